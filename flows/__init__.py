@@ -1,0 +1,1 @@
+"""What a person or a schedule starts: the flows and the commands."""

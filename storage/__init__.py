@@ -1,0 +1,1 @@
+"""The Parquet archive: schemas, paths, atomic writes, locking and readers."""

@@ -1,0 +1,1 @@
+"""Pipeline steps, one to a module, and the NDBC client."""

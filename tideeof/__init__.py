@@ -1,0 +1,1 @@
+"""Detide and forecast DART records with empirical orthogonal functions."""

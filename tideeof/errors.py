@@ -1,0 +1,5 @@
+"""The one exception that the product raises on purpose."""
+
+
+class TideeofError(ValueError):
+    """Bad input or a refused action. The message is one line: the cause, then the remedy."""
