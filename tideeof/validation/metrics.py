@@ -1,0 +1,141 @@
+"""The daily metrics of one station. docs/validation.md defines each of them."""
+
+from collections.abc import Iterable
+from datetime import date, datetime
+
+import numpy as np
+import pandas as pd
+
+from tideeof.validation.forecast_scores import tally_forecasts
+from tideeof.validation.samples import (
+    DAY_S,
+    FAILED,
+    HOUR_S,
+    SLOT_S,
+    SUSPECT,
+    Disturbances,
+    Floats,
+    Integers,
+    QuietHeights,
+    epoch_seconds,
+    is_usable,
+)
+from tideeof.validation.tally import DailyTally
+
+# With this much of the inputs around a day, its metrics are the same in any batch.
+CONTEXT_BEFORE = pd.Timedelta(days=4)
+CONTEXT_AFTER = pd.Timedelta(hours=1)
+
+# An outage is written down as empty days for this long; after that a day has no rows.
+OUTAGE_RECORDED_S = 3 * DAY_S
+# A quiet buoy reports every six hours, so the newest samples are not due yet.
+TRANSMISSION_DELAY_S = 7 * HOUR_S
+# One line a band: a single day cannot tell the lines within a band apart.
+TIDAL_BAND_PERIODS_S = (86_164.09, 44_714.16)
+# With less than three quarters of a day, the two bands cannot be told from noise.
+TIDAL_BAND_MIN_SAMPLES = 72
+
+
+def daily_metrics(
+    flagged: pd.DataFrame,
+    detided: pd.DataFrame,
+    forecasts: pd.DataFrame,
+    days: Iterable[date],
+    as_of: datetime,
+    events: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Measure one station on the given UTC days, from nothing later than `as_of`.
+
+    `flagged` reaches CONTEXT_BEFORE and CONTEXT_AFTER around the days, and `events` holds those
+    that touch that span. `detided` covers the days, and `forecasts` the values that fall on them.
+    Returns date (midnight UTC), product, method, metric, value, unit and sample_count, sorted by
+    the first four. What cannot be measured has no row.
+    """
+    until = int(pd.Timestamp(as_of).timestamp())
+    midnights = epoch_seconds(pd.to_datetime(pd.Index(days), utc=True))
+    tally = DailyTally(np.unique(midnights[midnights <= until] // DAY_S))
+    if len(flagged) and len(tally.days):
+        flagged = flagged.iloc[: np.searchsorted(epoch_seconds(flagged["time"]), until, "right")]
+        disturbances = Disturbances.find(flagged, events)
+        _tally_observations(tally, flagged, until)
+        _tally_residuals(tally, detided, disturbances, until)
+        steps = epoch_seconds(flagged["time"])[1:][np.diff(flagged["segment"].to_numpy()) != 0]
+        tally_forecasts(tally, forecasts, QuietHeights.select(flagged, disturbances), steps)
+    return tally.table()
+
+
+def _tally_observations(tally: DailyTally, flagged: pd.DataFrame, until: int) -> None:
+    seconds = epoch_seconds(flagged["time"])
+    flags = flagged["qc_flag"].to_numpy()
+    received = np.isfinite(flagged["height_m"].to_numpy(np.float64))
+    usable = seconds[is_usable(flagged)]
+    starts = tally.days * DAY_S
+    ends = np.minimum(starts + DAY_S - 1, until)
+
+    newest = _newest(seconds[received], ends)
+    reporting = newest >= starts - OUTAGE_RECORDED_S
+    bins = tally.bins(seconds)
+    received_count = tally.count(bins[received])
+
+    def add(metric: str, unit: str, values: Floats | Integers, counts: Integers) -> None:
+        tally.add("observations", "", metric, unit, np.where(reporting, values, np.nan), counts)
+
+    due_until = np.minimum(ends, np.fmax(newest, until - TRANSMISSION_DELAY_S))
+    due = np.maximum((due_until - starts) // SLOT_S + 1, 0).astype(np.int64)
+    filled = tally.count(tally.bins(np.unique(usable // SLOT_S) * SLOT_S))
+    add("coverage", "1", filled / np.where(due > 0, due, np.nan), due)
+    add("latency", "s", np.minimum(starts + DAY_S, until) - newest, received_count)
+    for metric, counted in (
+        ("suspect_count", flags == SUSPECT),
+        ("failed_count", flags == FAILED),
+        ("event_mode_count", flagged["interval_s"].to_numpy() < SLOT_S),
+    ):
+        add(metric, "1", tally.count(bins[counted & received]), received_count)
+    add("missing_count", "1", due - filled, due)
+
+
+def _newest(seconds: Integers, ends: Integers) -> Floats:
+    """The last time at or before each end; NaN if there is none."""
+    return np.append(np.nan, seconds)[np.searchsorted(seconds, ends, side="right")]
+
+
+def _tally_residuals(
+    tally: DailyTally, detided: pd.DataFrame, disturbances: Disturbances, until: int
+) -> None:
+    if not len(detided):
+        return
+    seconds = epoch_seconds(detided["time"])
+    residual = detided["residual_m"].to_numpy(np.float64)
+    quiet = (
+        np.isfinite(residual)
+        & (detided["interval_s"].to_numpy() == SLOT_S)
+        & (seconds <= until)
+        & disturbances.is_quiet(seconds)
+    )
+    codes, methods = pd.factorize(detided["method"])
+    for code, method in enumerate(methods):
+        rows = quiet & (codes == code)
+        bins = tally.bins(seconds[rows])
+        count = tally.count(bins)
+        rms = np.sqrt(tally.mean(bins, residual[rows] ** 2))
+        tally.add("detided", str(method), "residual_rms", "m", rms, count)
+        in_band = _tidal_band_rms(tally, bins, seconds[rows], residual[rows])
+        tally.add("detided", str(method), "tidal_band_rms", "m", in_band, count)
+
+
+def _tidal_band_rms(
+    tally: DailyTally, bins: Integers, seconds: Integers, residual: Floats
+) -> Floats:
+    """RMS of the diurnal and semidiurnal sinusoids that best fit each day's residual."""
+    phases = [2 * np.pi * (seconds % DAY_S) / period for period in TIDAL_BAND_PERIODS_S]
+    columns = [wave(phase) for phase in phases for wave in (np.cos, np.sin)]
+    normal = np.array([[tally.total(bins, a * b) for a in columns] for b in columns]).T
+    moments = np.array([tally.total(bins, column * residual) for column in columns]).T
+    count = tally.count(bins)
+    full = count >= TIDAL_BAND_MIN_SAMPLES
+    # The pseudo-inverse, since the samples of a damaged file may all lie in a few minutes.
+    weights = np.linalg.pinv(normal[full], hermitian=True) @ moments[full, :, None]
+    energy = np.maximum((weights[..., 0] * moments[full]).sum(axis=1), 0)
+    rms = np.full(len(count), np.nan)
+    rms[full] = np.sqrt(energy / count[full])
+    return rms
