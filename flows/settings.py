@@ -1,0 +1,94 @@
+"""The settings. Each is a flag, a TIDEEOF_* variable and a flow parameter, under one name."""
+
+import os
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AliasChoices, Field, FiniteFloat, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
+
+from storage.archive import check_station
+from tideeof.errors import TideeofError
+
+NDBC = "https://www.ndbc.noaa.gov"
+
+
+class SettingError(TideeofError):
+    """A setting has a value it cannot take: wrong usage, not a failed run."""
+
+
+def _cores() -> int:
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(usable or 1, 8)  # Beyond this the one writer sets the pace.
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="TIDEEOF_",
+        env_nested_delimiter="__",
+        env_ignore_empty=True,
+        frozen=True,
+        allow_inf_nan=False,
+    )
+
+    archive: Path = Field(Path("archive"), description="The archive's folder.")
+    source: str = Field(NDBC, description="NDBC's address, a mirror's, or a folder laid out alike.")
+    stations: Annotated[tuple[str, ...], NoDecode] = Field(
+        (),
+        validation_alias=AliasChoices("stations", "TIDEEOF_STATIONS", "TIDEEOF_STATION"),
+        description="Station ids, separated by commas. Default: all.",
+    )
+    as_of: datetime | None = Field(None, description="Later rows are ignored. Default: now.")
+    method: Literal["guarded", "eof"] = Field("guarded", description="How days are detided.")
+    workers: int = Field(
+        default_factory=_cores, ge=1, le=256, description="Stations at once. Default: the cores."
+    )
+    dask_address: str | None = Field(None, description="Run station tasks on this Dask scheduler.")
+    refresh_days: float = Field(
+        7.0, ge=0, le=36500, description="Days between basis refreshes; 0 for on demand only."
+    )
+    train_on: str | None = Field(None, description="Train bases on this station alone.")
+    timeout_s: float = Field(15.0, gt=0, description="How long a silent server is waited for.")
+    lock_wait_s: float = Field(600.0, ge=0, description="How long another writer is waited for.")
+    qc: dict[str, FiniteFloat] = Field({}, description="QC thresholds to change, by name.")
+    health: dict[str, FiniteFloat] = Field({}, description="Health limits to change, by name.")
+
+    @classmethod
+    def resolve(cls, **given: Any) -> "Settings":
+        """Values that are given and not None win over variables, and those over defaults."""
+        try:
+            return cls(**{name: value for name, value in given.items() if value is not None})
+        except ValidationError as error:
+            first = error.errors()[0]
+            name = str(first["loc"][0]).lower().removeprefix("tideeof_")
+            cause = first["msg"].removeprefix("Value error, ")
+            raise SettingError(f"setting {name} (TIDEEOF_{name.upper()}): {cause}") from None
+        except SettingsError as error:
+            raise SettingError(f"{error}; give one value each, as in TIDEEOF_QC__NAME=1") from None
+
+    @field_validator("stations", mode="before")
+    @classmethod
+    def _split_stations(cls, value: Any) -> tuple[str, ...]:
+        items = [value] if isinstance(value, str | int) else value
+        ids = (part.strip() for item in items for part in str(item).split(","))
+        return tuple(dict.fromkeys(check_station(station) for station in ids))
+
+    @field_validator("train_on")
+    @classmethod
+    def _check_train_on(cls, value: str | None) -> str | None:
+        return value and check_station(value)
+
+    @field_validator("source", mode="before")
+    @classmethod
+    def _accept_path(cls, value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @field_validator("as_of")
+    @classmethod
+    def _in_utc(cls, value: datetime | None) -> datetime | None:
+        if value is None:
+            return None
+        if not 2000 <= value.year < 2200:
+            raise ValueError(f"there is no DART data for {value.year}; write 2018-08-01T15:00")
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)

@@ -1,0 +1,21 @@
+"""The ways an archive can refuse."""
+
+from pathlib import Path
+
+from tideeof.errors import TideeofError
+
+
+class ArchiveBusyError(TideeofError):
+    """Another run is writing."""
+
+
+class DamagedFileError(TideeofError):
+    """A stored file cannot be read as what it should be."""
+
+    def __init__(self, path: Path, cause: object) -> None:
+        self.path = path
+        self.cause = " ".join(str(cause).split())[:200]
+        super().__init__(f"{path} is damaged ({self.cause}); run `tideeof verify --repair`")
+
+    def __reduce__(self) -> tuple[type["DamagedFileError"], tuple[Path, str]]:
+        return DamagedFileError, (self.path, self.cause)

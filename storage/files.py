@@ -1,0 +1,131 @@
+"""Whole-file reads and writes. Every change to an archive's content goes through `Folder`."""
+
+import os
+import shutil
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pydantic import BaseModel, ValidationError
+
+from storage.errors import DamagedFileError
+from storage.schemas import FORMAT_VERSION, TIME, Table
+from tideeof.errors import TideeofError
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Folder:
+    """An archive's root, with writes that a reader sees either whole or not at all."""
+
+    root: Path
+
+    @property
+    def _unfinished(self) -> Path:
+        # Outside every table's folder, so that no reader's glob can meet a partial file.
+        return self.root / ".tmp"
+
+    def write(self, path: Path, content: bytes) -> bool:
+        """Replace `path` unless it already holds `content`. Returns whether it changed."""
+        if path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content:
+            return False
+        temporary = self._unfinished / uuid.uuid4().hex
+        try:
+            self._unfinished.mkdir(parents=True, exist_ok=True)
+            with temporary.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            path.parent.mkdir(parents=True, exist_ok=True)
+            temporary.replace(path)
+            _sync_folder(path.parent)
+        except OSError as error:
+            if temporary.exists():
+                temporary.unlink()
+            raise TideeofError(
+                f"cannot write {path}: {error.strerror}; nothing stored is lost, "
+                "so make room or mend permissions and run again"
+            ) from error
+        return True
+
+    def write_model(self, path: Path, model: BaseModel) -> None:
+        self.write(path, model.model_dump_json(indent=1).encode() + b"\n")
+
+    def sweep(self) -> None:
+        """Remove the partial files of killed runs. Only the lock's holder may call this."""
+        shutil.rmtree(self._unfinished, ignore_errors=True)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make a rename durable, so that after a power cut no later write stands without it."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def read_model(path: Path, model: type[Model]) -> Model | None:
+    try:
+        return model.model_validate_json(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except ValidationError as error:
+        raise DamagedFileError(path, error.errors()[0]["msg"]) from error
+
+
+def encode_parquet(table: Table, rows: pa.Table, *, simulated: bool) -> bytes:
+    """The same rows always give the same bytes."""
+    notes = {
+        "tideeof.format_version": str(FORMAT_VERSION),
+        "tideeof.table": table.name,
+        "tideeof.key": ",".join(table.key),
+    } | ({"tideeof.simulated": "true"} if simulated else {})
+    # Millimetre heights repeat, so a dictionary suits them; computed values never do.
+    encodings = {
+        column.name: "DELTA_BINARY_PACKED" if column.type == TIME else "BYTE_STREAM_SPLIT"
+        for column in table.columns
+        if column.name == "time" or (column.type == pa.float64() and column.name != "height_m")
+    }
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        rows.combine_chunks().replace_schema_metadata(notes),
+        sink,
+        compression="zstd",
+        use_dictionary=[name for name in table.schema.names if name not in encodings],
+        column_encoding=encodings,
+        write_page_checksum=True,
+    )
+    return bytes(sink.getvalue())
+
+
+def read_parquet(table: Table, path: Path) -> pa.Table:
+    """A file's rows, checked against its checksums and schema. A missing file has none."""
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        return table.schema.empty_table()
+    try:
+        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        rows = file.read(use_threads=False)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise DamagedFileError(path, error) from error
+    version = (rows.schema.metadata or {}).get(b"tideeof.format_version", b"")
+    if version.isdigit():
+        refuse_newer(path, int(version))
+    if not rows.schema.equals(table.schema):
+        raise DamagedFileError(path, f"its columns are not those of {table.name}")
+    return rows
+
+
+def refuse_newer(path: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise TideeofError(
+            f"{path} has format version {version}, newer than this release's {FORMAT_VERSION}; "
+            "upgrade tideeof"
+        )

@@ -1,0 +1,85 @@
+"""One writer at a time.
+
+The locks are the operating system's, so they die with their process and none is ever stale.
+A worker can outlive its killed run, though. So a worker also locks its station, and then checks
+that the run it works for is still the latest.
+"""
+
+import logging
+import os
+import socket
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from storage.errors import ArchiveBusyError
+from storage.files import Folder
+from tideeof.errors import TideeofError
+
+logger = logging.getLogger("tideeof.storage")
+
+# Longer than one station's twenty years take over a slow link.
+STATION_WAIT_S = 3600.0
+
+
+@contextmanager
+def writer_lock(folder: Folder, purpose: str, wait_s: float = 0.0) -> Iterator[str]:
+    """Hold the archive. Yields the ticket that this run's workers must show."""
+    holder = _holder_path(folder)
+    ticket = f"{purpose}, process {os.getpid()} on {socket.gethostname()}\n{uuid.uuid4().hex}"
+    lock = FileLock(holder.with_name("writer.lock"))
+    try:
+        try:
+            holder.parent.mkdir(parents=True, exist_ok=True)
+            _acquire(lock, folder, wait_s)
+            holder.write_text(ticket, encoding="utf-8")
+        except OSError as error:
+            raise TideeofError(
+                f"cannot write in {folder.root}: {error.strerror}; "
+                "make room, mend permissions or give --archive another folder"
+            ) from error
+        folder.sweep()
+        yield ticket
+    finally:
+        lock.release()
+
+
+@contextmanager
+def station_lock(folder: Folder, station: str, ticket: str) -> Iterator[None]:
+    with FileLock(_holder_path(folder).with_name(f"station-{station}.lock"), STATION_WAIT_S):
+        if _holder(folder) != ticket:
+            raise ArchiveBusyError("a later run has taken over the archive and will finish this")
+        yield
+
+
+def _acquire(lock: FileLock, folder: Folder, wait_s: float) -> None:
+    try:
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            if wait_s:
+                logger.warning("Waiting up to %g s for %s", wait_s, _describe(folder))
+            lock.acquire(timeout=wait_s)
+    except Timeout:
+        raise ArchiveBusyError(
+            f"{folder.root} is being written by {_describe(folder)}; run again when that ends"
+        ) from None
+
+
+def _holder_path(folder: Folder) -> Path:
+    return folder.root / ".locks" / "holder"
+
+
+def _holder(folder: Folder) -> str:
+    try:
+        return _holder_path(folder).read_text(encoding="utf-8", errors="replace")
+    except FileNotFoundError:
+        return ""
+
+
+def _describe(folder: Folder) -> str:
+    purpose = _holder(folder).partition("\n")[0]
+    return f"another run ({purpose or 'just starting'})"

@@ -1,0 +1,192 @@
+"""Every table of the archive, declared as data: its key, columns, units and meanings."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+import pyarrow as pa
+
+# Raised whenever an older release would misread or damage an archive written by this one.
+FORMAT_VERSION = 1
+
+TIME = pa.timestamp("us", tz="UTC")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: pa.DataType
+    description: str
+    unit: str = ""
+    nullable: bool = False
+
+    def field(self) -> pa.Field:
+        notes = {"description": self.description} | ({"unit": self.unit} if self.unit else {})
+        return pa.field(self.name, self.type, self.nullable, metadata=notes)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table's declaration. Every file of the table is sorted by `key` and unique on it."""
+
+    name: str
+    key: tuple[str, ...]
+    columns: tuple[Column, ...]
+    dated_by: str | None = None  # The column that decides which file a row belongs in.
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        return pa.schema([column.field() for column in self.columns])
+
+    def from_frame(self, frame: pd.DataFrame, **constants: object) -> pa.Table:
+        """Take this table's columns from `frame` or `constants`. NaN becomes null."""
+        if frame.empty:
+            return self.schema.empty_table()
+        arrays = [
+            pa.repeat(pa.scalar(constants[column.name], column.type), len(frame))
+            if column.name in constants
+            else pa.array(frame[column.name], from_pandas=True).cast(column.type)
+            for column in self.columns
+        ]
+        return pa.Table.from_arrays(arrays, schema=self.schema)
+
+    def sort(self, rows: pa.Table) -> pa.Table:
+        return rows.sort_by([(name, "ascending") for name in self.key])
+
+
+_STATION = Column("station", pa.string(), "NDBC's id of the station")
+_TIME = Column("time", TIME, "When the sample was taken", "UTC")
+_INTERVAL = Column("interval_s", pa.int16(), "The sampling mode: 900, 60 or 15", "s")
+_HEIGHT = Column("height_m", pa.float64(), "Water column as reported; null if missing", "m", True)
+_FLAG = Column(
+    "qc_flag", pa.int8(), "QARTOD flag: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing"
+)
+_BASIS = Column("basis_id", pa.string(), "The basis used, as stored under bases/")
+
+STATIONS = Table(
+    "stations",
+    ("station",),
+    (
+        _STATION,
+        Column("name", pa.string(), "NDBC's name for the station"),
+        Column("latitude", pa.float64(), "Latest position, north positive", "degree", True),
+        Column("longitude", pa.float64(), "Latest position, east positive", "degree", True),
+        Column("is_active", pa.bool_(), "Whether NDBC lists the station as active"),
+    ),
+)
+
+OBSERVATIONS = Table(
+    "observations",
+    ("station", "time", "interval_s"),
+    (
+        _STATION,
+        _TIME,
+        _INTERVAL,
+        _HEIGHT,
+        _FLAG,
+        Column("qc_reason", pa.string(), "The check behind the flag; empty for a pass"),
+        Column("segment", pa.int32(), "Counts the station's stretches of one level: 0, 1, 2..."),
+    ),
+    dated_by="time",
+)
+
+GAPS = Table(
+    "gaps",
+    ("station", "start"),
+    (
+        _STATION,
+        Column("start", TIME, "The first 15-minute slot without a usable sample", "UTC"),
+        Column("end", TIME, "The last such slot", "UTC"),
+        Column("missing_samples", pa.int64(), "Slots from start to end, both included"),
+        Column("cause", pa.string(), "missing or failed_qc"),
+    ),
+    dated_by="start",
+)
+
+DETIDED = Table(
+    "detided",
+    ("station", "time", "interval_s"),
+    (
+        _STATION,
+        _TIME,
+        _INTERVAL,
+        _HEIGHT,
+        Column("tide_m", pa.float64(), "Fitted tide, mean level included", "m", True),
+        Column("residual_m", pa.float64(), "height_m - tide_m; null if failed", "m", True),
+        Column("tide_sigma_m", pa.float64(), "Standard error of tide_m; null for eof", "m", True),
+        _FLAG,
+        Column("is_gap", pa.bool_(), "A 15-minute slot with no measurement"),
+        Column("is_final", pa.bool_(), "The record reaches past the fit's whole window"),
+        Column("method", pa.string(), "guarded or eof"),
+        _BASIS,
+        Column("tide_reason", pa.string(), "Why tide_m is null; otherwise empty"),
+    ),
+    dated_by="time",
+)
+
+FORECASTS = Table(
+    "forecasts",
+    ("station", "origin", "method", "time"),
+    (
+        _STATION,
+        Column("origin", TIME, "Nothing after this moment was used", "UTC"),
+        Column("method", pa.string(), "wiener or eof"),
+        Column("time", TIME, "The moment forecast", "UTC"),
+        Column("lead_minutes", pa.int32(), "time - origin", "min"),
+        Column("tide_m", pa.float64(), "Forecast water column", "m", True),
+        Column("sigma_m", pa.float64(), "Standard deviation of its error", "m", True),
+        Column("is_hindcast", pa.bool_(), "Made afterwards, from samples up to the origin"),
+        _BASIS,
+    ),
+    dated_by="origin",
+)
+
+METRICS = Table(
+    "metrics",
+    ("station", "date", "product", "method", "metric"),
+    (
+        _STATION,
+        Column("date", pa.date32(), "The day scored", "UTC"),
+        Column("product", pa.string(), "The table scored"),
+        Column("method", pa.string(), "The method scored, if the product has one"),
+        Column("metric", pa.string(), "What was measured"),
+        Column("value", pa.float64(), "Its value, in the row's unit", nullable=True),
+        Column("unit", pa.string(), "The unit of value"),
+        Column("sample_count", pa.int64(), "How many samples the value rests on"),
+    ),
+    dated_by="date",
+)
+
+EVENTS = Table(
+    "events",
+    ("station", "onset"),
+    (
+        _STATION,
+        Column("onset", TIME, "When the disturbance began", "UTC"),
+        Column("end", TIME, "Its last disturbed sample so far", "UTC"),
+        Column("first_crest_time", TIME, "When the first crest passed", "UTC", True),
+        Column("first_crest_m", pa.float64(), "Its height above the tide", "m", True),
+        Column("largest_m", pa.float64(), "The largest departure from the tide", "m", True),
+        Column("period_minutes", pa.float64(), "The dominant period", "min", True),
+        Column("classification", pa.string(), "wave, shaking, glitch or unclear"),
+        Column("evidence", pa.string(), "What the class rests on"),
+        Column("is_final", pa.bool_(), "The disturbance is over and its samples are final"),
+    ),
+    dated_by="onset",
+)
+
+HEALTH = Table(
+    "health",
+    ("station",),
+    (
+        _STATION,
+        Column("as_of", TIME, "The moment judged", "UTC"),
+        Column("status", pa.string(), "ok, warning, failing, silent or no_data"),
+        Column("reason", pa.string(), "Every limit passed, joined by '; '; empty if ok"),
+        Column("since", TIME, "When the station was first given this status", "UTC"),
+        Column("latest_sample", TIME, "Its newest usable sample", "UTC", True),
+    ),
+)
+
+DAILY_TABLES = (DETIDED, FORECASTS, METRICS)
+TABLES = (STATIONS, OBSERVATIONS, GAPS, *DAILY_TABLES, EVENTS, HEALTH)
