@@ -44,7 +44,9 @@ class Settings(BaseSettings):
     workers: int = Field(
         default_factory=_cores, ge=1, le=256, description="Stations at once. Default: the cores."
     )
-    dask_address: str | None = Field(None, description="Run station tasks on this Dask scheduler.")
+    dask_scheduler: str | None = Field(
+        None, description="Run station tasks on this Dask scheduler."
+    )
     refresh_days: float = Field(
         7.0, ge=0, le=36500, description="Days between basis refreshes; 0 for on demand only."
     )
