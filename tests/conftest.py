@@ -1,10 +1,37 @@
 import os
+import shutil
+import tempfile
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
-os.environ["DO_NOT_TRACK"] = "1"
-os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
+LOOPBACK_GUARD = Path(__file__).parent / "loopback_only"
+
+
+def pytest_configure(config):
+    """Keep the developer's own settings out, before anything imports Prefect or numpy."""
+    for name in list(os.environ):
+        is_setting = name.startswith(("PREFECT_", "TIDEEOF_")) and name != "TIDEEOF_CORPUS"
+        if is_setting or name.lower().endswith("_proxy"):
+            del os.environ[name]
+    home = tempfile.mkdtemp(prefix="tideeof-tests-")
+    config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
+    os.environ.update(
+        PREFECT_HOME=home,
+        DO_NOT_TRACK="1",
+        PREFECT_SERVER_ANALYTICS_ENABLED="false",
+        OPENBLAS_NUM_THREADS="1",
+    )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _child_processes_reach_loopback_only():
+    """pytest-socket guards this process; loopback_only/sitecustomize.py guards its children."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(LOOPBACK_GUARD), prepend=os.pathsep)
+        patch.syspath_prepend(LOOPBACK_GUARD)
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +42,43 @@ def corpus():
         pytest.skip("needs real DART records: set TIDEEOF_CORPUS to their folder")
     assert Path(folder, "ndbc").is_dir(), f"TIDEEOF_CORPUS={folder} has no ndbc folder"
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    """The address of one Prefect API, used from here on by flows, commands and child processes."""
+    from flows.runtime.api import connected_to
+    from flows.runtime.server import LocalServer
+
+    quick = {
+        "PREFECT_SERVER_UI_ENABLED": "false",
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS": "1",
+        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
+    }
+    with (
+        LocalServer(standing=True, environment=os.environ | quick) as server,
+        connected_to(server.api_url),
+    ):
+        server.wait_until_ready()
+        yield server.api_url
+
+
+@dataclass(frozen=True)
+class CommandResult:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a `tideeof` command in this process."""
+    from flows.cli.main import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return CommandResult(status, *capsys.readouterr())
+
+    return run

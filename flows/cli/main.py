@@ -1,0 +1,100 @@
+"""The `tideeof` command. A subcommand's module is imported only when it is called."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+
+from cyclopts import App, CycloptsError, Parameter
+
+from flows.cli.errors import UsageError, describe, tell
+
+DONE, FAILED, WRONG_USAGE = 0, 1, 2
+# What shells report for a command ended by SIGINT and by SIGPIPE.
+INTERRUPTED, PIPE_CLOSED = 130, 141
+
+COMMANDS = {
+    "demo": ("demo_command", "Run the pipeline on simulated buoys. Needs no network."),
+    "run": ("flow_commands", "Run the nightly flow once."),
+    "backfill": ("flow_commands", "Make the same products for a past span."),
+    "watch": ("flow_commands", "Poll the feed and publish provisional values."),
+    "serve": ("serve_command", "Serve Prefect's UI and run the schedules."),
+    "status": ("archive_commands", "Show each station's latest sample, coverage and forecast."),
+    "verify": ("archive_commands", "Check every file of the archive, or repair it."),
+    "export": ("export_command", "Write stations and a time span as CSV, Parquet or two columns."),
+    "bases": ("bases_commands", "List, refresh, pin or roll back the bases."),
+    "detide": ("record_commands", "Detide one record."),
+    "forecast": ("record_commands", "Forecast the next lunar day from one record."),
+    "reproduce": ("reproduce_command", "Rerun the experiments of the method's paper."),
+}
+
+
+def build_app() -> App:
+    app = App(
+        name="tideeof",
+        help="Detide and forecast DART records. Not a tsunami warning system.",
+        version=_version,
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+        suppress_keyboard_interrupt=False,
+    )
+    for position, (name, (module, summary)) in enumerate(COMMANDS.items()):
+        app.command(f"flows.cli.{module}:{name}", name=name, help=summary, sort_key=position)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    tokens = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            status = build_app()(tokens, print_error=False, exit_on_error=False)
+        sys.stdout.flush()
+    except CycloptsError as error:
+        command = f"tideeof {tokens[0]}" if tokens and tokens[0] in COMMANDS else "tideeof"
+        error.verbose = False
+        tell(f"{error} See `{command} --help`.")
+        return WRONG_USAGE
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        _abandon_unwritable_stdout()
+        return PIPE_CLOSED
+    except Exception as error:
+        if os.environ.get("TIDEEOF_DEBUG"):
+            raise
+        _abandon_unwritable_stdout()
+        tell(describe(error))
+        return WRONG_USAGE if isinstance(error, UsageError) else FAILED
+    return status if isinstance(status, int) else DONE
+
+
+def console_script() -> None:
+    # A service manager's stop is handled like Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Read as numpy loads. The matrices are small, so a pool of BLAS threads only costs time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    status = main()
+    # Nothing is left to interrupt but Python's own clean-up, which would print a traceback.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    sys.exit(status)
+
+
+def _abandon_unwritable_stdout() -> None:
+    """Python flushes stdout again as it exits, and would report the same fault at length."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("tideeof")

@@ -1,0 +1,106 @@
+"""Gives the flows a Prefect API: the configured one, or else an embedded server."""
+
+import importlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from urllib.parse import urlsplit
+
+from flows.runtime.children import paused_garbage_collection
+from flows.runtime.server import LocalServer
+from tideeof.errors import TideeofError
+
+# Long enough for a busy server, short enough to fail a run well within a minute.
+HEALTH_CHECK_TIMEOUT_S = 15
+# Longest wait for the last logs and events to reach the API.
+FLUSH_TIMEOUT_S = 30
+
+
+@contextmanager
+def prefect_api(*, preload: Sequence[str] = ()) -> Iterator[str]:
+    """Run flows inside this block. Yields the API's address.
+
+    `preload` names modules to import while the embedded server starts.
+    """
+    with ExitStack() as stack:
+        # Started on a guess: only Prefect can tell if a profile names an API, and it loads slowly.
+        server = None if os.environ.get("PREFECT_API_URL") else stack.enter_context(LocalServer())
+        with paused_garbage_collection():
+            from prefect.settings import get_current_settings
+
+            configured_url = os.environ.get("PREFECT_API_URL") or get_current_settings().api.url
+            if configured_url:
+                stack.close()
+            for module in preload:
+                importlib.import_module(module)
+        if configured_url or server is None:
+            api_url = str(configured_url)
+        else:
+            server.wait_until_ready()
+            api_url = server.api_url
+        with connected_to(api_url):
+            if configured_url:
+                _check_health(api_url)
+            yield api_url
+
+
+@contextmanager
+def connected_to(api_url: str) -> Iterator[None]:
+    """Point Prefect at an API, in this process and in those it starts."""
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+    variables = {"PREFECT_API_URL": api_url}
+    if urlsplit(api_url).hostname == "127.0.0.1":
+        # A proxy meant for reaching NDBC cannot reach this machine's loopback.
+        exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+        variables["no_proxy"] = f"{exempt},127.0.0.1" if exempt else "127.0.0.1"
+    with ExitStack() as stack:
+        if get_current_settings().api.url != api_url:
+            stack.enter_context(temporary_settings({PREFECT_API_URL: api_url}))
+        stack.enter_context(environment_variables(variables))
+        stack.callback(flush_to_api)
+        yield
+
+
+def flush_to_api() -> None:
+    """Deliver queued logs and events. Left to exit, they meet a stopped server and complain."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all(timeout=FLUSH_TIMEOUT_S, at_exit=False)
+    EventsWorker.drain_all(timeout=FLUSH_TIMEOUT_S, at_exit=False)
+
+
+@contextmanager
+def environment_variables(values: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+def _check_health(api_url: str) -> None:
+    from prefect.client.orchestration import get_client
+    from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+
+    try:
+        with (
+            temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
+            get_client({"timeout": HEALTH_CHECK_TIMEOUT_S}, sync_client=True) as client,
+        ):
+            # Unlike /health, this also fails on bad credentials and on the UI's address.
+            client.read_flows(limit=1)
+    except Exception as error:
+        cause = next(iter(str(error).splitlines()), type(error).__name__)
+        address = urlsplit(api_url)
+        shown = address._replace(netloc=address.netloc.rpartition("@")[2]).geturl()
+        raise TideeofError(
+            f"no Prefect API answers at {shown} ({cause}); "
+            "start it, or unset PREFECT_API_URL to use an embedded server"
+        ) from error

@@ -1,0 +1,117 @@
+"""Worker processes for the bodies of tasks, and the program they run.
+
+Prefect's own process pool ships the whole run context with every task and loads Prefect in every
+worker. Python's breaks for all tasks when one worker dies. Here a death fails one call.
+"""
+
+import os
+import pickle
+import queue
+import threading
+import traceback
+from collections.abc import Callable
+from typing import IO, Any
+
+import cloudpickle
+
+from flows.runtime.children import Child, private_stdout
+from tideeof.errors import TideeofError
+
+# Stations already fill the cores; more threads under each would only fight for them.
+ONE_BLAS_THREAD = dict.fromkeys(
+    ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+_LENGTH_BYTES = 8
+
+
+class ProcessPool:
+    """Lends each calling thread a process. Processes start when first needed."""
+
+    def __init__(self) -> None:
+        self._idle: queue.SimpleQueue[Child] = queue.SimpleQueue()
+        self._children: list[Child] = []
+        self._closed = False
+        self._lock = threading.Lock()
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        request = cloudpickle.dumps((function, arguments))
+        child = self._borrow()
+        try:
+            _send(child.requests, request)
+            reply = _receive(child.replies)
+        except (OSError, EOFError, ValueError):
+            child.stop()
+            raise TideeofError(
+                f"a worker process died (status {child.process.returncode}); "
+                "if memory ran out, lower --workers"
+            ) from None
+        self._idle.put(child)
+        succeeded, outcome = pickle.loads(reply)
+        if succeeded:
+            return outcome
+        raise outcome
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        for child in self._children:
+            child.stop()
+
+    def _borrow(self) -> Child:
+        with self._lock:
+            if self._closed:
+                raise TideeofError("the run was stopped")
+            if not self._idle.empty():
+                return self._idle.get()
+            self._children.append(Child(__name__, environment=os.environ | ONE_BLAS_THREAD))
+            return self._children[-1]
+
+
+def _send(pipe: IO[bytes], message: bytes) -> None:
+    pipe.write(len(message).to_bytes(_LENGTH_BYTES))
+    pipe.write(message)
+    pipe.flush()
+
+
+def _receive(pipe: IO[bytes]) -> bytes:
+    length = int.from_bytes(pipe.read(_LENGTH_BYTES))
+    message = pipe.read(length)
+    if not length or len(message) < length:
+        raise EOFError
+    return message
+
+
+def _listen(requests: queue.SimpleQueue[bytes]) -> None:
+    """Exit even in mid-call when the parent dies: the next run may already hold the archive."""
+    try:
+        with os.fdopen(0, "rb") as pipe:
+            while True:
+                requests.put(_receive(pipe))
+    finally:
+        os._exit(0)
+
+
+def _answer(request: bytes) -> bytes:
+    try:
+        function, arguments = pickle.loads(request)
+        return pickle.dumps((True, function(*arguments)), pickle.HIGHEST_PROTOCOL)
+    except Exception as error:
+        error.add_note(f"In the worker process:\n{traceback.format_exc()}")
+        try:
+            reply = pickle.dumps((False, error))
+            pickle.loads(reply)
+        except Exception:
+            return pickle.dumps((False, RuntimeError(f"{type(error).__name__}: {error}")))
+        return reply
+
+
+def _work() -> None:
+    replies = private_stdout()
+    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    while True:
+        _send(replies, _answer(requests.get()))
+
+
+if __name__ == "__main__":
+    _work()

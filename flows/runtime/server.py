@@ -1,0 +1,83 @@
+"""A Prefect server on loopback, as a child of this process."""
+
+import os
+import tempfile
+from collections.abc import Mapping
+
+from flows.runtime.children import Child
+from tideeof.errors import TideeofError
+
+# Time for the server to write the last task states and events to its database.
+SHUTDOWN_GRACE_S = 20
+
+_EVERY_SERVER = {
+    # Writing task states one by one costs more than a short task does.
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
+    # The UI calls the API at its own origin, so it also works through an SSH tunnel...
+    "PREFECT_SERVER_UI_API_URL": "/api",
+    # ...and no other web page open in the operator's browser has any business with it.
+    "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": "http://127.0.0.1",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
+# A server that lives for one run needs no block catalogue and would not finish an automation.
+_EMBEDDED_SERVER = {
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_SERVER_UI_ENABLED": "false",
+}
+
+
+class LocalServer:
+    """Starts at once and loads in the background; call `wait_until_ready` before using it.
+
+    A standing server has the UI, the scheduler and automations. An embedded one only records.
+    """
+
+    def __init__(
+        self, *, standing: bool = False, port: int = 0, environment: Mapping[str, str] = os.environ
+    ) -> None:
+        defaults = _EVERY_SERVER if standing else _EVERY_SERVER | _EMBEDDED_SERVER
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by stop)
+        self._is_ready = False
+        self._child = Child(
+            "flows.runtime.server_process",
+            "standing" if standing else "embedded",
+            str(port),
+            environment={**defaults, **environment},
+            stderr=self._log,
+        )
+        try:
+            self.url = f"http://127.0.0.1:{self._await_reply('port')}"
+        except BaseException:
+            self.stop()
+            raise
+        self.api_url = f"{self.url}/api"
+
+    def wait_until_ready(self) -> None:
+        """No time limit: a slow machine is not a fault, and a server that dies says why."""
+        self._await_reply("ready")
+        self._is_ready = True
+
+    def is_running(self) -> bool:
+        return self._child.process.poll() is None
+
+    def stop(self) -> None:
+        self._child.stop(SHUTDOWN_GRACE_S if self._is_ready else 0)
+        self._log.close()
+
+    def __enter__(self) -> "LocalServer":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def _await_reply(self, expected: str) -> str:
+        word, _, detail = self._child.replies.readline().decode().strip().partition(" ")
+        if word == expected:
+            return detail
+        if word != "failed":
+            self._log.seek(0)
+            last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+            detail = f"{''.join(last_words) or 'it was killed'}; check the PREFECT_* settings"
+        raise TideeofError(f"Prefect's server did not start: {detail}")

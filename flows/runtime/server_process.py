@@ -1,0 +1,95 @@
+"""The program behind `LocalServer`. It replies "port N", then "ready" or "failed WHY"."""
+
+import asyncio
+import gc
+import os
+import socket
+import sys
+import threading
+import time
+from typing import IO
+
+from flows.runtime.children import private_stdout
+
+# Events wait in memory for the services that store them, and are lost if those stop first.
+EVENT_SETTLING_S = 0.3
+# An open browser tab holds a connection for ever.
+OPEN_CONNECTION_GRACE_S = 2
+# A server whose parent is gone has nobody left to kill it.
+ORPHAN_GRACE_S = 20
+
+
+def main(kind: str, port: str) -> None:
+    replies = private_stdout()
+    try:
+        listener = socket.create_server(("127.0.0.1", int(port)))
+    except OSError as error:
+        cause = os.strerror(error.errno or 0).lower()
+        _reply(replies, f"failed port {port}: {cause}; choose another with --port")
+        return
+    # Inherited by each connection. Without it every small reply waits 40 ms for an ACK.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    _reply(replies, f"port {listener.getsockname()[1]}")
+
+    ready, parent_done = threading.Event(), threading.Event()
+    threading.Thread(target=_watch_parent, args=(ready, parent_done), daemon=True).start()
+    gc.disable()
+    try:
+        asyncio.run(_serve(listener, kind == "embedded", replies, ready, parent_done))
+    except Exception as error:
+        cause = next(iter(str(error).splitlines()), type(error).__name__)
+        _reply(replies, f"failed {cause}; set PREFECT_HOME to a new, writable folder")
+
+
+async def _serve(
+    listener: socket.socket,
+    embedded: bool,
+    replies: IO[bytes],
+    ready: threading.Event,
+    parent_done: threading.Event,
+) -> None:
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    from flows.runtime.database import prepare_database
+
+    await prepare_database()
+    server = uvicorn.Server(
+        uvicorn.Config(
+            create_app(ephemeral=embedded),
+            lifespan="on",
+            log_level="error",
+            timeout_graceful_shutdown=OPEN_CONNECTION_GRACE_S,
+        )
+    )
+    serving = asyncio.create_task(server.serve([listener]))
+    while not (server.started or serving.done()):
+        await asyncio.sleep(0.02)
+    if server.started:
+        gc.freeze()
+        gc.enable()
+        ready.set()
+        _reply(replies, "ready")
+        while not (parent_done.is_set() or serving.done()):
+            await asyncio.sleep(0.1)
+        await asyncio.sleep(EVENT_SETTLING_S)
+        server.should_exit = True
+    await serving
+
+
+def _watch_parent(ready: threading.Event, parent_done: threading.Event) -> None:
+    os.read(0, 1)
+    parent_done.set()
+    if ready.is_set():
+        time.sleep(ORPHAN_GRACE_S)
+    os._exit(1)
+
+
+def _reply(replies: IO[bytes], line: str) -> None:
+    replies.write(f"{line}\n".encode())
+    replies.flush()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
+    os._exit(0)  # Everything is stored; unloading Prefect's modules would take another second.
