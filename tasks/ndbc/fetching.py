@@ -53,7 +53,7 @@ def fetch_span(
     arrive. Rows after `now` are ignored.
     """
     visit = _begin(source, station, Span(*span), now, covered, notes)
-    recent = Span(now - FEED_LENGTH, visit.span.end)
+    recent = Span(_whole_days(Span(visit.now - FEED_LENGTH, now)).start, visit.span.end)
     years = sorted({month.start.year for month in months_of(visit.wanted)})
     for year in years:
         if year < now.year:
@@ -99,6 +99,7 @@ def _begin(
     covered: Iterable[tuple[datetime, datetime]],
     notes: Mapping[str, Mapping[str, str]] | None,
 ) -> Visit:
+    now = now.astimezone(UTC)
     span = Span(
         span.start.astimezone(UTC), min(span.end, now + timedelta(seconds=1)).astimezone(UTC)
     )
