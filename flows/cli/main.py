@@ -31,7 +31,8 @@ COMMANDS = {
 }
 
 
-def build_app() -> App:
+def build_app(called: str | None = None) -> App:
+    """The summaries spare `--help` every import; the called command has its own docstring."""
     app = App(
         name="tideeof",
         help="Detide and forecast DART records. Not a tsunami warning system.",
@@ -41,20 +42,22 @@ def build_app() -> App:
         suppress_keyboard_interrupt=False,
     )
     for position, (name, (module, summary)) in enumerate(COMMANDS.items()):
-        app.command(f"flows.cli.{module}:{name}", name=name, help=summary, sort_key=position)
+        described = None if name == called else summary
+        app.command(f"flows.cli.{module}:{name}", name=name, help=described, sort_key=position)
     return app
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     tokens = list(sys.argv[1:] if arguments is None else arguments)
+    called = tokens[0] if tokens and tokens[0] in COMMANDS else None
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
-            status = build_app()(tokens, print_error=False, exit_on_error=False)
+            status = build_app(called)(tokens, print_error=False, exit_on_error=False)
         sys.stdout.flush()
     except CycloptsError as error:
-        command = f"tideeof {tokens[0]}" if tokens and tokens[0] in COMMANDS else "tideeof"
+        command = f"tideeof {called}" if called else "tideeof"
         error.verbose = False
         tell(f"{error} See `{command} --help`.")
         return WRONG_USAGE

@@ -1,22 +1,31 @@
-"""Hands a finished run's summary to whoever started the run."""
+"""Hands a finished run's summary to Prefect's UI and to whoever started the run."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import TYPE_CHECKING
 
-_listener: ContextVar[list[Any] | None] = ContextVar("listener", default=None)
+if TYPE_CHECKING:
+    from tasks.summary import RunSummary
+
+_listener: ContextVar[list["RunSummary"] | None] = ContextVar("listener", default=None)
 
 
-def publish(summary: Any) -> None:
+def publish(summary: "RunSummary") -> None:
+    """Call inside a flow run."""
+    from flows.monitoring.artifacts import create_artifacts
+    from flows.monitoring.events import emit_events
+
     if (summaries := _listener.get()) is not None:
         summaries.append(summary)
+    emit_events(summary)
+    create_artifacts(summary)
 
 
 @contextmanager
-def published_summaries() -> Iterator[list[Any]]:
+def published_summaries() -> Iterator[list["RunSummary"]]:
     """Collect summaries. A flow that fails returns nothing, but it still publishes."""
-    summaries: list[Any] = []
+    summaries: list[RunSummary] = []
     token = _listener.set(summaries)
     try:
         yield summaries

@@ -1,5 +1,6 @@
-"""The progress of one stage of a flow."""
+"""The progress of a flow's stages."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -11,6 +12,40 @@ UPDATE_INTERVAL_S = 2.0
 
 @contextmanager
 def progress(description: str, total: int) -> Iterator[Advance]:
-    """Draw a bar on the terminal and, inside a flow run, in Prefect's UI."""
-    with terminal_bar(description, total) as advance:
+    """Draw a bar on the terminal and, for a backfill, in Prefect's UI."""
+    from prefect.runtime import flow_run
+
+    in_ui = _ProgressArtifact(description, total) if flow_run.flow_name == "backfill" else None
+    with terminal_bar(description, total) as advance_bar:
+
+        def advance(steps: int = 1) -> None:
+            advance_bar(steps)
+            if in_ui:
+                in_ui.advance(steps)
+
         yield advance
+
+
+class _ProgressArtifact:
+    def __init__(self, description: str, total: int) -> None:
+        from prefect.artifacts import create_progress_artifact
+
+        from flows.monitoring.markdown import slug
+
+        self._total = total
+        self._done = 0
+        self._updated_at = time.monotonic()
+        self._id = create_progress_artifact(
+            self._percent(), key=f"backfill-progress-{slug(description)}", description=description
+        )
+
+    def advance(self, steps: int) -> None:
+        from prefect.artifacts import update_progress_artifact
+
+        self._done += steps
+        if self._done >= self._total or time.monotonic() - self._updated_at > UPDATE_INTERVAL_S:
+            self._updated_at = time.monotonic()
+            update_progress_artifact(self._id, self._percent())
+
+    def _percent(self) -> float:
+        return round(100 * min(self._done / self._total, 1), 1) if self._total else 100

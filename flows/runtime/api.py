@@ -1,8 +1,7 @@
 """Gives the flows a Prefect API: the configured one, or else an embedded server."""
 
-import importlib
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from urllib.parse import urlsplit
 
@@ -17,22 +16,21 @@ FLUSH_TIMEOUT_S = 30
 
 
 @contextmanager
-def prefect_api(*, preload: Sequence[str] = ()) -> Iterator[str]:
+def prefect_api(*, meanwhile: Callable[[], object] = lambda: None) -> Iterator[str]:
     """Run flows inside this block. Yields the API's address.
 
-    `preload` names modules to import while the embedded server starts.
+    `meanwhile` is called while the embedded server starts: the place for slow imports.
     """
     with ExitStack() as stack:
         # Started on a guess: only Prefect can tell if a profile names an API, and it loads slowly.
         server = None if os.environ.get("PREFECT_API_URL") else stack.enter_context(LocalServer())
         with paused_garbage_collection():
+            meanwhile()
             from prefect.settings import get_current_settings
 
             configured_url = os.environ.get("PREFECT_API_URL") or get_current_settings().api.url
             if configured_url:
                 stack.close()
-            for module in preload:
-                importlib.import_module(module)
         if configured_url or server is None:
             api_url = str(configured_url)
         else:
@@ -49,17 +47,31 @@ def connected_to(api_url: str) -> Iterator[None]:
     """Point Prefect at an API, in this process and in those it starts."""
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
-    variables = {"PREFECT_API_URL": api_url}
-    if urlsplit(api_url).hostname == "127.0.0.1":
-        # A proxy meant for reaching NDBC cannot reach this machine's loopback.
-        exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-        variables["no_proxy"] = f"{exempt},127.0.0.1" if exempt else "127.0.0.1"
     with ExitStack() as stack:
         if get_current_settings().api.url != api_url:
             stack.enter_context(temporary_settings({PREFECT_API_URL: api_url}))
-        stack.enter_context(environment_variables(variables))
+        stack.enter_context(environment_variables(api_variables(api_url)))
         stack.callback(flush_to_api)
         yield
+
+
+def api_variables(api_url: str) -> dict[str, str]:
+    is_local = urlsplit(api_url).hostname == "127.0.0.1"
+    return {"PREFECT_API_URL": api_url} | (proxy_exemption() if is_local else {})
+
+
+def proxy_exemption() -> dict[str, str]:
+    """A proxy meant for reaching NDBC cannot reach this machine's loopback."""
+    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    return {"no_proxy": f"{exempt},127.0.0.1" if exempt else "127.0.0.1"}
+
+
+def quiet_console_variables() -> dict[str, str]:
+    """Prefect's logs go to its UI alone, unless the user has chosen a level for them."""
+    if "PREFECT_LOGGING_LEVEL" in os.environ or os.environ.get("TIDEEOF_DEBUG"):
+        return {}
+    names = ("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "PREFECT_INTERNAL_LOGGING_LEVEL")
+    return {name: os.environ.get(name, "CRITICAL") for name in names}
 
 
 def flush_to_api() -> None:

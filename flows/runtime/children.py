@@ -39,6 +39,14 @@ class Child:
         self.requests: IO[bytes] = self.process.stdin
         self.replies: IO[bytes] = self.process.stdout
 
+    def next_reply(self) -> tuple[str, str]:
+        """The word and detail of the child's next line; both are empty if it has died."""
+        word, _, detail = self.replies.readline().decode().strip().partition(" ")
+        return word, detail
+
+    def is_running(self) -> bool:
+        return self.process.poll() is None
+
     def stop(self, grace_s: float = 0) -> None:
         """Ask the child to finish, and kill it once the grace has run out."""
         try:
@@ -59,6 +67,11 @@ def private_stdout() -> IO[bytes]:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     return replies
+
+
+def send_line(pipe: IO[bytes], line: str) -> None:
+    pipe.write(f"{line}\n".encode())
+    pipe.flush()
 
 
 @contextmanager

@@ -39,7 +39,7 @@ class LocalServer:
     ) -> None:
         defaults = _EVERY_SERVER if standing else _EVERY_SERVER | _EMBEDDED_SERVER
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by stop)
-        self._is_ready = False
+        self.is_ready = False
         self._child = Child(
             "flows.runtime.server_process",
             "standing" if standing else "embedded",
@@ -57,13 +57,13 @@ class LocalServer:
     def wait_until_ready(self) -> None:
         """No time limit: a slow machine is not a fault, and a server that dies says why."""
         self._await_reply("ready")
-        self._is_ready = True
+        self.is_ready = True
 
     def is_running(self) -> bool:
-        return self._child.process.poll() is None
+        return self._child.is_running()
 
     def stop(self) -> None:
-        self._child.stop(SHUTDOWN_GRACE_S if self._is_ready else 0)
+        self._child.stop(SHUTDOWN_GRACE_S if self.is_ready else 0)
         self._log.close()
 
     def __enter__(self) -> "LocalServer":
@@ -73,7 +73,7 @@ class LocalServer:
         self.stop()
 
     def _await_reply(self, expected: str) -> str:
-        word, _, detail = self._child.replies.readline().decode().strip().partition(" ")
+        word, detail = self._child.next_reply()
         if word == expected:
             return detail
         if word != "failed":

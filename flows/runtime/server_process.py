@@ -9,7 +9,7 @@ import threading
 import time
 from typing import IO
 
-from flows.runtime.children import private_stdout
+from flows.runtime.children import private_stdout, send_line
 
 # Events wait in memory for the services that store them, and are lost if those stop first.
 EVENT_SETTLING_S = 0.3
@@ -25,11 +25,11 @@ def main(kind: str, port: str) -> None:
         listener = socket.create_server(("127.0.0.1", int(port)))
     except OSError as error:
         cause = os.strerror(error.errno or 0).lower()
-        _reply(replies, f"failed port {port}: {cause}; choose another with --port")
+        send_line(replies, f"failed port {port}: {cause}; choose another with --port")
         return
     # Inherited by each connection. Without it every small reply waits 40 ms for an ACK.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    _reply(replies, f"port {listener.getsockname()[1]}")
+    send_line(replies, f"port {listener.getsockname()[1]}")
 
     ready, parent_done = threading.Event(), threading.Event()
     threading.Thread(target=_watch_parent, args=(ready, parent_done), daemon=True).start()
@@ -38,7 +38,7 @@ def main(kind: str, port: str) -> None:
         asyncio.run(_serve(listener, kind == "embedded", replies, ready, parent_done))
     except Exception as error:
         cause = next(iter(str(error).splitlines()), type(error).__name__)
-        _reply(replies, f"failed {cause}; set PREFECT_HOME to a new, writable folder")
+        send_line(replies, f"failed {cause}; set PREFECT_HOME to a new, writable folder")
 
 
 async def _serve(
@@ -69,7 +69,7 @@ async def _serve(
         gc.freeze()
         gc.enable()
         ready.set()
-        _reply(replies, "ready")
+        send_line(replies, "ready")
         while not (parent_done.is_set() or serving.done()):
             await asyncio.sleep(0.1)
         await asyncio.sleep(EVENT_SETTLING_S)
@@ -83,11 +83,6 @@ def _watch_parent(ready: threading.Event, parent_done: threading.Event) -> None:
     if ready.is_set():
         time.sleep(ORPHAN_GRACE_S)
     os._exit(1)
-
-
-def _reply(replies: IO[bytes], line: str) -> None:
-    replies.write(f"{line}\n".encode())
-    replies.flush()
 
 
 if __name__ == "__main__":

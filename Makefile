@@ -1,0 +1,62 @@
+# Each target sets up what it needs. `make test PYTHON=python3.13 VENV=.venv313` tries another Python.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/python -m pytest
+
+export DO_NOT_TRACK := 1
+export PREFECT_SERVER_ANALYTICS_ENABLED := false
+
+.PHONY: help install demo test test-browser test-wheel lint format bench accuracy constraints
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## /{printf "  make %-13s %s\n", $$1, $$2}' Makefile
+
+install: $(VENV)/.has-tideeof ## Install tideeof in .venv
+
+demo: $(VENV)/.has-tideeof ## Run the pipeline on simulated buoys
+	$(BIN)/tideeof demo
+
+test: $(VENV)/.has-dev ## Run the tests; TIDEEOF_CORPUS adds those on real records
+	$(PYTEST) -n auto --maxprocesses 4 --dist loadfile -m "not browser and not wheel" $(PYTEST_ARGS)
+
+test-browser: $(VENV)/.has-dev ## Open the report in Chromium, which must be on PATH
+	$(PYTEST) -m browser $(PYTEST_ARGS)
+
+test-wheel: $(VENV)/.has-dev ## Build the wheel and try it in a clean environment
+	$(PYTEST) -m wheel $(PYTEST_ARGS)
+
+lint: $(VENV)/.has-dev ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(VENV)/.has-dev ## Format the code
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+bench: $(VENV)/.has-dev ## Measure speed, memory and size against their baselines
+	$(BIN)/python -m benchmarks.speed $(BENCH_ARGS)
+
+accuracy: $(VENV)/.has-dev ## Compare detiding and forecast methods on the records in TIDEEOF_CORPUS
+	$(BIN)/python -m benchmarks.accuracy $(ACCURACY_ARGS)
+
+constraints: $(VENV)/.has-dev ## Pin what is installed; use the oldest supported Python
+	$(BIN)/python -m pip list --format=freeze --exclude-editable --exclude pip --exclude setuptools \
+		> constraints.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tideeof needs Python 3.11 or newer: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-tideeof: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing tideeof in $(VENV); the first time takes a few minutes."
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.has-dev: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing tideeof and its tools in $(VENV); the first time takes a few minutes."
+	$(INSTALL) -e ".[dev,dask,benchmarks]"
+	@touch $(VENV)/.has-tideeof $@

@@ -1,0 +1,82 @@
+"""`tideeof status` and `verify`. Neither starts Prefect."""
+
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from flows.cli.errors import one_line, tell
+from flows.cli.options import ArchiveFlag, StationsFlag, existing_archive, resolve_settings
+from flows.cli.session import own_warnings_shown, print_labelled
+from flows.cli.tables import print_table
+from flows.monitoring.bars import terminal_bar
+from tideeof.errors import TideeofError
+
+
+def status(*, archive: ArchiveFlag = None, stations: StationsFlag = None) -> None:
+    """Show each station's health, latest sample, coverage and latest forecast, worst first.
+
+    Times are UTC. Coverage is the usable share of the week that ends with the latest sample.
+    """
+    from flows.monitoring.wording import moment
+    from tasks.status import station_statuses
+
+    chosen = resolve_settings(stations=stations).stations
+    store = existing_archive(archive)
+    statuses = station_statuses(store, chosen or None)
+    if store.simulated:
+        print("SIMULATED buoys, not measurements")
+    shown = [s for s in statuses if s.latest_sample is not None or s.health == "failing"]
+    if shown:
+        print_table(
+            ("Station", "Health", "Latest sample", "Coverage", "Latest forecast", "Reason"),
+            (
+                (
+                    s.station,
+                    s.health,
+                    moment(s.latest_sample),
+                    "-" if s.coverage is None else f"{s.coverage:.1%}",
+                    moment(s.latest_forecast),
+                    s.reason,
+                )
+                for s in shown
+            ),
+        )
+        print()
+    if without_data := [s.station for s in statuses if s not in shown]:
+        print_labelled("No data", " ".join(without_data))
+    if judged := [s.judged_at for s in statuses if s.judged_at is not None]:
+        print_labelled("Health as of", f"{moment(max(judged))} UTC")
+    print_labelled("Archive", str(store.root))
+
+
+def verify(
+    *,
+    archive: ArchiveFlag = None,
+    repair: Annotated[
+        bool, Parameter(help="Rebuild what is damaged or missing from the downloads in raw/.")
+    ] = False,
+) -> None:
+    """Check every file against its checksums, schema and key, and name what is damaged."""
+    from tasks.verify import verify as find_damage
+
+    from flows.monitoring.wording import counted
+    from flows.repair import repair as repair_archive
+
+    store = existing_archive(archive)
+    with terminal_bar("Checking"):
+        damage = find_damage(store)
+    if repair:
+        with own_warnings_shown(), terminal_bar("Repairing"):
+            left = repair_archive(resolve_settings(archive=archive))
+        unmended = {item.path for item in left}
+        for item in damage:
+            if item.path not in unmended:
+                print(one_line(f"repaired {item.path}: {item.cause}"))
+        damage = left
+    for item in damage:
+        print(one_line(f"damaged {item.path}: {item.cause}"))
+    if damage:
+        remedy = "restore from a backup" if repair else "run `tideeof verify --repair`"
+        files = counted(len(damage), "damaged file")
+        raise TideeofError(f"{files}, the first {damage[0].path}; {remedy}")
+    tell(f"{store.root} is sound")

@@ -1,0 +1,103 @@
+"""`tideeof demo`."""
+
+import os
+import shlex
+import shutil
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter, validators
+
+from flows.cli.archive_commands import status
+from flows.cli.options import resolve_settings
+from flows.cli.session import flow_session, print_labelled
+from flows.runtime.api import environment_variables, proxy_exemption
+from tideeof.errors import TideeofError
+
+MARKER = "SIMULATED.txt"
+_MARKER_TEXT = "`tideeof demo` made this archive from simulated buoys. The next demo replaces it.\n"
+_OWN_FILES = ("archive.json", "stations.parquet", "health.parquet")
+
+
+def demo(
+    *,
+    archive: Annotated[
+        Path, Parameter(help="A new folder, or an earlier demo's, which is replaced.")
+    ] = Path("demo-archive"),
+    nights: Annotated[
+        int, Parameter(help="How many nights to run.", validator=validators.Number(gte=1, lte=60))
+    ] = 4,
+) -> None:
+    """Run several nights of the real flows against simulated buoys on loopback.
+
+    The last nights bring a tsunami, an outage and a glitch. TIDEEOF_* settings are not used.
+    """
+    folder = archive.expanduser().absolute()
+    _make_room(folder)
+    print("Running the nightly flow on SIMULATED buoys. No real data is used.", flush=True)
+    # Settings meant for the real archive, such as its stations, must not reach this one.
+    unset = {name: "" for name in os.environ if name.startswith("TIDEEOF_")}
+    unset.pop("TIDEEOF_DEBUG", None)
+    with environment_variables(unset | proxy_exemption()):
+        report = _run_nights(folder, nights)
+        print()
+        status(archive=folder)
+    print_labelled("Report", str(report))
+    print_labelled(
+        "Try next", f"tideeof export --archive {shlex.quote(str(archive))} --table events"
+    )
+
+
+def _run_nights(folder: Path, nights: int) -> Path | None:
+    last_night = datetime.now(UTC).replace(hour=6, minute=30, second=0, microsecond=0)
+    if last_night > datetime.now(UTC):
+        last_night -= timedelta(days=1)
+    with flow_session("nightly", lambda: resolve_settings(archive=folder)) as session:
+        from flows.monitoring import wording
+        from tasks.ndbc.loopback import simulated_server
+        from tasks.summary import RunFailedError
+        from tideeof.simulation import demo_network
+
+        with simulated_server(demo_network(last_night)) as server:
+            for night in range(1, nights + 1):
+                server.now = last_night - timedelta(days=nights - night)
+                summary = session.run("nightly", source=server.url, as_of=server.now)
+                if not summary.ok:
+                    raise RunFailedError(summary)
+                samples = sum(result.new_rows for result in summary.stations)
+                print_labelled(
+                    f"Night {night} of {nights}",
+                    f"{server.now:%Y-%m-%d}: {wording.counted(samples, 'new sample')}",
+                )
+                for disturbance in summary.disturbances:
+                    print_labelled("", wording.disturbance_sentence(disturbance))
+                for change in summary.health_changes:
+                    if change.previous is not None or change.status != "ok":
+                        print_labelled("", wording.health_sentence(change))
+    return summary.report
+
+
+def _make_room(folder: Path) -> None:
+    """Only what an earlier demo made is ever deleted."""
+    if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
+        if not (folder / MARKER).is_file():
+            raise TideeofError(f"{folder} is in use and is no demo's; give --archive a new folder")
+        _clear_earlier_demo(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / MARKER).write_text(_MARKER_TEXT, encoding="utf-8")
+
+
+def _clear_earlier_demo(folder: Path) -> None:
+    from storage import Archive
+    from storage.lock import writer_lock
+
+    archive = Archive(folder)
+    if archive.stations_with_data() and not archive.simulated:
+        raise TideeofError(f"{folder} holds real data; give --archive a new folder")
+    with writer_lock(archive.folder, "demo"):
+        for entry in folder.iterdir():
+            if entry.name in _OWN_FILES:
+                entry.unlink()
+            elif entry.is_dir() and entry.name != ".locks":
+                shutil.rmtree(entry)

@@ -1,0 +1,92 @@
+"""`tideeof serve`."""
+
+import json
+import os
+import time
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+from cyclopts import Parameter, validators
+
+from flows.cli.errors import UsageError, tell
+from flows.cli.options import DEFAULT_OPTIONS, PipelineOptions, flow_parameters
+from flows.cli.session import print_labelled
+from flows.monitoring.bars import terminal_bar
+from flows.runtime.api import api_variables, quiet_console_variables
+from flows.runtime.children import Child, send_line
+from flows.runtime.runner_process import STOP_GRACE_S
+from flows.runtime.server import LocalServer
+from flows.schedules import NIGHTLY_CRON
+from tideeof.errors import TideeofError
+
+
+def serve(
+    *,
+    options: PipelineOptions = DEFAULT_OPTIONS,
+    port: Annotated[
+        int,
+        Parameter(
+            help="The UI's port on 127.0.0.1; 0 takes any free one.",
+            env_var=["TIDEEOF_PORT", "PREFECT_SERVER_API_PORT"],
+            validator=validators.Number(gte=0, lte=65535),
+        ),
+    ] = 4200,
+    cron: Annotated[
+        str, Parameter(help="When the nightly flow runs, in UTC.", env_var="TIDEEOF_CRON")
+    ] = NIGHTLY_CRON,
+    watch: Annotated[
+        bool, Parameter(help="Also poll the feed every five minutes.", env_var="TIDEEOF_WATCH")
+    ] = False,
+) -> None:
+    """Serve Prefect's UI on loopback and run the flows on their schedules, until Ctrl-C."""
+    from storage import Archive
+
+    parameters = flow_parameters(options.settings())
+    archive = Archive(parameters["archive"])
+    next_night = _next_time(cron)
+    try:
+        with ExitStack() as stack:
+            with terminal_bar("Starting Prefect"):
+                server = stack.enter_context(LocalServer(standing=True, port=port))
+                runner = _start_runner(server, cron=cron, watch=watch, parameters=parameters)
+                stack.callback(_stop_runner, runner, server)
+                server.wait_until_ready()
+                word, cause = runner.next_reply()
+                if word != "ready":
+                    raise TideeofError(f"the schedules did not start: {cause or 'killed'}")
+            print("Serving. Ctrl-C stops.")
+            print_labelled("UI", server.url)
+            print_labelled("Nightly", f"{cron}, next at {next_night} UTC")
+            print_labelled("Watch", "on" if watch else "off (--watch turns it on)")
+            print_labelled("Archive", str(archive.root))
+            print_labelled("Run now", f"PREFECT_API_URL={server.api_url} tideeof run")
+            while server.is_running() and runner.is_running():
+                time.sleep(0.5)
+            part = "runner" if server.is_running() else "server"
+            raise TideeofError(f"Prefect's {part} stopped unexpectedly; start `serve` again")
+    except KeyboardInterrupt:
+        tell("stopped")
+
+
+def _next_time(cron: str) -> str:
+    from cronsim import CronSim, CronSimError
+
+    try:
+        return f"{next(CronSim(cron, datetime.now(UTC))):%Y-%m-%d %H:%M}"
+    except (CronSimError, StopIteration):
+        raise UsageError(
+            f'--cron {cron!r} is no schedule; write it like "{NIGHTLY_CRON}"'
+        ) from None
+
+
+def _start_runner(server: LocalServer, **orders: Any) -> Child:
+    environment = os.environ | quiet_console_variables() | api_variables(server.api_url)
+    runner = Child("flows.runtime.runner_process", environment=environment)
+    send_line(runner.requests, json.dumps(orders))
+    return runner
+
+
+def _stop_runner(runner: Child, server: LocalServer) -> None:
+    # Without a server it has no runs to cancel, and would only wait for an answer.
+    runner.stop(STOP_GRACE_S + 2 if server.is_ready else 0)

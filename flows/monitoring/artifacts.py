@@ -1,0 +1,117 @@
+"""A run's pages in Prefect's UI. Their keys stay the same, so each has a history."""
+
+from collections import Counter
+
+from prefect.artifacts import create_markdown_artifact
+
+from flows.monitoring import wording
+from flows.monitoring.markdown import slug, table, text
+from storage import Archive, DamagedFileError
+from tasks.summary import RunSummary
+from tideeof.validation.health import STATUSES
+
+# A twenty-year backfill finds thousands; the events table has them all.
+MAX_DISTURBANCES_SHOWN = 20
+
+# Each station's status and the reason for it.
+Healths = dict[str, tuple[str, str]]
+
+
+def create_artifacts(summary: RunSummary) -> None:
+    names, healths = _names_and_healths(Archive(summary.archive))
+    pages = {"summary": (wording.headline(summary), summary_page(summary, healths))}
+    if summary.stations and summary.flow != "watch":
+        pages["stations"] = ("Every station, worst first", stations_page(summary, names, healths))
+    if summary.flow != "watch":
+        pages["basis"] = ("The basis in use", basis_page(summary))
+    prefix = f"simulated-{summary.flow}" if summary.simulated else summary.flow
+    for name, (description, markdown) in pages.items():
+        if summary.simulated:
+            markdown = f"**SIMULATED buoys, not measurements.**\n\n{markdown}"
+        create_markdown_artifact(markdown, key=slug(f"{prefix}-{name}"), description=description)
+
+
+def summary_page(summary: RunSummary, healths: Healths) -> str:
+    facts = wording.facts(summary)
+    if tally := Counter(status for status, _ in healths.values()):
+        counts = (f"{tally[s]} {s.replace('_', ' ')}" for s in STATUSES if s in tally)
+        facts.append(("Health", ", ".join(counts)))
+    facts += [("Problem", problem) for problem in summary.problems]
+    facts += [("Note", note) for note in summary.notes]
+    facts.append(("Report", str(summary.report)) if summary.report else ("Report", "not written"))
+    parts = [
+        f"## {text(wording.headline(summary))}",
+        "\n".join(f"- **{label}:** {text(sentence)}" for label, sentence in facts),
+    ]
+
+    unwell = {s: health for s, health in healths.items() if health[0] in ("failing", "warning")}
+    unwell |= {result.station: ("failing", result.error) for result in summary.failed}
+    if unwell:
+        rows = sorted(unwell.items(), key=lambda item: item[1][0])
+        header = ("Station", "Health", "Reason")
+        parts += ["### Needs attention", table(header, ((s, *health) for s, health in rows))]
+    if summary.disturbances:
+        newest = sorted(summary.disturbances, key=lambda d: d.onset, reverse=True)
+        parts += [
+            f"### {wording.counted(len(newest), 'new disturbance')} (not warnings)",
+            table(
+                ("Station", "Onset (UTC)", "Class", "Largest (m)"),
+                (
+                    (d.station, wording.moment(d.onset), d.classification, f"{d.largest_m:.3f}")
+                    for d in newest[:MAX_DISTURBANCES_SHOWN]
+                ),
+            ),
+        ]
+    return "\n\n".join(parts)
+
+
+def stations_page(summary: RunSummary, names: dict[str, str], healths: Healths) -> str:
+    order: dict[str, int] = {status: position for position, status in enumerate(STATUSES)}
+    rows = []
+    for result in summary.stations:
+        status, reason = healths.get(result.station, ("-", ""))
+        rank = -1 if result.outcome == "failed" else order.get(status, len(order))
+        cells = (
+            result.station,
+            status.replace("_", " "),
+            result.outcome.replace("_", " "),
+            f"{result.new_rows:,}",
+            wording.moment(result.latest_sample),
+            wording.moment(result.forecast_origin),
+            "; ".join(filter(None, (result.error or reason, *result.notes))),
+            names.get(result.station, ""),
+        )
+        rows.append((rank, cells))
+    header = ("Station", "Health", "This run", "New samples", "Latest (UTC)", "Forecast from")
+    return table((*header, "Reason", "Name"), (cells for _, cells in sorted(rows)))
+
+
+def basis_page(summary: RunSummary) -> str:
+    decision = summary.basis_decision
+    if decision is None:
+        return f"This run did not refresh the bases. In use: {text(summary.basis_id or 'none')}."
+    parts = [f"This run {text(wording.decision_sentence(decision))}"]
+    if decision.trained_on:
+        parts.append(
+            f"- **Trained on:** {text(', '.join(decision.trained_on))}\n"
+            f"- **Tested on:** {text(', '.join(decision.tested_on))}"
+        )
+    if decision.candidate_scores:
+        scores = (
+            (name, f"{decision.current_scores.get(name, float('nan')):.4g}", f"{score:.4g}")
+            for name, score in decision.candidate_scores.items()
+        )
+        parts.append(table(("Score", "Current", "Candidate"), scores))
+    return "\n\n".join(parts)
+
+
+def _names_and_healths(archive: Archive) -> tuple[dict[str, str], Healths]:
+    try:
+        stations, health = archive.read_stations(), archive.read_health()
+    except DamagedFileError:
+        return {}, {}  # The run's own problems name the file.
+    verdicts = zip(health["status"], health["reason"], strict=True)
+    return (
+        dict(zip(stations["station"], stations["name"], strict=True)),
+        dict(zip(health["station"], verdicts, strict=True)),
+    )

@@ -1,0 +1,26 @@
+"""Markdown in which outside text stays text."""
+
+import html
+import re
+from collections.abc import Iterable, Sequence
+
+_MARKUP = re.compile(r"[\\`*_\[\]()|~!#$]")
+# Renderers link anything that looks like an address, even when it is escaped.
+_LINK_JOINT = re.compile(r"(?<=:)(?=//)|(?<=www)(?=\.)|(?=@)", re.IGNORECASE)
+_WORD_JOINER = "\u2060"
+
+
+def text(value: object) -> str:
+    """One line that renders as it reads, provided it does not start the line."""
+    line = _LINK_JOINT.sub(_WORD_JOINER, " ".join(str(value).split()))
+    return _MARKUP.sub(r"\\\g<0>", html.escape(line, quote=False))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [[*map(text, header)], ["---"] * len(header), *([*map(text, row)] for row in rows)]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def slug(name: str) -> str:
+    """Artifact keys hold lower-case letters, digits and dashes only."""
+    return re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")

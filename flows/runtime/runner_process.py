@@ -1,0 +1,130 @@
+"""The process that runs `tideeof serve`'s schedules, until its stdin closes.
+
+It reads one line of JSON (cron, watch, parameters), and replies "ready" or "failed WHY".
+"""
+
+import asyncio
+import importlib
+import json
+import os
+import signal
+import sys
+import tempfile
+import threading
+import time
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+
+from flows.runtime.children import paused_garbage_collection, private_stdout, send_line
+from flows.schedules import DEPLOYMENTS
+
+if TYPE_CHECKING:
+    from prefect.deployments.runner import RunnerDeployment
+
+# How soon a run started from the UI begins, and how soon its end is logged.
+POLL_INTERVAL_S = 5
+# Time for runs in progress to be cancelled in order. What they leave undone, the next one does.
+STOP_GRACE_S = 10
+
+
+def main() -> None:
+    replies = private_stdout()
+    orders = json.loads(sys.stdin.readline())
+    stop = threading.Event()
+    threading.Thread(target=_watch_parent, args=(stop,), daemon=True).start()
+    # Prefect puts the working folder on a run's module path, where a tasks.py would shadow ours.
+    with tempfile.TemporaryDirectory(prefix="tideeof-serve-") as empty_folder:
+        os.chdir(empty_folder)
+        try:
+            with paused_garbage_collection():
+                from prefect.runner import Runner
+
+                deployments = _deployments(**orders)
+            # Until the server has loaded, these requests wait in its socket's backlog.
+            runner = Runner("tideeof", query_seconds=POLL_INTERVAL_S)
+            for deployment in deployments:
+                runner.add_deployment(deployment)
+        except Exception as error:
+            send_line(replies, f"failed {' '.join(str(error).split())}")
+            return
+        send_line(replies, "ready")
+        asyncio.run(_run(runner, stop))
+
+
+def _deployments(cron: str, watch: bool, parameters: dict[str, Any]) -> list["RunnerDeployment"]:
+    from prefect.schedules import Cron
+    from prefect.types.entrypoint import EntrypointType
+
+    changes: dict[str, dict[str, Any]] = {"nightly": {"cron": cron}, "watch": {"active": watch}}
+    deployments = []
+    for declared in DEPLOYMENTS:
+        plan = replace(declared, **changes.get(declared.flow, {}))
+        flow = getattr(importlib.import_module(f"flows.{plan.flow}"), plan.flow)
+        deployments.append(
+            flow.to_deployment(
+                plan.name,
+                schedule=Cron(plan.cron, timezone="UTC", active=plan.active) if plan.cron else None,
+                paused=False,
+                parameters=parameters,
+                entrypoint_type=EntrypointType.MODULE_PATH,
+            )
+        )
+    return deployments
+
+
+async def _run(runner: Any, stop: threading.Event) -> None:
+    running = asyncio.create_task(runner.start())
+    logging_runs = asyncio.create_task(_log_finished_runs())
+    while not (running.done() or (stop.is_set() and runner.started)):
+        await asyncio.sleep(0.1)
+    logging_runs.cancel()
+    if runner.started:
+        await runner.astop()
+    await running
+
+
+async def _log_finished_runs() -> None:
+    """One line a run: the UI has the detail, and a service's journal should stay readable."""
+    from httpx import HTTPError
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterEndTime
+
+    from flows.cli.errors import tell
+
+    logged_until = datetime.now(UTC)
+    async with get_client() as client:
+        while True:
+            await asyncio.sleep(POLL_INTERVAL_S)
+            ended = FlowRunFilter(end_time=FlowRunFilterEndTime(after_=logged_until))
+            try:
+                runs = await client.read_flow_runs(flow_run_filter=ended)
+                for run in sorted(runs, key=lambda run: run.end_time or logged_until):
+                    if run.state and run.end_time and run.end_time > logged_until:
+                        flow = await client.read_flow(run.flow_id)
+                        cause = "" if run.state.is_completed() else f": {run.state.message}"
+                        ending = f"{flow.name} {str(run.state.name).lower()}{cause}"
+                        tell(f"{run.end_time:%Y-%m-%d %H:%M} UTC {ending}")
+                        logged_until = run.end_time
+            except HTTPError:
+                continue
+
+
+def _watch_parent(stop: threading.Event) -> None:
+    os.read(0, 1)
+    stop.set()
+    time.sleep(STOP_GRACE_S)
+    _end_with_descendants()
+
+
+def _end_with_descendants() -> None:
+    if os.name == "posix" and os.getpgrp() == os.getpid():
+        os.killpg(0, signal.SIGKILL)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    finally:
+        _end_with_descendants()

@@ -1,0 +1,70 @@
+"""Where each station of an archive stands. Reads only the newest files."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+from storage import Archive
+from tideeof.validation.health import STATUSES
+from tideeof.validation.pooling import pool
+
+# Coverage and the latest forecast are looked for in the week that ends with the latest sample.
+LOOK_BACK = timedelta(days=6)
+_NEXT_DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class StationStatus:
+    station: str
+    health: str
+    reason: str
+    judged_at: datetime | None
+    latest_sample: datetime | None
+    coverage: float | None
+    latest_forecast: datetime | None
+
+
+def station_statuses(archive: Archive, stations: Sequence[str] | None) -> list[StationStatus]:
+    """Worst first. By default, every station that has been judged or has data."""
+    health = {row["station"]: row for row in archive.read_health().to_dict("records")}
+    stations = stations or sorted({*health, *archive.stations_with_data()})
+    found = dict(_recent_figures(archive, stations))
+    statuses = []
+    for station in stations:
+        row = health.get(station, {"status": "-", "reason": "", "as_of": None})
+        figures = found.get(station, (None, None, None))
+        statuses.append(
+            StationStatus(station, row["status"], row["reason"], row["as_of"], *figures)
+        )
+    order: dict[str, int] = {status: position for position, status in enumerate(STATUSES)}
+    return sorted(statuses, key=lambda s: (order.get(s.health, len(order)), s.station))
+
+
+def _recent_figures(
+    archive: Archive, stations: Sequence[str]
+) -> Iterator[tuple[str, tuple[datetime, float | None, datetime | None]]]:
+    # A daily file holds all stations, so those that end on the same day share one read.
+    ending_on: dict[date, dict[str, datetime]] = defaultdict(dict)
+    for station in stations:
+        if latest := _latest_sample(archive, station):
+            ending_on[latest.date()][station] = latest
+    for day, latest_samples in ending_on.items():
+        week = (list(latest_samples), day - LOOK_BACK, day + _NEXT_DAY)
+        metrics = archive.read_metrics(*week)
+        origins = archive.read_forecasts(*week).groupby("station")["origin"].max()
+        for station, latest in latest_samples.items():
+            coverage = pool(metrics[metrics["station"] == station]).value("coverage")
+            known_coverage = None if math.isnan(coverage) else coverage
+            yield station, (latest, known_coverage, origins.get(station))
+
+
+def _latest_sample(archive: Archive, station: str) -> datetime | None:
+    for year in reversed(archive.years(station)):
+        rows = archive.read_observations(station, date(year, 1, 1), date(year + 1, 1, 1))
+        times = rows.loc[rows["qc_flag"] < 4, "time"]  # Neither failed nor missing.
+        if len(times):
+            latest: datetime = times.max()
+            return latest
+    return None
