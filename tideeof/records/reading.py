@@ -81,6 +81,8 @@ def read_record(
     if parsed.record.empty:
         finding = _describe_damage(parsed) if parsed.damaged_lines else "a header"
         raise TideeofError(f"{name}: no rows could be read, only {finding}; check the file")
+    if parsed.conflicts:
+        parsed.record.attrs["conflicts"] = parsed.conflicts
     if parsed.damaged_lines:
         parsed.record.attrs["damaged_lines"] = list(parsed.damaged_lines)
         message = f"{name}: left out {_describe_damage(parsed)}; the rest was read"

@@ -4,7 +4,7 @@ import gzip
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import MAXYEAR, UTC, datetime, timedelta
 from pathlib import Path
 from urllib.parse import parse_qsl
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -85,7 +85,7 @@ class Site:
             )
         except (KeyError, ValueError, OverflowError):
             return UNABLE
-        if not timedelta(0) <= last - start <= _LONGEST_RANGE or last.year == datetime.max.year:
+        if not timedelta(0) <= last - start <= _LONGEST_RANGE or last.year == MAXYEAR:
             return UNABLE
         asked = zip(["station", *_RANGE_FIELDS], [buoy.station, *numbers], strict=True)
         preamble = "".join(f"{name} {value}\n" for name, value in asked) + "\n"
