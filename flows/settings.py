@@ -1,17 +1,22 @@
 """The settings. Each is a flag, a TIDEEOF_* variable and a flow parameter, under one name."""
 
 import os
+from dataclasses import fields
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AliasChoices, Field, FiniteFloat, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
 from storage.archive import check_station
+from tideeof import QcSettings
 from tideeof.errors import TideeofError
+from tideeof.validation import HealthLimits
 
 NDBC = "https://www.ndbc.noaa.gov"
+
+Limits = TypeVar("Limits", QcSettings, HealthLimits)
 
 
 class SettingError(TideeofError):
@@ -21,6 +26,16 @@ class SettingError(TideeofError):
 def _cores() -> int:
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(usable or 1, 8)  # Beyond this the one writer sets the pace.
+
+
+def _changed(kind: type[Limits], changes: dict[str, float], setting: str) -> Limits:
+    names = [field.name for field in fields(kind)]
+    if unknown := sorted(set(changes) - set(names)):
+        raise SettingError(f"setting {setting} has no {unknown[0]!r}; use {', '.join(names)}")
+    try:
+        return kind(**changes)
+    except TideeofError as error:
+        raise SettingError(f"setting {setting}: {error}") from None
 
 
 class Settings(BaseSettings):
@@ -60,7 +75,7 @@ class Settings(BaseSettings):
     def resolve(cls, **given: Any) -> "Settings":
         """Values that are given and not None win over variables, and those over defaults."""
         try:
-            return cls(**{name: value for name, value in given.items() if value is not None})
+            settings = cls(**{name: value for name, value in given.items() if value is not None})
         except ValidationError as error:
             first = error.errors()[0]
             name = str(first["loc"][0]).lower().removeprefix("tideeof_")
@@ -68,18 +83,32 @@ class Settings(BaseSettings):
             raise SettingError(f"setting {name} (TIDEEOF_{name.upper()}): {cause}") from None
         except SettingsError as error:
             raise SettingError(f"{error}; give one value each, as in TIDEEOF_QC__NAME=1") from None
+        settings.qc_settings()
+        settings.health_limits()
+        return settings
+
+    @classmethod
+    def of_flow(cls, parameters: dict[str, Any]) -> "Settings":
+        """A flow takes every setting, among its other parameters."""
+        return cls.resolve(**{name: parameters[name] for name in cls.model_fields})
+
+    def qc_settings(self) -> QcSettings:
+        return _changed(QcSettings, self.qc, "qc")
+
+    def health_limits(self) -> HealthLimits:
+        return _changed(HealthLimits, self.health, "health")
 
     @field_validator("stations", mode="before")
     @classmethod
     def _split_stations(cls, value: Any) -> tuple[str, ...]:
         items = [value] if isinstance(value, str | int) else value
-        ids = (part.strip() for item in items for part in str(item).split(","))
+        ids = (part.strip().upper() for item in items for part in str(item).split(","))
         return tuple(dict.fromkeys(check_station(station) for station in ids))
 
     @field_validator("train_on")
     @classmethod
     def _check_train_on(cls, value: str | None) -> str | None:
-        return value and check_station(value)
+        return value and check_station(value.upper())
 
     @field_validator("source", mode="before")
     @classmethod

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -33,7 +34,7 @@ def check_station(station: str) -> str:
     return station
 
 
-class _Identity(BaseModel):
+class Identity(BaseModel):
     format_version: int = FORMAT_VERSION
     simulated: bool | None = None  # Unknown until the first data arrives.
 
@@ -164,15 +165,25 @@ class Archive:
                 "give --archive another folder"
             )
         self._simulated = simulated if known is None else known
-        self.folder.write_model(self.identity_path, _Identity(simulated=self._simulated))
+        self.folder.write_model(self.identity_path, Identity(simulated=self._simulated))
 
-    def _identity(self) -> _Identity:
+    def _identity(self) -> Identity:
         try:
-            identity = read_model(self.identity_path, _Identity) or _Identity()
+            identity = read_model(self.identity_path, Identity)
         except DamagedFileError:
-            identity = _Identity()  # Each Parquet file states its own version as well.
+            identity = None
+        identity = identity or self._identity_from_files()
         refuse_newer(self.root, identity.format_version)
         return identity
+
+    def _identity_from_files(self) -> Identity:
+        """Each Parquet file repeats what archive.json says, and is refused if it is newer."""
+        for table in (schemas.STATIONS, schemas.OBSERVATIONS):
+            for path in self.files(table):
+                with suppress(DamagedFileError):
+                    notes = read_parquet(table, path).schema.metadata or {}
+                    return Identity(simulated=b"tideeof.simulated" in notes)
+        return Identity()
 
     def _read(
         self, table: Table, stations: Stations, start: Moment | None, end: Moment | None

@@ -50,6 +50,10 @@ class Table:
         ]
         return pa.Table.from_arrays(arrays, schema=self.schema)
 
+    def empty_frame(self) -> pd.DataFrame:
+        frame: pd.DataFrame = self.schema.empty_table().to_pandas()
+        return frame
+
     def sort(self, rows: pa.Table) -> pa.Table:
         return rows.sort_by([(name, "ascending") for name in self.key])
 

@@ -8,7 +8,7 @@ from typing import Literal
 from storage.bases import BasisDecision
 from tideeof.errors import TideeofError
 
-FlowName = Literal["nightly", "backfill", "watch", "refresh_bases"]
+FlowName = Literal["nightly", "backfill", "watch", "refresh_bases", "repair"]
 Outcome = Literal["updated", "unchanged", "no_data", "failed"]
 
 

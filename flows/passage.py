@@ -1,0 +1,237 @@
+"""The one path that a run's data takes through the archive, step by step."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from flows.settings import Settings
+from flows.steps import Steps
+from storage.archive import Archive
+from storage.bases import BasisDecision
+from storage.errors import DamagedFileError
+from storage.ledger import Ledger, load_ledger
+from storage.lock import writer_lock
+from storage.overrides import read_overrides
+from storage.raw import logged_stations
+from tasks import announce
+from tasks.context import Run
+from tasks.derive import derive_year, marked_days
+from tasks.health import update_health
+from tasks.ingest import ingest
+from tasks.publish import publish_year
+from tasks.refresh import refresh, refresh_is_due
+from tasks.summary import FlowName, Outcome, RunSummary, StationResult
+from tideeof.errors import TideeofError
+
+
+@contextmanager
+def open_passage(
+    flow: FlowName, settings: Settings, steps: Steps, as_of: datetime, wait_s: float
+) -> Iterator["Passage"]:
+    """Take the archive's lock for one run."""
+    archive = Archive(settings.archive)
+    qc = settings.qc_settings()
+    with writer_lock(archive.folder, flow, wait_s) as ticket:
+        archive.declare()
+        if flow != "repair":  # It may have to mend the bases first.
+            archive.bases.start()
+        live, scores = flow == "nightly", flow != "watch"
+        run = Run(archive.root, ticket, as_of, qc, settings.method, live, scores)
+        yield Passage(flow, settings, steps, archive, run)
+
+
+class Passage:
+    """One run's steps, in their order, and what became of each station."""
+
+    def __init__(
+        self, flow: FlowName, settings: Settings, steps: Steps, archive: Archive, run: Run
+    ) -> None:
+        self.flow, self.settings, self.steps = flow, settings, steps
+        self.archive, self.run = archive, run
+        self.stations: list[str] = []
+        self.problems: list[str] = []
+        self.notes: list[str] = []
+        self._started = time.monotonic()
+        self._errors: dict[str, str] = {}
+        self._station_notes: dict[str, list[str]] = {}
+        self._new_rows: Counter[str] = Counter()
+        self._updated: set[str] = set()
+        self._days: list[date] = []
+        self._decision: BasisDecision | None = None
+
+    def download(self, step: Callable[..., list[str]], calls: Mapping[str, Sequence[Any]]) -> None:
+        self.stations = sorted({*self.stations, *calls})
+        calls = {station: (self.run, station, *rest) for station, rest in calls.items()}
+        for station, notes in self._each(step, calls, "Downloading", downloads=True):
+            self._note(station, notes)
+
+    def ingest(self, stations: Iterable[str] | None = None) -> None:
+        """Also for a station whose download failed: what did arrive is used."""
+        overrides = None
+        with self.attempt():
+            overrides = read_overrides(self.archive)
+        chosen = set(self.stations if stations is None else stations)
+        calls = {
+            station: (self.run, station, None if overrides is None else overrides.get(station, []))
+            for station in logged_stations(self.archive)
+            if station in chosen
+        }
+        for station, added in self._each(ingest, calls, "Checking"):
+            self._new_rows[station] += added
+
+    def refresh_if_due(self) -> None:
+        every_days, past = self.settings.refresh_days, self.flow == "backfill"
+        if refresh_is_due(self.archive, self.run.as_of, every_days, past=past):
+            self.refresh()
+
+    def refresh(self) -> None:
+        """If it fails, the run goes on with the current basis."""
+        with self.attempt():
+            arguments = (self.archive, self.run.as_of, self.settings.train_on)
+            self._decision = self.steps.call(refresh, *arguments)
+            reason = self._decision.reason if self._decision else "there is no data to train on yet"
+            self.steps.log(logging.INFO, f"Bases: {reason}")
+            if self._decision is None and self.flow == "refresh_bases":
+                self.notes.append(reason)
+
+    def publish(self) -> None:
+        """Derive and publish whatever is marked, a year at a time."""
+        basis_id = self.archive.bases.current().id
+        due: dict[int, list[str]] = {}
+        for ledger in self.ledgers(self.stations):
+            for year in {day.year for day in marked_days(ledger, scores=self.run.scores)}:
+                due.setdefault(year, []).append(ledger.station)
+        for year, stations in sorted(due.items()):
+            calls = {f"{s} {year}": (self.run, s, year, basis_id) for s in stations}
+            results = [staged for _, staged in self._each(derive_year, calls, f"Detiding {year}")]
+            for staged in results:
+                self._note(staged.station, staged.notes)
+                if staged.detided_days or staged.live_issued:
+                    self._updated.add(staged.station)
+            arguments = (self.run, results, self.settings.workers)
+            published = self.steps.call(publish_year, *arguments, label=str(year))
+            self._days += published.days
+            for problem in published.problems:
+                self._problem(problem)
+
+    def judge(self, stations: Iterable[str]) -> None:
+        with self.attempt():
+            ledgers, limits = list(self.ledgers(stations)), self.settings.health_limits()
+            self.steps.call(
+                update_health, self.archive, ledgers, self._errors, self.run.as_of, limits
+            )
+
+    def conclude(self, *, report: bool, news: bool) -> RunSummary:
+        """Write the report, then tell of the run and of any `news`."""
+        summary = self._summary()
+        announced = announce.load_announced(self.archive)
+        if news:
+            with self.attempt():
+                disturbances = announce.new_disturbances(
+                    self.archive, announced, self.stations, self.run.as_of
+                )
+                summary = replace(summary, disturbances=disturbances)
+            with self.attempt():
+                changes = announce.health_changes(self.archive, announced)
+                summary = replace(summary, health_changes=changes)
+        if report:
+            with self.attempt():
+                summary = replace(summary, report=self.steps.call(report_on, self.archive, summary))
+        duration_s = time.monotonic() - self._started
+        summary = replace(summary, problems=tuple(self.problems), duration_s=duration_s)
+        self.steps.announce(summary)
+        if news:
+            announce.save_announced(self.archive, announced)
+        return summary
+
+    def ledgers(self, stations: Iterable[str]) -> Iterator[Ledger]:
+        """One at a time, since twenty years of a station's days are not small."""
+        for station in stations:
+            try:
+                yield load_ledger(self.archive, station)
+            except DamagedFileError as error:
+                self._errors.setdefault(station, str(error))
+                yield Ledger(station=station)
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """A failure in here fails the run, but only after everything else has been done."""
+        try:
+            yield
+        except Exception as error:
+            self._problem(_one_line(error))
+
+    def _each(
+        self,
+        step: Callable[..., Any],
+        calls: Mapping[str, Sequence[Any]],
+        doing: str,
+        *,
+        downloads: bool = False,
+    ) -> Iterator[tuple[str, Any]]:
+        for label, outcome in self.steps.each(step, calls, doing, downloads=downloads):
+            station = calls[label][1]
+            if isinstance(outcome, Exception):
+                self._errors.setdefault(station, _one_line(outcome))
+                self.steps.log(logging.ERROR, f"{station}: {_one_line(outcome)}")
+            else:
+                yield station, outcome
+
+    def _note(self, station: str, notes: list[str]) -> None:
+        self._station_notes.setdefault(station, []).extend(notes)
+        for note in notes:
+            self.steps.log(logging.WARNING, f"{station}: {note}")
+
+    def _problem(self, problem: str) -> None:
+        if problem not in self.problems:
+            self.problems.append(problem)
+            self.steps.log(logging.ERROR, problem)
+
+    def _summary(self) -> RunSummary:
+        return RunSummary(
+            flow=self.flow,
+            archive=self.archive.root,
+            as_of=self.run.as_of,
+            simulated=self.archive.simulated,
+            stations=tuple(map(self._result, self.ledgers(self.stations))),
+            days_published=tuple(self._days),
+            basis_id=self.archive.bases.index().lineage[-1],
+            basis_decision=self._decision,
+            problems=tuple(self.problems),
+            notes=tuple(self.notes),
+            duration_s=time.monotonic() - self._started,
+        )
+
+    def _result(self, ledger: Ledger) -> StationResult:
+        station = ledger.station
+        outcome: Outcome = "unchanged" if ledger.observed else "no_data"
+        if station in self._errors:
+            outcome = "failed"
+        elif station in self._updated or self._new_rows[station]:
+            outcome = "updated"
+        return StationResult(
+            station,
+            outcome,
+            self._new_rows[station],
+            ledger.latest_sample,
+            ledger.forecast_origin,
+            self._errors.get(station, ""),
+            tuple(self._station_notes.get(station, ())),
+        )
+
+
+def report_on(archive: Archive, summary: RunSummary) -> Path:
+    from tasks.report import write_report  # Slow to import, and a poll never needs it.
+
+    return write_report(archive, summary)
+
+
+def _one_line(error: Exception) -> str:
+    text = " ".join(str(error).split())
+    return text if isinstance(error, TideeofError) else f"{type(error).__name__}: {text}"[:500]

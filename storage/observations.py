@@ -1,0 +1,72 @@
+"""One station's yearly observation files, used as a single record."""
+
+from datetime import date, datetime
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from storage.archive import Archive
+from storage.days import DAY, Moment, utc
+from storage.errors import DamagedFileError
+from storage.files import read_parquet
+from storage.ledger import Ledger
+from storage.schemas import OBSERVATIONS
+
+
+class StationRecord:
+    """Keeps each year it touches in memory, so make one for each piece of work."""
+
+    def __init__(self, archive: Archive, ledger: Ledger) -> None:
+        self._archive = archive
+        self._station = ledger.station
+        self._years: dict[int, pa.Table] = {}
+        self._promised = {day.year for day in ledger.observed - ledger.to_check}
+
+    def year(self, year: int) -> pa.Table:
+        if year not in self._years:
+            path = self._archive.path(OBSERVATIONS, station=self._station, year=year)
+            if year in self._promised and not path.exists():
+                raise DamagedFileError(path, "it is missing")
+            self._years[year] = read_parquet(OBSERVATIONS, path)
+        return self._years[year]
+
+    def days(self, first: date, last: date) -> pd.DataFrame:
+        """The flagged record of these days, both included."""
+        parts = []
+        for year in range(first.year, last.year + 1):
+            rows = self.year(year)
+            parts.append(rows[_position(rows, first) : _position(rows, last + DAY)])
+        rows = pa.concat_tables(parts).drop_columns("station")
+        frame: pd.DataFrame = rows.to_pandas(use_threads=False)
+        return frame
+
+    def replace_days(self, first: date, last: date, flagged: pd.DataFrame) -> None:
+        """In memory, until `save`."""
+        new = OBSERVATIONS.from_frame(flagged, station=self._station)
+        for year in range(first.year, last.year + 1):
+            old = self.year(year)
+            within = new[_position(new, date(year, 1, 1)) : _position(new, date(year + 1, 1, 1))]
+            parts = [old[: _position(old, first)], within, old[_position(old, last + DAY) :]]
+            self._years[year] = pa.concat_tables(parts)
+
+    def save(self, year: int, segment_starts: list[datetime]) -> None:
+        """Write a year, numbering its segments from the station's list of their starts."""
+        rows = self.year(year)
+        if len(rows):
+            starts = pa.array(segment_starts, rows["time"].type).to_numpy()
+            numbers = np.searchsorted(starts[1:], rows["time"].to_numpy(), side="right")
+            place = rows.schema.get_field_index("segment")
+            rows = rows.set_column(place, rows.field(place), pa.array(numbers, pa.int32()))
+            path = self._archive.path(OBSERVATIONS, station=self._station, year=year)
+            self._archive.write(OBSERVATIONS, path, rows)
+
+    def usable_times(self, year: int) -> pd.DatetimeIndex:
+        rows = self.year(year)
+        usable = pc.and_(pc.is_valid(rows["height_m"]), pc.less_equal(rows["qc_flag"], 2))
+        return pd.DatetimeIndex(rows["time"].filter(usable).to_numpy(), tz="UTC")
+
+
+def _position(rows: pa.Table, moment: Moment) -> int:
+    return int(np.searchsorted(rows["time"].to_numpy(), utc(moment).to_datetime64()))

@@ -1,0 +1,137 @@
+"""One station's marked days of one year: detide, find events, forecast, score, and stage."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from itertools import groupby
+
+import pandas as pd
+import pyarrow as pa
+
+from storage import schemas
+from storage.archive import Archive
+from storage.days import DAY, days_from, runs_of, utc, whole_days, widen
+from storage.ledger import Ledger, save_ledger
+from storage.observations import StationRecord
+from storage.staging import Staged, find_staged, stage
+from tasks.context import Run
+from tasks.forecasts import BasisLookup, forecast_days, issue_live
+from tasks.frames import cut, on_days
+from tasks.marks import DETIDE_DAYS, FORECAST_DAYS, HISTORY_DAYS, live_origin_due
+from tideeof import detide, find_events
+from tideeof.reach import FINAL_AFTER
+from tideeof.validation import CONTEXT_BEFORE, daily_metrics
+
+# Longer than any disturbance, so that one is always seen whole from the day of its onset.
+EVENT_DAYS = 4
+# Marked days this close together are cheaper to compute in one go.
+_BRIDGE_DAYS = 2 * (EVENT_DAYS + DETIDE_DAYS)
+_DAYS_BEFORE = max(EVENT_DAYS, whole_days(CONTEXT_BEFORE)) + EVENT_DAYS
+_CONTEXT = (HISTORY_DAYS + FORECAST_DAYS + 1) * DAY
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """Marked days that lie close together and share a basis."""
+
+    days: set[date]
+    basis_id: str
+
+
+def marked_days(ledger: Ledger, *, scores: bool) -> set[date]:
+    if not ledger.settled:
+        return set()
+    return ledger.to_detide | ledger.to_score if scores else set(ledger.to_detide)
+
+
+def derive_year(run: Run, station: str, year: int, basis_id: str) -> Staged:
+    """`basis_id` is for the live forecast, and for days that were never published."""
+    with run.station(station) as (archive, ledger):
+        days = {day for day in marked_days(ledger, scores=run.scores) if day.year == year}
+        if new := days.difference(*ledger.basis_days.values()):
+            ledger.basis_days[basis_id] = ledger.basis_days.get(basis_id, set()) | new
+            save_ledger(archive, ledger)
+        origin = live_origin_due(ledger, run.as_of) if run.live else None
+        origin = origin if origin and origin.date() in days else None
+        bases = BasisLookup(ledger, basis_id, cache(archive.bases.load))
+        pieces = list(_pieces(days, bases))
+
+        spans = [(runs_of(piece.days), piece.basis_id) for piece in pieces]
+        marks = runs_of(days & ledger.to_detide)
+        inputs = [ledger.revision, ledger.horizon, run.method, run.scores, origin, spans, marks]
+        staged = Staged(
+            station=station,
+            year=year,
+            fingerprint=hashlib.sha256(repr(inputs).encode()).hexdigest(),
+            detided_days=days & ledger.to_detide,
+            scored_days=days if run.scores else set(),
+            event_days=widen(days & ledger.to_detide, EVENT_DAYS, 0) & ledger.wanted,
+            live_origin=origin,
+        )
+        earlier = find_staged(archive, year, station)
+        if earlier and earlier.fingerprint == staged.fingerprint:
+            return earlier
+        stage(archive, staged, _compute(run, archive, ledger, staged, pieces, bases))
+        return staged
+
+
+def _pieces(days: set[date], bases: BasisLookup) -> Iterator[_Piece]:
+    for basis_id, same_basis in groupby(sorted(days), bases.id_on):
+        group = set(same_basis)
+        for first, last in runs_of(group, bridge_days=_BRIDGE_DAYS):
+            yield _Piece(group & days_from(first, last), basis_id)
+
+
+def _compute(
+    run: Run,
+    archive: Archive,
+    ledger: Ledger,
+    staged: Staged,
+    pieces: list[_Piece],
+    bases: BasisLookup,
+) -> dict[schemas.Table, pa.Table]:
+    record = StationRecord(archive, ledger)
+    parts = {t: [t.schema.empty_table()] for t in (*schemas.DAILY_TABLES, schemas.EVENTS)}
+
+    def keep(table: schemas.Table, frame: pd.DataFrame, days: set[date]) -> None:
+        rows = on_days(frame, days, str(table.dated_by))
+        parts[table].append(table.from_frame(rows, station=ledger.station))
+
+    live = issue_live(record, staged, bases)
+    event_days = set(staged.event_days)
+    for piece in pieces:
+        first, last = min(piece.days), max(piece.days)
+        flagged = record.days(first - _CONTEXT, last + _CONTEXT)
+        detided = _detide(flagged, ledger, piece, run.method, bases)
+        events = find_events(detided)
+        keep(schemas.DETIDED, detided, piece.days & staged.detided_days)
+        keep(schemas.EVENTS, events, {day for day in event_days if day <= last})
+        event_days = {day for day in event_days if day > last}
+        if run.scores:
+            forecasts = forecast_days(archive, ledger, flagged, piece.days, live, bases, run.qc)
+            as_of = ledger.horizon or run.as_of
+            metrics = daily_metrics(flagged, detided, forecasts, sorted(piece.days), as_of, events)
+            keep(schemas.FORECASTS, forecasts, piece.days)
+            keep(schemas.METRICS, metrics, piece.days)
+    return {table: pa.concat_tables(tables) for table, tables in parts.items()}
+
+
+def _detide(
+    flagged: pd.DataFrame, ledger: Ledger, piece: _Piece, method: str, bases: BasisLookup
+) -> pd.DataFrame:
+    """The piece with the context that events and metrics need."""
+    first = min(piece.days) - _DAYS_BEFORE * DAY
+    last = max(piece.days) + EVENT_DAYS * DAY
+    # An edge that falls in an outage moves out to its far side, or its gap rows would be lost.
+    start = max((d for d in ledger.observed if d < first - DETIDE_DAYS * DAY), default=date.min)
+    end = min((d for d in ledger.observed if d > last + DETIDE_DAYS * DAY), default=date.max)
+    detided = detide(
+        cut(flagged, max(start, first - _CONTEXT), min(end, last + _CONTEXT)),
+        method=method,
+        basis=bases.load(piece.basis_id),
+    )
+    # After a long outage the record may go on beyond what was loaded.
+    detided["is_final"] |= detided["time"] + FINAL_AFTER <= utc(max(ledger.observed))
+    return cut(detided, first, last)

@@ -1,0 +1,52 @@
+"""Judge each station from its recent metrics, and keep the verdicts in health.parquet."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from functools import cache
+
+import pandas as pd
+
+from storage.archive import Archive
+from storage.days import DAY, utc
+from storage.errors import DamagedFileError
+from storage.ledger import Ledger
+from storage.schemas import HEALTH, METRICS
+from tideeof.validation import HEALTH_WINDOW, HealthLimits, assess_health
+
+
+def update_health(
+    archive: Archive,
+    ledgers: Sequence[Ledger],
+    errors: Mapping[str, str],
+    as_of: datetime,
+    limits: HealthLimits,
+) -> None:
+    """Other stations keep their rows, and no station is judged at an earlier time than before."""
+    try:
+        stored = archive.read_health()
+    except DamagedFileError:
+        stored = HEALTH.empty_frame()
+    rows = {row["station"]: row for row in stored.to_dict("records")}
+
+    @cache
+    def metrics_until(day: pd.Timestamp) -> dict[object, pd.DataFrame]:
+        recent = archive.read_metrics(None, day - HEALTH_WINDOW, day + DAY)
+        return dict(iter(recent.groupby("station")))
+
+    none = METRICS.empty_frame()
+    for ledger in ledgers:
+        before = rows.get(ledger.station)
+        moment = utc(max(as_of, ledger.horizon or as_of, before["as_of"] if before else as_of))
+        metrics = metrics_until(moment.floor("D")).get(ledger.station, none)
+        error = errors.get(ledger.station)
+        health = assess_health(metrics, ledger.latest_sample, moment, limits, error=error)
+        rows[ledger.station] = {
+            "station": ledger.station,
+            "as_of": moment,
+            "status": health.status,
+            "reason": health.reason,
+            "since": before["since"] if before and before["status"] == health.status else moment,
+            "latest_sample": ledger.latest_sample and utc(ledger.latest_sample),
+        }
+    table = HEALTH.from_frame(pd.DataFrame([rows[station] for station in sorted(rows)]))
+    archive.write(HEALTH, archive.path(HEALTH), table)

@@ -1,0 +1,138 @@
+"""New rows into a station's observations: merge, flag, number the segments, list the gaps."""
+
+from collections.abc import Iterable
+from datetime import date, datetime
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from storage.archive import Archive
+from storage.days import DAY, utc, whole_days
+from storage.files import read_parquet
+from storage.ledger import Ledger, save_ledger
+from storage.observations import StationRecord
+from storage.schemas import GAPS
+from tasks import marks
+from tasks.frames import cut, days_that_differ, days_with_rows
+from tideeof import Flag, FlagOverride, QcSettings, find_gaps, quality_control
+from tideeof.reach import LONGEST_BRIDGED_OUTAGE, QC_REACH
+from tideeof.records import empty_record, merge_records
+
+# How far a row can change flags and segments: a step is looked for across an outage.
+QC_SPAN = whole_days(QC_REACH + LONGEST_BRIDGED_OUTAGE) * DAY
+
+
+def merge_rows(archive: Archive, ledger: Ledger, rows: pd.DataFrame, qc: QcSettings) -> int:
+    """Store `rows`, and check them and every day marked for it. Returns how many were new."""
+    arriving = days_with_rows(rows)
+    added = 0
+    for year in sorted({day.year for day in arriving | ledger.to_check}):
+        days = {day for day in arriving | ledger.to_check if day.year == year}
+        added += _merge_days(archive, ledger, days, cut(rows, min(days), max(days)), qc)
+    return added
+
+
+def finish_checks(archive: Archive, ledger: Ledger, qc: QcSettings) -> None:
+    merge_rows(archive, ledger, empty_record(), qc)
+    if ledger.renumber_from is not None:
+        for year in archive.years(ledger.station):
+            if year >= ledger.renumber_from:
+                StationRecord(archive, ledger).save(year, ledger.segment_starts)
+        ledger.renumber_from = None
+        save_ledger(archive, ledger)
+
+
+def update_gaps(
+    archive: Archive, ledger: Ledger, record: StationRecord, first: date, last: date
+) -> None:
+    """List the gaps anew between the usable samples on either side of these days."""
+    years = sorted({day.year for day in ledger.observed})
+    before = _last_usable(record, (y for y in reversed(years) if y <= first.year), utc(first))
+    after = _first_usable(record, (y for y in years if y >= last.year), utc(last + DAY))
+    start = before or utc(min(ledger.observed))
+    end = after or utc(max(ledger.observed) + DAY)
+    found = find_gaps(record.days(start.date() - DAY, end.date()))
+    found = found[found["start"].between(start, end)]
+
+    path = archive.path(GAPS, station=ledger.station)
+    stored = read_parquet(GAPS, path)
+    outside = pc.or_(pc.less(stored["start"], start), pc.greater(stored["start"], end))
+    parts = [stored.filter(outside), GAPS.from_frame(found, station=ledger.station)]
+    archive.write(GAPS, path, GAPS.sort(pa.concat_tables(parts)))
+
+
+def _merge_days(
+    archive: Archive, ledger: Ledger, days: set[date], rows: pd.DataFrame, qc: QcSettings
+) -> int:
+    record = StationRecord(archive, ledger)
+    stored = record.days(min(days) - 2 * QC_SPAN, max(days) + 2 * QC_SPAN)
+    merged = merge_records(stored, rows)
+    changed = days_that_differ(stored, merged, ["height_m"])
+    changed |= days & days_with_rows(merged) & (ledger.to_check | (days - ledger.observed))
+    if not changed:
+        ledger.to_check -= days
+        return 0
+
+    first, last = min(changed) - QC_SPAN, max(changed) + QC_SPAN
+    context = quality_control(
+        cut(merged, first - QC_SPAN, last + QC_SPAN),
+        qc,
+        overrides=[FlagOverride(o.start, o.end, Flag(o.flag), o.reason) for o in ledger.overrides],
+        now=merged["time"].iloc[-1],  # Rows after the as-of time never get this far.
+    )
+    flagged = cut(context, first, last)
+    reflagged = days_that_differ(cut(stored, first, last), flagged, ["qc_flag", "qc_reason"])
+    moved = _replace_segment_starts(ledger, context, first, last)
+
+    ledger.to_check |= changed
+    marks.mark_changed(ledger, changed | reflagged | {start.date() for start in moved})
+    if moved:
+        ledger.renumber_from = min(min(moved).year, ledger.renumber_from or last.year)
+    save_ledger(archive, ledger)
+
+    record.replace_days(first, last, flagged)
+    for year in range(first.year, last.year + 1):
+        record.save(year, ledger.segment_starts)
+    update_gaps(archive, ledger, record, first, last)
+    years = sorted({day.year for day in ledger.observed}, reverse=True)
+    if ledger.latest_sample is None or ledger.latest_sample.date() <= last:
+        ledger.latest_sample = _last_usable(record, years, utc(max(ledger.observed) + DAY))
+    ledger.to_check -= days
+    if ledger.renumber_from and first.year <= ledger.renumber_from and years[0] <= last.year:
+        ledger.renumber_from = None
+    save_ledger(archive, ledger)
+    return len(merged) - len(stored)
+
+
+def _replace_segment_starts(
+    ledger: Ledger, flagged: pd.DataFrame, first: date, last: date
+) -> set[datetime]:
+    """Returns the starts that came or went.
+
+    A segment starts at its first usable sample, and its number is its place in the station's
+    list of starts. Neither depends on the order in which spans were processed.
+    """
+    usable = flagged[flagged["height_m"].notna() & (flagged["qc_flag"] < Flag.FAIL)]
+    found = cut(usable.drop_duplicates("segment"), first, last)["time"]
+    old = set(ledger.segment_starts)
+    new = {start for start in old if not first <= start.date() <= last}
+    new |= {start.to_pydatetime() for start in found}
+    ledger.segment_starts = sorted(new)
+    return old ^ new
+
+
+def _last_usable(record: StationRecord, years: Iterable[int], limit: datetime) -> datetime | None:
+    for year in years:
+        usable = record.usable_times(year)
+        if len(usable := usable[usable < limit]):
+            return usable[-1].to_pydatetime()
+    return None
+
+
+def _first_usable(record: StationRecord, years: Iterable[int], limit: datetime) -> datetime | None:
+    for year in years:
+        usable = record.usable_times(year)
+        if len(usable := usable[usable >= limit]):
+            return usable[0].to_pydatetime()
+    return None

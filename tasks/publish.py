@@ -1,0 +1,134 @@
+"""The one writer: staged results of all stations into the daily files of a year."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from storage.archive import Archive
+from storage.errors import DamagedFileError
+from storage.files import read_parquet
+from storage.ledger import save_ledger
+from storage.schemas import DAILY_TABLES, DETIDED, EVENTS, FORECASTS, Table
+from storage.staging import MONTHS, Staged, days_of, discard, read_staged
+from tasks.context import Run
+
+# Computing a day again within another span can move its last bits. That is not a change.
+SAME_VALUE = 1e-9
+
+
+@dataclass(frozen=True)
+class Published:
+    days: tuple[date, ...]  # Detided days whose file changed.
+    problems: tuple[str, ...]
+
+
+def publish_year(run: Run, results: Sequence[Staged], threads: int = 1) -> Published:
+    """Then clears the marks, except those of a day whose file is damaged."""
+    archive = Archive(run.root)
+    results = sorted(results, key=lambda staged: staged.station)
+    changed: set[date] = set()
+    damaged: dict[date, DamagedFileError] = {}
+    with ThreadPoolExecutor(threads) as pool:
+        for table in DAILY_TABLES:
+            for month in MONTHS:
+                days = _month_by_day(archive, table, results, month)
+                outcomes = pool.map(partial(_publish_day, archive, table), days)
+                for (day, _, _), outcome in zip(days, outcomes, strict=True):
+                    if isinstance(outcome, DamagedFileError):
+                        damaged[day] = outcome
+                    elif outcome and table is DETIDED:
+                        changed.add(day)
+
+    problems = [str(error) for error in damaged.values()]
+    for staged in results:
+        try:
+            _finish_station(run, staged, set(damaged))
+        except DamagedFileError as error:
+            problems.append(str(error))
+    return Published(tuple(sorted(changed)), tuple(problems))
+
+
+def _month_by_day(
+    archive: Archive, table: Table, results: Sequence[Staged], month: int
+) -> list[tuple[date, list[str], pa.Table]]:
+    """Each day, the stations whose rows it replaces, and their new rows."""
+    stations: dict[date, list[str]] = {}
+    parts = []
+    for staged in results:
+        replaced = staged.detided_days if table is DETIDED else staged.scored_days
+        if in_month := [day for day in replaced if day.month == month + 1]:
+            parts.append(read_staged(archive, staged, table, month))
+            for day in in_month:
+                stations.setdefault(day, []).append(staged.station)
+    edges = np.array([[day, day] for day in sorted(stations)], "datetime64[D]").reshape(-1, 2)
+    edges[:, 1] += 1
+    cuts = [np.searchsorted(days_of(table, part), edges).tolist() for part in parts]
+    return [
+        (
+            day,
+            stations[day],
+            pa.concat_tables(part[slice(*cut[n])] for part, cut in zip(parts, cuts, strict=True)),
+        )
+        for n, day in enumerate(sorted(stations))
+    ]
+
+
+def _publish_day(
+    archive: Archive, table: Table, update: tuple[date, list[str], pa.Table]
+) -> bool | DamagedFileError:
+    day, stations, rows = update
+    path = archive.path(table, day=day)
+    if not path.exists():
+        return len(rows) > 0 and archive.write(table, path, rows)
+    try:
+        stored = read_parquet(table, path)
+    except DamagedFileError as error:
+        return error
+    replaced = pc.is_in(stored["station"], pa.array(stations, pa.string()))
+    if table is FORECASTS:
+        # Whatever was staged, a stored live forecast stays and nothing takes its key.
+        replaced = pc.and_(replaced, stored["is_hindcast"])
+        live = stored.filter(pc.invert(stored["is_hindcast"]))
+        rows = rows.filter(pc.invert(pc.is_in(_issues(rows), pc.unique(_issues(live)))))
+    rows = table.sort(pa.concat_tables([stored.filter(pc.invert(replaced)), rows]))
+    return not _same(stored, rows) and archive.write(table, path, rows)
+
+
+def _finish_station(run: Run, staged: Staged, unpublished: set[date]) -> None:
+    with run.station(staged.station) as (archive, ledger):
+        path = archive.path(EVENTS, station=staged.station)
+        stored = read_parquet(EVENTS, path)
+        kept = ~np.isin(days_of(EVENTS, stored), np.array(list(staged.event_days), "datetime64[D]"))
+        parts = [stored.filter(pa.array(kept)), read_staged(archive, staged, EVENTS, None)]
+        events = EVENTS.sort(pa.concat_tables(parts))
+        if not (path.exists() and _same(stored, events)):
+            archive.write(EVENTS, path, events)
+
+        ledger.to_detide -= staged.detided_days - unpublished
+        ledger.to_score -= staged.scored_days - unpublished
+        if staged.live_origin and staged.live_origin.date() not in unpublished:
+            ledger.live_origin = staged.live_origin
+            if staged.live_issued:
+                ledger.forecast_origin = staged.live_origin
+        save_ledger(archive, ledger)
+        discard(archive, staged.year, staged.station)
+
+
+def _issues(forecasts: pa.Table) -> pa.ChunkedArray:
+    origin = forecasts["origin"].cast(pa.int64()).cast(pa.string())
+    return pc.binary_join_element_wise(forecasts["station"], origin, forecasts["method"], " ")
+
+
+def _same(old: pa.Table, new: pa.Table) -> bool:
+    return len(old) == len(new) and all(
+        np.allclose(before.to_numpy(), after.to_numpy(), rtol=0, atol=SAME_VALUE, equal_nan=True)
+        if before.type == pa.float64()
+        else before.equals(after)
+        for before, after in zip(old.columns, new.columns, strict=True)
+    )

@@ -1,0 +1,148 @@
+"""Check every file of an archive: checksums, schema, key, place, and that none is missing."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow.compute as pc
+
+from storage import schemas
+from storage.archive import Archive, Identity
+from storage.errors import DamagedFileError
+from storage.files import read_model, read_parquet
+from storage.ledger import Ledger, ledger_path, load_ledger, stations_with_ledgers
+from storage.overrides import FILE_NAME, read_overrides
+from storage.raw import RawLog, logged_stations, parse_entry, read_body
+from storage.schemas import Table
+from storage.staging import days_of
+from tideeof.errors import TideeofError
+
+MISSING = "it is missing"
+INCOMPLETE = "it lacks"
+STRAY = "it does not belong here, and can stop readers of the folder"
+
+
+@dataclass(frozen=True)
+class Damage:
+    path: Path
+    cause: str
+
+
+def verify(archive: Archive) -> list[Damage]:
+    """Changes nothing and takes no lock. Work that a run has marked as undone is no damage."""
+    archive.require()
+    found: dict[Path, str] = {}
+
+    def check(path: Path, test: Callable[[], object]) -> None:
+        try:
+            test()
+        except DamagedFileError as error:
+            found.setdefault(error.path, error.cause)
+        except OSError as error:
+            found.setdefault(path, error.strerror or str(error))
+
+    check(archive.identity_path, partial(read_model, archive.identity_path, Identity))
+    # The ledgers come first: whatever they promise was written before they said so.
+    promises = _Promises(archive)
+    for station in sorted({*stations_with_ledgers(archive), *logged_stations(archive)}):
+        check(ledger_path(archive, station), partial(promises.read, station))
+        for index in RawLog(archive, station).indexes():
+            for line in index.read_bytes().splitlines():
+                check(index, partial(_check_download, index, line))
+    check(archive.bases.index_path, lambda: promises.bases.update(archive.bases.index().lineage))
+    for basis_id in sorted(promises.bases.union(archive.bases.ids())):
+        check(archive.bases.index_path, partial(archive.bases.load, basis_id))
+    for table in schemas.TABLES:
+        for path in _files_in(archive, table):
+            check(path, partial(_check_file, archive, table, path, promises))
+    for path, cause in promises.broken():
+        found.setdefault(path, cause)
+    try:
+        read_overrides(archive)
+    except TideeofError as error:
+        path = archive.root / FILE_NAME
+        found[path] = str(error).removeprefix(f"{path} ")
+    return [Damage(path, cause) for path, cause in sorted(found.items())]
+
+
+class _Promises:
+    """What the ledgers say is stored. Each is struck off as it is found."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        self.bases: set[str] = set()
+        self.files: set[Path] = set()
+        self.days: dict[Table, dict[str, set[date]]] = {
+            table: {} for table in (schemas.OBSERVATIONS, schemas.DETIDED, schemas.FORECASTS)
+        }
+
+    def read(self, station: str) -> None:
+        archive = self._archive
+        if not ledger_path(archive, station).exists():
+            raise DamagedFileError(ledger_path(archive, station), MISSING)
+        ledger = load_ledger(archive, station)
+        stored = ledger.observed - ledger.to_check
+        published = (stored & ledger.wanted) - ledger.to_detide
+        self.bases.update(basis_id for basis_id, days in ledger.basis_days.items() if days)
+        self.days[schemas.OBSERVATIONS][station] = stored
+        self.days[schemas.DETIDED][station] = published
+        if ledger.forecast_origin:
+            self.days[schemas.FORECASTS][station] = {ledger.forecast_origin.date()}
+        if stored and ledger.settled:
+            self.files.add(archive.path(schemas.GAPS, station=station))
+        if published:
+            self.files.add(archive.path(schemas.EVENTS, station=station))
+        self.files.update(archive.path(schemas.METRICS, day=day) for day in _scored(ledger))
+
+    def broken(self) -> Iterator[tuple[Path, str]]:
+        yield from ((path, MISSING) for path in self.files if not path.exists())
+        for table, stations in self.days.items():
+            for station, days in stations.items():
+                for day in sorted(days):
+                    path = self._archive.path(table, station=station, year=day.year, day=day)
+                    yield path, f"{INCOMPLETE} {station} on {day}" if path.exists() else MISSING
+
+
+def _scored(ledger: Ledger) -> set[date]:
+    """One day that certainly has metrics: that of the newest sample."""
+    newest = {ledger.latest_sample.date()} if ledger.latest_sample else set()
+    return (newest & ledger.wanted) - ledger.to_score
+
+
+def _check_download(index: Path, line: bytes) -> None:
+    read_body(index.parent, parse_entry(index, line))
+
+
+def _files_in(archive: Archive, table: Table) -> list[Path]:
+    if not table.dated_by:
+        return archive.files(table)
+    paths = (archive.root / table.name).rglob("[!._]*")  # Readers skip the others too.
+    return sorted(path for path in paths if path.is_file())
+
+
+def _check_file(archive: Archive, table: Table, path: Path, promises: _Promises) -> None:
+    if path.suffix != ".parquet":
+        raise DamagedFileError(path, STRAY)
+    rows = read_parquet(table, path)
+    keys = rows.select(table.key)
+    if len(keys.group_by(table.key, use_threads=False).aggregate([])) < len(keys):
+        raise DamagedFileError(path, f"its key ({', '.join(table.key)}) repeats")
+    if not keys.equals(table.sort(keys)):
+        raise DamagedFileError(path, "its rows are out of order")
+    if not table.dated_by or not len(rows):
+        return
+    days = np.unique(days_of(table, rows)).tolist()
+    for station in pc.unique(rows["station"]).to_pylist():
+        if any(_home(archive, table, station, day) != path for day in {days[0], days[-1]}):
+            raise DamagedFileError(path, "it holds rows that belong in another file")
+        promises.days.get(table, {}).get(station, set()).difference_update(days)
+
+
+def _home(archive: Archive, table: Table, station: str, day: date) -> Path | None:
+    try:
+        return archive.path(table, station=station, year=day.year, day=day)
+    except TideeofError:
+        return None
