@@ -1,0 +1,19 @@
+"""What every detiding method returns."""
+
+from dataclasses import dataclass
+
+from tideeof.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class TideEstimate:
+    """One value for each row. The tide is NaN where it cannot be trusted.
+
+    Attributes:
+        sigma_m: the tide's standard error, NaN if the method states none.
+        filled_slots: how many 15-minute slots of the row's window hold a usable sample.
+    """
+
+    tide_m: Floats
+    sigma_m: Floats
+    filled_slots: Floats

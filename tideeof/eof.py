@@ -1,0 +1,109 @@
+"""Tolkova's (2010) method on arrays: fragments, modes, the fit and the predicting matrix.
+
+>>> from tideeof import builtin_basis
+>>> modes = builtin_basis().one_day
+>>> minutes = np.arange(0, 1471, 7)
+>>> heights = 5000 + np.cos(2 * np.pi * minutes / 745.2)
+>>> tide = modes.at(minutes) @ fit_fragment(modes, minutes, heights)
+>>> bool(np.abs(heights - tide).max() < 0.005)
+True
+"""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from tideeof.arrays import LUNAR_DAY_SLOTS, Floats
+from tideeof.errors import TideeofError, TooFewSamplesError
+from tideeof.fragments import draw_fragments
+from tideeof.modes import Modes, leading_modes, preassigned_modes
+
+__all__ = [
+    "fit_fragment",
+    "fragment_covariance",
+    "predicting_matrix",
+    "projection_matrix",
+    "sample_fragments",
+    "train_modes",
+]
+
+
+def sample_fragments(record: pd.DataFrame, length: int, count: int = 250, seed: int = 0) -> Floats:
+    """Draw up to `count` fragments of `length` 15-minute samples at random (count x length, m).
+
+    A fragment has no gap, no sample that did not pass QC, no level step and no event. The
+    result has fewer rows, or none, when the record offers fewer.
+    """
+    from tideeof.qc import flagged_samples
+
+    return draw_fragments(flagged_samples(record), length, count, np.random.default_rng(seed))
+
+
+def fragment_covariance(
+    fragments: ArrayLike, symmetric: bool = True, preassigned: Floats | None = None
+) -> Floats:
+    """The ensemble's covariance (length x length, m²), averaged over its fragments.
+
+    Each fragment first loses its projection on the orthonormal columns of `preassigned`; by
+    default that is its mean. `symmetric` averages the covariance with its mirror image about
+    the centre, which makes every eigenvector even or odd.
+    """
+    ensemble = np.asarray(fragments, dtype=np.float64)
+    if ensemble.ndim != 2 or not np.isfinite(ensemble).all():
+        raise TideeofError("fragments must be a table of finite heights, one fragment to a row")
+    if not len(ensemble):
+        raise TooFewSamplesError("there are no fragments; give a record with gap-free quiet days")
+    given = preassigned_modes(ensemble.shape[1]) if preassigned is None else preassigned
+    anomalies = ensemble - (ensemble @ given) @ given.T
+    covariance = anomalies.T @ anomalies / len(ensemble)
+    return (covariance + covariance[::-1, ::-1]) / 2 if symmetric else covariance
+
+
+def train_modes(
+    fragments: ArrayLike, n_eofs: int, symmetric: bool = True, trend: bool = False
+) -> Modes:
+    """The constant (and with `trend`, a line) followed by an ensemble's leading EOFs."""
+    ensemble = np.atleast_2d(np.asarray(fragments, dtype=np.float64))
+    if len(ensemble) < n_eofs:
+        raise TooFewSamplesError(
+            f"{len(ensemble)} fragments cannot give {n_eofs} EOFs; give a longer gap-free record"
+        )
+    given = preassigned_modes(ensemble.shape[1], trend)
+    return leading_modes(fragment_covariance(ensemble, symmetric, given), n_eofs, trend)
+
+
+def fit_fragment(modes: Modes, minutes: ArrayLike, heights: ArrayLike) -> Floats:
+    """Least-squares coefficients of one fragment; the tide is ``modes.at(t) @ coefficients``.
+
+    `minutes` count from the fragment's start and need not be regular. NaN heights are skipped.
+    """
+    times, values = np.asarray(minutes, dtype=np.float64), np.asarray(heights, dtype=np.float64)
+    if times.shape != values.shape:
+        raise TideeofError(f"{times.size} times and {values.size} heights do not pair up")
+    present = np.isfinite(values)
+    design = modes.at(times[present])
+    level = values[present].mean() if present.any() else 0.0
+    coefficients, _, rank, _ = np.linalg.lstsq(design, values[present] - level, rcond=None)
+    if rank < design.shape[1]:
+        raise TooFewSamplesError(
+            f"{present.sum()} samples do not determine {design.shape[1]} modes; give more"
+        )
+    coefficients[0] += level / modes.vectors[0, 0]
+    return np.asarray(coefficients, dtype=np.float64)
+
+
+def projection_matrix(modes: Modes) -> Floats:
+    """A = F Fᵀ (length x length), which takes a whole fragment to its tide."""
+    return modes.vectors @ modes.vectors.T
+
+
+def predicting_matrix(modes: Modes, known: int = 2 * LUNAR_DAY_SLOTS) -> Floats:
+    """P = E (GᵀG)⁻¹ Gᵀ, which takes a fragment's first `known` samples to the rest.
+
+    G and E are the modes' first `known` rows and their remaining ones.
+    """
+    if not modes.vectors.shape[1] <= known < modes.length:
+        raise TideeofError(
+            f"known must lie between {modes.vectors.shape[1]} and {modes.length - 1}, not {known}"
+        )
+    return np.asarray(modes.vectors[known:] @ np.linalg.pinv(modes.vectors[:known]))

@@ -1,0 +1,76 @@
+"""The samples that a forecast may use: usable, in the origin's segment, and known by then."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tideeof.arrays import DAY_S, HOUR_S
+from tideeof.forecasting.nodes import Nodes, to_nodes
+from tideeof.forecasting.wiener import HISTORY_S
+from tideeof.qc import flagged_samples
+from tideeof.qc.checks import run_checks
+from tideeof.qc.replay import surprises
+from tideeof.qc.settings import QcSettings
+from tideeof.samples import Samples
+
+# A step is confirmed, and a run of offset values closed, within this time.
+UNSETTLED_S = 7 * HOUR_S
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    samples: Samples
+
+    @classmethod
+    def before(cls, samples: Samples, origin_s: int) -> "History":
+        past = samples.between(origin_s - HISTORY_S - 3 * HOUR_S, origin_s)
+        if not len(past):
+            return cls(past)
+        return cls(past[past.usable & (past.segment == past.segment[-1])])
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        # The buoy's present rhythm, whatever it was before.
+        recent = self.samples.between(
+            self.samples.seconds[-1] - 2 * DAY_S, self.samples.seconds[-1]
+        )
+        return to_nodes(self.samples, recent.phase_s)
+
+
+class Hindsight:
+    """A flagged record, from which the flags that later data decided can be taken back."""
+
+    def __init__(self, flagged: pd.DataFrame, settings: QcSettings) -> None:
+        self._samples = samples = flagged_samples(flagged)
+        self._settings = settings
+        measured = samples[~np.isnan(samples.height_m)]
+        doubted = surprises(measured.seconds, measured.height_m, settings) | ~measured.usable
+        self._doubts = measured.seconds[doubted]
+        by_operator = flagged.get("qc_reason", pd.Series(dtype="str")).str.startswith("operator")
+        self._ordered = flagged_samples(flagged[by_operator]).seconds if by_operator.any() else []
+
+    def known_at(self, origin_s: int) -> History:
+        past = self._samples.between(origin_s - HISTORY_S - DAY_S, origin_s)
+        since, until = np.searchsorted(self._doubts, [origin_s - UNSETTLED_S, origin_s + 1])
+        if until > since:
+            past = self._judged_afresh(past, origin_s)
+        return History.before(past, origin_s)
+
+    def _judged_afresh(self, past: Samples, origin_s: int) -> Samples:
+        """Give the last day the flags and the segments that QC finds without the future."""
+        recent = int(np.searchsorted(past.seconds, origin_s - DAY_S))
+        measured = np.flatnonzero(past.usable[:recent])
+        edge_s = past.seconds[measured[-1] if measured.size else 0]
+        start = int(np.searchsorted(past.seconds, edge_s - DAY_S))
+        part = past[start:]
+        fresh = run_checks(part.seconds, part.interval_s, part.height_m, self._settings).samples
+        flag, segment = past.flag.copy(), past.segment.copy()
+        kept = np.isin(past.seconds[recent:], self._ordered)
+        flag[recent:] = np.where(kept, flag[recent:], fresh.flag[recent - start :])
+        before = max(recent - 1, start)
+        segment[before:] = (
+            segment[before] + fresh.segment[before - start :] - fresh.segment[before - start]
+        )
+        return replace(past, flag=flag, segment=segment)

@@ -1,0 +1,69 @@
+"""Quality control: QARTOD flags with reasons, and segments at level steps."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from tideeof.arrays import instant_seconds
+from tideeof.errors import TideeofError
+from tideeof.qc.checks import run_checks
+from tideeof.qc.reasons import REASON_TEXTS, Reason
+from tideeof.qc.settings import FlagOverride, QcSettings
+from tideeof.records import as_record
+from tideeof.samples import Flag, Samples
+from tideeof.tables import record_arrays, text_column
+
+
+def quality_control(
+    record: pd.DataFrame,
+    settings: QcSettings | None = None,
+    *,
+    overrides: Sequence[FlagOverride] = (),
+    now: datetime | str | None = None,
+) -> pd.DataFrame:
+    """Return the record with `qc_flag`, `qc_reason` and `segment`. No height is altered.
+
+    The last few samples can be judged only provisionally: run it again when more have arrived.
+
+    Args:
+        settings: thresholds other than the defaults.
+        overrides: an operator's flags, which win over the checks. A later one wins an overlap.
+        now: rows dated after it are impossible; by default, the clock.
+    """
+    record = as_record(record)
+    now_s = None if now is None else instant_seconds(now, "now")
+    checked = run_checks(*record_arrays(record), settings or QcSettings(), overrides, now_s)
+    texts, choices = list(REASON_TEXTS), checked.reason.copy()
+    seconds = checked.samples.seconds
+    for override in overrides:
+        first, last = override.span_s
+        covered = (seconds >= first) & (seconds <= last) & (checked.reason == Reason.OPERATOR)
+        choices[covered] = len(texts)
+        texts.append(f"operator: {override.reason}" if override.reason else "operator")
+    return record.assign(
+        qc_flag=checked.samples.flag,
+        qc_reason=text_column(texts, choices),
+        segment=checked.samples.segment.astype(np.int32),
+    )
+
+
+def flagged_samples(record: pd.DataFrame) -> Samples:
+    """A record's rows, less those with impossible times, under its own flags or else fresh ones."""
+    record = as_record(record)
+    if "qc_flag" not in record:
+        checked = run_checks(*record_arrays(record), QcSettings())
+        return checked.samples[checked.reason != Reason.IMPOSSIBLE_TIME]
+    if not record["qc_flag"].isin(list(Flag)).all():
+        raise TideeofError("qc_flag holds values other than 1, 2, 3, 4 and 9; drop it to rerun QC")
+    segment = record["segment"].to_numpy(np.int64) if "segment" in record else 0
+    samples = Samples(
+        *record_arrays(record),
+        record["qc_flag"].to_numpy(np.int8),
+        np.broadcast_to(segment, len(record)),
+    )
+    if "qc_reason" not in record:
+        return samples
+    impossible = record["qc_reason"].isin([REASON_TEXTS[Reason.IMPOSSIBLE_TIME]]).to_numpy()
+    return samples[~impossible] if impossible.any() else samples

@@ -1,0 +1,67 @@
+"""Faults that show without knowing the tide: wrong times, and values sent again."""
+
+import time
+
+import numpy as np
+
+from tideeof.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, ranges, runs
+
+EARLIEST_S = 315_532_800  # 1980, before the first deep-ocean tsunami recorder of this kind
+CLOCK_SLACK_S = HOUR_S
+FEWEST_STUCK_SAMPLES = 6
+FEWEST_REPEATED_SAMPLES = 12  # chance never matches three hours of a tide to the millimetre
+
+
+def impossible_times(seconds: Ints, now_s: int | None) -> Bools:
+    """Rows dated before any such buoy existed, or in the future.
+
+    Without `now_s` the clock is used, and a record that lies mostly outside those bounds is
+    taken to keep a calendar of its own, as model output does.
+    """
+    impossible = (seconds < EARLIEST_S) | (
+        seconds > (time.time() if now_s is None else now_s) + CLOCK_SLACK_S
+    )
+    if now_s is None and 2 * np.count_nonzero(impossible) > len(seconds):
+        return np.zeros(len(seconds), dtype=bool)
+    return impossible
+
+
+def echoes(seconds: Ints, interval_s: Ints, heights: Floats) -> Bools:
+    """1-minute values that repeat one stamped less than a minute earlier."""
+    rows = np.flatnonzero(interval_s == 60)
+    echo = np.zeros(len(seconds), dtype=bool)
+    for back in (1, 2, 3):
+        later, earlier = rows[back:], rows[:-back]
+        echo[later] |= (seconds[later] - seconds[earlier] < 60) & (
+            heights[later] == heights[earlier]
+        )
+    return echo
+
+
+def flat_lines(seconds: Ints, heights: Floats, flat_hours: float) -> Bools:
+    """The repeats of a value that stays put for longer than any slack tide."""
+    starts, stops = runs((np.diff(heights) == 0) & (np.diff(seconds) <= HOUR_S))
+    duration, count = seconds[stops] - seconds[starts], stops - starts + 1
+    event_mode = duration < 120 * count
+    stuck = (duration >= flat_hours * HOUR_S / np.where(event_mode, 2, 1)) & (
+        count >= FEWEST_STUCK_SAMPLES
+    )
+    flat = np.zeros(len(seconds), dtype=bool)
+    flat[ranges(starts[stuck] + 1, stops[stuck] + 1)] = True
+    return flat
+
+
+def repeated_days(seconds: Ints, heights: Floats) -> Bools:
+    """Runs of values that equal those of exactly a day before."""
+    before = np.searchsorted(seconds, seconds - DAY_S)
+    comparable = np.flatnonzero(seconds[before] == seconds - DAY_S)
+    same = heights[comparable] == heights[before[comparable]]
+    repeated = np.zeros(len(seconds), dtype=bool)
+    # A record that repeats from end to end is a made-up solar tide, not a fault.
+    if np.count_nonzero(~same) > len(same) // 100:
+        starts, stops = runs(same)
+        long = stops - starts >= FEWEST_REPEATED_SAMPLES
+        starts, stops = starts[long], stops[long]
+        long = seconds[comparable[stops - 1]] - seconds[comparable[starts]] >= 2 * HOUR_S
+        repeated[comparable[ranges(starts[long], stops[long])]] = True
+    return repeated

@@ -1,0 +1,114 @@
+"""Say what a disturbed stretch of residual looks like, and measure it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tideeof.arrays import HOUR_S, SLOT_S, Bools, Floats, Ints, runs
+
+ONSET_M = 0.015  # five times a quiet sea's RMS
+SHORTEST_LOBE_S = 180  # half the period of the shortest tsunami; shaking turns back sooner
+LOBE_SIGMAS = 5.0
+FEWEST_SPARSE_SAMPLES = 3
+FEWEST_SHAKEN_TURNS = 2
+FIRST_CREST_SHARE = 0.4  # of the highest crest in the first hours; lower ones are forerunners
+FIRST_WAVES_S = 2 * HOUR_S
+PERIOD_SPAN_S = 6 * HOUR_S
+PERIODS_MINUTES = np.geomspace(3, 180, 240)
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    seconds: Ints
+    interval_s: Ints
+    residual_m: Floats
+
+    def __getitem__(self, rows: slice | Bools) -> "Waveform":
+        return Waveform(self.seconds[rows], self.interval_s[rows], self.residual_m[rows])
+
+    def between(self, first_s: int, last_s: int) -> "Waveform":
+        return self[slice(*np.searchsorted(self.seconds, [first_s, last_s + 1]))]
+
+
+@dataclass(frozen=True)
+class Description:
+    first_crest_time: int | None
+    first_crest_m: float
+    largest_m: float
+    period_minutes: float
+    classification: str
+    evidence: str
+
+
+def describe(sea: Waveform, onset: int, end: int) -> Description:
+    around = sea.between(onset - SLOT_S, end + SLOT_S)
+    inside = around.between(onset, end)
+    strong = inside[np.abs(inside.residual_m) > ONSET_M]
+    peaks = _lobe_peaks(around)
+    sparse = strong[strong.interval_s == SLOT_S]
+    if peaks.size:
+        evidence = f"{len(peaks)} smooth rise{'s' * (len(peaks) > 1)} or fall{'s' * (len(peaks) > 1)} of 3 minutes or more"
+        return _wave(around, around.seconds[peaks], around.residual_m[peaks], evidence)
+    if len(sparse.seconds) >= FEWEST_SPARSE_SAMPLES and _turns(sparse.residual_m) >= 2:
+        evidence = (
+            f"{len(sparse.seconds)} 15-minute samples beyond {ONSET_M * 100:g} cm on both sides "
+            "of the tide; so few samples may miss the crest and mistake the period"
+        )
+        return _wave(around, sparse.seconds, sparse.residual_m, evidence)
+
+    largest = float(inside.residual_m[np.abs(inside.residual_m).argmax()])
+    lively = inside[(inside.interval_s < SLOT_S) & (np.abs(inside.residual_m) > ONSET_M / 2)]
+    quick = np.diff(lively.seconds) <= 120
+    turns = np.count_nonzero(quick & (np.diff(np.sign(lively.residual_m)) != 0))
+    if turns >= FEWEST_SHAKEN_TURNS:
+        evidence = f"changes sign {turns} times within two minutes, with no lasting rise or fall"
+        return Description(None, np.nan, largest, np.nan, "shaking", evidence)
+    count = len(strong.seconds)
+    evidence = f"{count} sample{'s' * (count > 1)} beyond {ONSET_M * 100:g} cm: too little to tell"
+    return Description(None, np.nan, largest, np.nan, "unclear", evidence)
+
+
+def _turns(residual: Floats) -> int:
+    return int(np.count_nonzero(np.diff(np.sign(residual))))
+
+
+def _lobe_peaks(sea: Waveform) -> Ints:
+    """The extreme sample of each event-mode rise or fall that stands clear of the shaking."""
+    dense = np.flatnonzero(sea.interval_s < SLOT_S)
+    seconds, residual = sea.seconds[dense], sea.residual_m[dense]
+    peaks = []
+    for sign in (1, -1):
+        for start, stop in zip(*runs(sign * residual > ONSET_M / 3), strict=True):
+            lobe = sign * residual[start:stop]
+            if stop - start < 3 or seconds[stop - 1] - seconds[start] < SHORTEST_LOBE_S:
+                continue
+            # Third differences leave the shaking, and little of a wave.
+            jitter = np.median(np.abs(np.diff(residual[max(start - 5, 0) : stop + 5], 3))) / 3
+            clear = np.median(lobe) * np.sqrt(len(lobe)) > LOBE_SIGMAS * jitter
+            if clear and np.sort(lobe)[-2] > ONSET_M:
+                peaks.append(dense[start + lobe.argmax()])
+    return np.sort(np.array(peaks, dtype=np.int64))
+
+
+def _wave(sea: Waveform, times: Ints, heights: Floats, evidence: str) -> Description:
+    main = times[np.abs(heights) >= FIRST_CREST_SHARE / 2 * np.abs(heights).max()][0]
+    early = (times >= main) & (times <= main + FIRST_WAVES_S) & (heights > 0)
+    crest_time, crest = None, np.nan
+    if early.any():
+        first = np.flatnonzero(early & (heights >= FIRST_CREST_SHARE * heights[early].max()))[0]
+        crest_time, crest = int(times[first]), float(heights[first])
+    period = _dominant_period(sea.between(main - SLOT_S, main + PERIOD_SPAN_S))
+    largest = float(heights[np.abs(heights).argmax()])
+    return Description(crest_time, crest, largest, period, "wave", evidence)
+
+
+def _dominant_period(sea: Waveform) -> float:
+    minutes = (sea.seconds - sea.seconds[0]) / 60
+    spacing = np.gradient(minutes) if len(minutes) > 3 else minutes[:0]
+    # A period shows only if it is sampled twice and has had time to pass once.
+    periods = PERIODS_MINUTES[PERIODS_MINUTES <= minutes[-1]]
+    periods = periods[periods > 2 * np.median(spacing)] if spacing.size else periods[:0]
+    if not periods.size:
+        return np.nan
+    waves = np.exp(2j * np.pi * minutes / periods[:, None])
+    return round(float(periods[np.abs(waves @ (sea.residual_m * spacing)).argmax()]), 1)
