@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from pathlib import Path
 from typing import IO
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from storage import Archive, schemas
+from storage import Archive, overrides, schemas
 from storage.days import DAY, utc
 
 TABLES = {table.name: table for table in schemas.TABLES if table.dated_by}
@@ -28,6 +29,13 @@ class Selection:
     stations: Sequence[str] | None = None
     start: datetime | None = None
     end: datetime | None = None
+
+
+def belongs_to(archive: Archive, path: Path) -> bool:
+    """Whether a file there would replace one of the archive's, or be read as part of a table."""
+    own = ["raw", "bases", "state", archive.identity_path.name, overrides.FILE_NAME]
+    own += [t.name if t.dated_by else archive.path(t).name for t in schemas.TABLES]
+    return any(path.resolve().is_relative_to((archive.root / name).resolve()) for name in own)
 
 
 def read_in_parts(archive: Archive, selection: Selection) -> Iterator[pd.DataFrame]:

@@ -13,7 +13,7 @@ def pytest_configure(config):
     """Keep the developer's own settings out, before anything imports Prefect or numpy."""
     for name in list(os.environ):
         is_setting = name.startswith(("PREFECT_", "TIDEEOF_")) and name != "TIDEEOF_CORPUS"
-        if is_setting or name.lower().endswith("_proxy"):
+        if is_setting:
             del os.environ[name]
     home = tempfile.mkdtemp(prefix="tideeof-tests-")
     config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
@@ -31,6 +31,8 @@ def _child_processes_reach_loopback_only():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(LOOPBACK_GUARD), prepend=os.pathsep)
         patch.syspath_prepend(LOOPBACK_GUARD)
+        for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+            patch.delenv(name)
         yield
 
 

@@ -2,14 +2,14 @@
 
 import itertools
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from datetime import MAXYEAR, datetime, timedelta
 from pathlib import Path
 from typing import IO, Annotated, Literal
 
 from cyclopts import Parameter
 
+from flows.cli.destination import destination
 from flows.cli.errors import UsageError, tell
 from flows.cli.options import (
     ArchiveFlag,
@@ -66,9 +66,7 @@ def export(
         raise TideeofError(f"the archive has no data of {unknown[0]}; see `tideeof status`")
     if zero and (table != "detided" or len(chosen or stored) != 1):
         raise UsageError("two columns hold the detided table of one station; give one --station")
-    if output and any(
-        output.resolve().is_relative_to(store.root.resolve() / name) for name in _kept()
-    ):
+    if output and exporting.belongs_to(store, output):
         raise UsageError(f"{output} would become part of the archive; write it somewhere else")
 
     selection = exporting.Selection(exporting.TABLES[table], chosen or None, first, after_last)
@@ -77,7 +75,11 @@ def export(
         raise TideeofError(f"no {table} rows match; `tideeof status` shows what the archive holds")
     parts = itertools.chain([first_part], parts)
     simulated = store.simulated
-    with _destination(output) as file:
+    with ExitStack() as stack:
+        file: IO[bytes] = sys.stdout.buffer
+        if output:
+            file = stack.enter_context(destination(output))
+            stack.enter_context(terminal_bar("Exporting"))
         if zero:
             rows = exporting.write_two_columns(parts, file, zero, simulated=simulated)
         elif format == "parquet":
@@ -86,13 +88,6 @@ def export(
             rows = exporting.write_csv(parts, file, simulated=simulated)
     if output:
         tell(f"wrote {rows:,} {'SIMULATED ' if simulated else ''}rows to {output}")
-
-
-def _kept() -> list[str]:
-    from storage.schemas import TABLES
-
-    single_files = [f"{table.name}.parquet" for table in TABLES if not table.dated_by]
-    return ["raw", "bases", *single_files, *(table.name for table in TABLES)]
 
 
 def _choose_format(format: Format | None, output: Path | None, origin: str | None) -> Format:
@@ -116,24 +111,3 @@ def _just_after(end: str) -> datetime:
         included = timedelta(microseconds=1)
     moment = parse_time("--end", end)
     return moment if moment.year == MAXYEAR else moment + included
-
-
-@contextmanager
-def _destination(output: Path | None) -> Iterator[IO[bytes]]:
-    """A file appears whole or not at all."""
-    if output is None:
-        yield sys.stdout.buffer
-        return
-    if output.exists() and not output.is_file():  # A device or a pipe; a folder fails to open.
-        with output.open("wb") as file:
-            yield file
-        return
-    unfinished = output.with_name(f".{output.name}.part")
-    try:
-        with terminal_bar("Exporting"), unfinished.open("wb") as file:
-            yield file
-        unfinished.replace(output)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(output)) from error
-    finally:
-        unfinished.unlink(missing_ok=True)

@@ -85,6 +85,9 @@ def console_script() -> None:
     # Nothing is left to interrupt but Python's own clean-up, which would print a traceback.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if status == INTERRUPTED:
+        _abandon_unwritable_stdout()
+        os._exit(status)  # Python would wait for tasks that are still running on threads.
     sys.exit(status)
 
 

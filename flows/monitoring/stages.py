@@ -3,6 +3,8 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import cast
+from uuid import UUID
 
 from flows.monitoring.bars import Advance, terminal_bar
 
@@ -35,9 +37,8 @@ class _ProgressArtifact:
         self._total = total
         self._done = 0
         self._updated_at = time.monotonic()
-        self._id = create_progress_artifact(
-            self._percent(), key=f"backfill-progress-{slug(description)}", description=description
-        )
+        key = f"backfill-progress-{slug(description)}"
+        self._id = cast(UUID, create_progress_artifact(self._percent(), key, description))
 
     def advance(self, steps: int) -> None:
         from prefect.artifacts import update_progress_artifact

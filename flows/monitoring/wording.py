@@ -28,7 +28,7 @@ def facts(summary: RunSummary) -> list[tuple[str, str]]:
     """Label and sentence for each thing the run did."""
     lines = []
     if summary.stations:
-        outcomes = Counter(result.outcome for result in summary.stations)
+        outcomes = Counter[str](result.outcome for result in summary.stations)
         names = {"updated": "updated", "unchanged": "unchanged", "no_data": "with no data"}
         tally = [f"{outcomes[o]} {names.get(o, o)}" for o in (*names, "failed") if o in outcomes]
         lines.append(("Stations", ", ".join(tally)))

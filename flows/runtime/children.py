@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping
@@ -55,6 +56,9 @@ class Child:
                 with suppress(subprocess.TimeoutExpired):
                     self.process.wait(grace_s)
         finally:
+            if os.name == "posix" and self.is_running():
+                with suppress(ProcessLookupError, PermissionError):  # It has just ended.
+                    os.killpg(self.process.pid, signal.SIGKILL)  # With whatever it started.
             self.process.kill()
             self.process.wait()
             with suppress(OSError):

@@ -9,7 +9,7 @@ from flows.runtime.api import flush_to_api
 from tideeof.errors import TideeofError
 
 if TYPE_CHECKING:
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
 # Each short enough that a run with no cluster behind it fails within a minute.
 CONNECT_TIMEOUT_S = 15
@@ -20,7 +20,7 @@ FIRST_WORKER_TIMEOUT_S = 30
 def dask_cluster(address: str) -> Iterator[tuple["DaskTaskRunner", int]]:
     """Yield a task runner for the cluster, and how many tasks the cluster runs at once."""
     try:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise TideeofError(
             "a Dask scheduler is set but prefect-dask is missing; install tideeof's dask extra"

@@ -88,7 +88,7 @@ async def _log_finished_runs() -> None:
     """One line a run: the UI has the detail, and a service's journal should stay readable."""
     from httpx import HTTPError
     from prefect.client.orchestration import get_client
-    from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterEndTime
+    from prefect.client.schemas.filters import FlowRunFilter
 
     from flows.cli.errors import tell
 
@@ -96,7 +96,7 @@ async def _log_finished_runs() -> None:
     async with get_client() as client:
         while True:
             await asyncio.sleep(POLL_INTERVAL_S)
-            ended = FlowRunFilter(end_time=FlowRunFilterEndTime(after_=logged_until))
+            ended = FlowRunFilter.model_validate({"end_time": {"after_": logged_until}})
             try:
                 runs = await client.read_flow_runs(flow_run_filter=ended)
                 for run in sorted(runs, key=lambda run: run.end_time or logged_until):

@@ -1,7 +1,7 @@
 """Runs one task for many stations: on threads, on processes or on a Dask cluster."""
 
-import os
 import queue
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
+from prefect.exceptions import TerminationSignal
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from threadpoolctl import threadpool_limits
 
@@ -19,8 +20,6 @@ from flows.runtime.processes import ProcessPool
 
 Result = TypeVar("Result")
 
-# Beyond this the single writer sets the pace, and more workers only add memory.
-MAX_DEFAULT_WORKERS = 8
 # Enough to keep each worker busy while the flow handles a result, yet bound the memory.
 TASKS_IN_FLIGHT_PER_WORKER = 2
 
@@ -45,41 +44,21 @@ class StationWorkers:
         it on threads of this process, `at_once` of them.
         """
         count = at_once or self.count
-        with ExitStack() as stack:
-            body: Callable[..., Any] = task.fn
-            if self._cluster and not local:
-                runner = self._cluster
-                body = partial(_with_one_blas_thread, task.fn)
-            else:
-                runner = stack.enter_context(ThreadPoolTaskRunner(max_workers=count))
-                if self._processes and not local:
-                    body = partial(self._processes.call, task.fn)
-
-            carrier = _carrier_for(task)
-            waiting = iter(calls.items())
-            running: dict[str, Any] = {}
-            finished: queue.SimpleQueue[str] = queue.SimpleQueue()
-
-            def submit(how_many: int) -> None:
-                for label, arguments in islice(waiting, how_many):
-                    call = _Sealed(partial(body, *arguments))
-                    parameters = {"name": f"{task.name} {label}", "call": call}
-                    running[label] = future = runner.submit(carrier, parameters)
-                    future.wrapped_future.add_done_callback(lambda _, key=label: finished.put(key))
-
-            submit(count * TASKS_IN_FLIGHT_PER_WORKER)
-            while running:
-                label = finished.get()
-                submit(1)
-                yield label, _outcome(running.pop(label))
+        body: Callable[..., Any]
+        if self._cluster and not local:
+            body = partial(_with_one_blas_thread, task.fn)
+            yield from _as_they_end(self._cluster, count, task, body, calls)
+            return
+        body = partial(self._processes.call, task.fn) if self._processes and not local else task.fn
+        with _threads(count) as runner:
+            yield from _as_they_end(runner, count, task, body, calls)
 
 
 @contextmanager
 def station_workers(
-    count: int | None = None, dask_scheduler: str | None = None, *, in_processes: bool = False
+    count: int, dask_scheduler: str | None = None, *, in_processes: bool = False
 ) -> Iterator[StationWorkers]:
-    """Use inside a flow. Processes take seconds to start, so ask for them only for long work."""
-    count = count or min(_usable_cores(), MAX_DEFAULT_WORKERS)
+    """Use inside a flow. Processes take a second or two to start, at their first task."""
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         if dask_scheduler:
@@ -91,6 +70,44 @@ def station_workers(
             yield StationWorkers(count, _processes=processes)
         else:
             yield StationWorkers(count)
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[TaskRunner[Any]]:
+    with ExitStack() as stack:
+        runner: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=count)
+        try:
+            yield stack.enter_context(runner)
+        except (KeyboardInterrupt, TerminationSignal):
+            # A download may take minutes. The archive survives a kill, so nobody need wait.
+            threading.Thread(target=stack.pop_all().close, daemon=True).start()
+            raise
+
+
+def _as_they_end(
+    runner: TaskRunner[Any],
+    count: int,
+    task: Task[..., Any],
+    body: Callable[..., Any],
+    calls: Mapping[str, Sequence[Any]],
+) -> Iterator[tuple[str, Any]]:
+    carrier = _carrier_for(task)
+    waiting = iter(calls.items())
+    running: dict[str, Any] = {}
+    finished: queue.SimpleQueue[str] = queue.SimpleQueue()
+
+    def submit(how_many: int) -> None:
+        for label, arguments in islice(waiting, how_many):
+            call = _Sealed(partial(body, *arguments))
+            parameters = {"name": f"{task.name} {label}".strip(), "call": call}
+            running[label] = future = runner.submit(carrier, parameters)
+            future.wrapped_future.add_done_callback(lambda _, key=label: finished.put(key))
+
+    submit(count * TASKS_IN_FLIGHT_PER_WORKER)
+    while running:
+        label = finished.get()
+        submit(1)
+        yield label, _outcome(running.pop(label))
 
 
 class _Sealed:
@@ -134,9 +151,3 @@ def _outcome(future: Any) -> Any:
 def _with_one_blas_thread(function: Callable[..., Result], *arguments: Any) -> Result:
     threadpool_limits(1)  # Never restored: the worker's other threads may be in mid-task.
     return function(*arguments)
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -1,0 +1,163 @@
+import html
+import json
+import re
+import threading
+from dataclasses import replace
+from datetime import UTC, datetime
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from markdown_it import MarkdownIt
+from prefect import flow
+
+from flows.monitoring import artifacts, markdown, progress, publish
+from storage.bases import BasisDecision
+from tasks.summary import Disturbance, HealthChange, RunSummary, StationResult
+from tests.operations import NOW, ROOT, artifacts_of, ask, eventually, latest_run
+
+HOSTILE = "<img src=x onerror=f()> ![a](b) | **c**\n# d `e` ~~f~~ &lt; \\ http://g www.h.i j@k.l"
+RENDERER = MarkdownIt("commonmark").enable(["table", "strikethrough"])
+
+
+@pytest.fixture
+def summary(tmp_path):
+    return RunSummary("nightly", tmp_path, NOW, stations=(StationResult("21413", "updated", 96),))
+
+
+def publish_in_a_flow(summary):
+    flow(lambda: publish(summary), name=summary.flow)()
+
+
+@settings(derandomize=True, max_examples=200, deadline=None)
+@given(st.text("<>&;#*_`[]()!|\\~:/@. aw\n", max_size=20))
+def test_any_text_renders_as_itself(text):
+    rendered = RENDERER.render(markdown.table(["h"], [[f"a{text}z"]]))
+    [cell] = re.findall(r"<td>(.*?)</td>", rendered)
+    assert "<" not in cell
+    assert html.unescape(cell).replace("\u2060", "") == " ".join(f"a{text}z".split())
+
+
+def test_outside_text_adds_no_markup_to_any_page(summary):
+    def tags(outside):
+        decision = BasisDecision(
+            as_of=NOW, current_id="a", candidate_id=None, promoted=False, reason=outside
+        )
+        told = replace(
+            summary,
+            stations=(StationResult("21413", "failed", error=outside, notes=(outside,)),),
+            problems=(outside,),
+            notes=(outside,),
+            basis_decision=decision,
+        )
+        healths = {"21413": ("failing", outside)}
+        pages = (
+            artifacts.summary_page(told, healths),
+            artifacts.stations_page(told, {"21413": outside}, healths),
+            artifacts.basis_page(told),
+        )
+        assert not re.search(r"://|www\.|\w@", "".join(pages))
+        return re.findall(r"</?\w+", RENDERER.render("\n\n".join(pages)))
+
+    assert tags(HOSTILE) == tags("plain")
+
+
+def test_the_station_table_puts_the_worst_first(summary):
+    results = [StationResult(station, "updated") for station in "abc"]
+    told = replace(summary, stations=(*results, StationResult("d", "failed", error="503")))
+    healths = {"a": ("no_data", ""), "b": ("ok", ""), "c": ("warning", "noisy")}
+    rows = artifacts.stations_page(told, {}, healths).splitlines()[2:]
+    assert [row[2] for row in rows] == ["d", "c", "b", "a"]
+
+
+def test_a_run_has_keyed_artifacts(prefect_server, summary):
+    decision = BasisDecision(
+        as_of=NOW,
+        current_id="old",
+        candidate_id="new",
+        promoted=True,
+        reason="it fits better",
+        candidate_scores={"rms": 0.002},
+        current_scores={"rms": 0.003},
+    )
+    publish_in_a_flow(replace(summary, basis_decision=decision))
+    pages = artifacts_of(prefect_server, latest_run(prefect_server)["id"])
+    assert set(pages) == {"nightly-summary", "nightly-stations", "nightly-basis"}
+    assert "Nightly done as of 2024-03-10 06:30 UTC" in pages["nightly-summary"]
+    assert "| 21413 | - | updated | 96 |" in pages["nightly-stations"]
+    assert "promoted new: it fits better" in pages["nightly-basis"]
+    assert "| rms | 0.003 | 0.002 |" in pages["nightly-basis"]
+
+
+def test_a_backfill_shows_its_progress(prefect_server):
+    @flow(name="backfill")
+    def backfill():
+        with progress("Downloading", 4) as advance:
+            for _ in range(4):
+                advance()
+
+    backfill()
+    shown = artifacts_of(prefect_server, latest_run(prefect_server)["id"])
+    assert shown == {"backfill-progress-downloading": 100}
+
+
+def test_disturbances_are_events_unless_a_backfill_found_them(prefect_server, summary):
+    def found(flow_name, station):
+        onset = datetime(2024, 3, 10, 5, 0, tzinfo=UTC)
+        disturbance = Disturbance(station, onset, "wave", 0.25, "a long period")
+        return replace(summary, flow=flow_name, disturbances=(disturbance,))
+
+    publish_in_a_flow(found("backfill", "11111"))
+    publish_in_a_flow(found("watch", "22222"))
+    wanted = {"resource": {"id": ["tideeof.station.11111", "tideeof.station.22222"]}}
+    [event] = eventually(
+        lambda: ask(prefect_server, "events/filter", {"filter": wanted})["events"], "the event"
+    )
+    assert event["event"] == "tideeof.disturbance.started"
+    assert event["payload"]["message"] == (
+        "Disturbance (not a warning) at 22222: wave from 2024-03-10 05:00 UTC, up to 0.250 m"
+    )
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    """The texts posted to WEBHOOK_URL."""
+    texts = []
+
+    class Receiver(BaseHTTPRequestHandler):
+        def do_POST(self):
+            texts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["text"])
+            self.send_response_only(204)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        monkeypatch.setenv("WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/")
+        yield texts
+        server.shutdown()
+
+
+def test_the_documented_automation_notifies_of_each_failing_station(
+    prefect_server, summary, webhook
+):
+    [script] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/operations.md").read_text(), re.S)
+    exec(script, {})
+    try:
+        simulated = (HealthChange("99001", "ok", "failing", "made up"),)
+        publish_in_a_flow(replace(summary, simulated=True, health_changes=simulated))
+        changes = (
+            HealthChange("21401", "warning", "ok", ""),
+            HealthChange("21413", "ok", "failing", "coverage is 40%"),
+            HealthChange("21418", "failing", "silent", "no samples since 2024-03-01"),
+        )
+        publish_in_a_flow(replace(summary, health_changes=changes))
+        eventually(lambda: len(webhook) >= 2, "both notifications")
+    finally:
+        from prefect.automations import Automation
+
+        Automation.read(name="A DART station needs attention").delete()
+    assert sorted(webhook) == [
+        "tideeof: Station 21413: now failing (coverage is 40%)",
+        "tideeof: Station 21418: now silent (no samples since 2024-03-01)",
+    ]

@@ -1,0 +1,117 @@
+"""Scheduled runs, through a work pool and through `tideeof serve`."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+
+import httpx
+import yaml
+
+from flows.schedules import DEPLOYMENTS
+from storage import Archive
+from tasks.ndbc.loopback import Fault, simulated_server
+from tests.operations import (
+    NOW,
+    PATIENCE_S,
+    ROOT,
+    SCRIPTS,
+    artifacts_of,
+    ask,
+    descendants,
+    eventually,
+    schedule_nightly_soon,
+    started,
+    survivors,
+    without_api,
+    write_small_site,
+)
+
+NIGHTLY_ARTIFACTS = {f"simulated-nightly-{page}" for page in ("summary", "stations", "basis")}
+DECLARED = {d.name: [(d.cron, "UTC", d.active)] if d.cron else [] for d in DEPLOYMENTS}
+
+
+def registered_schedules(api_url):
+    return {
+        deployment["name"]: [
+            (each["schedule"]["cron"], each["schedule"]["timezone"], each["active"])
+            for each in deployment["schedules"]
+        ]
+        for deployment in ask(api_url, "deployments/filter", {})
+    }
+
+
+def test_prefect_yaml_declares_the_schedules_of_serve():
+    deployments = yaml.safe_load((ROOT / "prefect.yaml").read_text())["deployments"]
+    in_file = {
+        d["name"]: [(s["cron"], s["timezone"], s["active"]) for s in d["schedules"]]
+        for d in deployments
+    }
+    assert in_file == DECLARED
+    assert [d["entrypoint"] for d in deployments] == [
+        f"flows/{d.flow}.py:{d.flow}" for d in DEPLOYMENTS
+    ]
+    assert in_file["watch"] == [("*/5 * * * *", "UTC", False)]
+
+
+def test_a_worker_completes_a_scheduled_run_of_prefect_yaml(prefect_server, tmp_path):
+    environment = os.environ | {
+        "TIDEEOF_SOURCE": str(write_small_site(tmp_path / "site")),
+        "TIDEEOF_ARCHIVE": str(tmp_path / "archive"),
+        "TIDEEOF_AS_OF": NOW.isoformat(),
+        "PREFECT_WORKER_QUERY_SECONDS": "2",
+    }
+    prefect = SCRIPTS / "prefect"
+    command = (prefect, "worker", "start", "--pool", "tideeof", "--type", "process")
+    with started(*command, log=tmp_path / "worker.log", env=environment, cwd=tmp_path):
+        eventually(lambda: ask(prefect_server, "work_pools/filter", {}), "the work pool")
+        subprocess.run([prefect, "--no-prompt", "deploy", "--all"], cwd=ROOT, check=True)
+        assert registered_schedules(prefect_server) == DECLARED
+        run = eventually(schedule_nightly_soon(prefect_server), "the scheduled run")
+
+    assert (run["state_type"], run["auto_scheduled"]) == ("COMPLETED", True), run["state"]
+    assert set(artifacts_of(prefect_server, run["id"])) == NIGHTLY_ARTIFACTS
+    assert Archive(tmp_path / "archive").stations_with_data() == ["99001", "99002"]
+
+
+def test_serve_completes_a_scheduled_run_and_ctrl_c_leaves_no_process(tmp_path):
+    (tmp_path / "tasks.py").write_text("raise SystemExit('the wrong tasks was imported')\n")
+    log = tmp_path / "serve.log"
+    environment = without_api(PREFECT_HOME=tmp_path / "prefect", TIDEEOF_AS_OF=NOW.isoformat())
+    with simulated_server(write_small_site(tmp_path / "site")) as source:
+        command = (SCRIPTS / "tideeof", "serve", "--port", 0, "--source", source.url)
+        with started(*command, log=log, env=environment, cwd=tmp_path) as serve:
+            eventually(lambda: "Run now" in log.read_text() or serve.poll(), "serve")
+            url = re.search(r"http://127.0.0.1:\d+", log.read_text())[0]
+            api = f"{url}/api"
+            page = httpx.get(url, headers={"Accept": "text/html"}, follow_redirects=True)
+            assert "<title>Prefect" in page.text
+            assert registered_schedules(api) == DECLARED
+
+            run = eventually(schedule_nightly_soon(api), "the scheduled run")
+            assert (run["state_type"], run["auto_scheduled"]) == ("COMPLETED", True), run["state"]
+            assert set(artifacts_of(api, run["id"])) == NIGHTLY_ARTIFACTS
+            eventually(lambda: "nightly completed" in log.read_text(), "the run's line")
+
+            # The hard case: stop while another run is stuck in a download.
+            source.inject("", Fault.STALL)
+            asked = len(source.requests)
+            ask(api, f"deployments/{run['deployment_id']}/create_flow_run", {})
+            eventually(lambda: len(source.requests) > asked, "the second run")
+            family = descendants(serve)
+            os.killpg(serve.pid, signal.SIGINT)
+            assert serve.wait(PATIENCE_S) == 0
+            assert len(family) >= 3
+            assert survivors(family) == []
+
+    assert "Traceback" not in log.read_text()
+    assert Archive(tmp_path / "archive").stations_with_data() == ["99001", "99002"]
+
+
+def test_serve_names_a_port_that_is_taken(cli, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        result = cli("serve", "--port", port, "--source", tmp_path, "--archive", tmp_path / "a")
+    assert result.status == 1
+    assert f"port {port}: address already in use; choose another with --port\n" in result.err
