@@ -3,12 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from tideeof.validation.samples import (
-    Floats,
-    Integers,
-    QuietHeights,
-    epoch_seconds,
-)
+from tideeof.arrays import Floats, Ints, to_seconds
+from tideeof.validation.samples import QuietHeights
 from tideeof.validation.tally import DailyTally
 
 # Hours of lead, the upper end included. Errors grow fastest in the first hours.
@@ -22,12 +18,12 @@ def band_suffix(band: tuple[int, int]) -> str:
 
 
 def tally_forecasts(
-    tally: DailyTally, forecasts: pd.DataFrame, quiet: QuietHeights, steps: Integers
+    tally: DailyTally, forecasts: pd.DataFrame, quiet: QuietHeights, steps: Ints
 ) -> None:
     """Score each forecast value on the day it was for. `steps` are the times of level steps."""
     if not len(forecasts) or not len(quiet.seconds):
         return
-    times, origins = epoch_seconds(forecasts["time"]), epoch_seconds(forecasts["origin"])
+    times, origins = to_seconds(forecasts["time"]), to_seconds(forecasts["origin"])
     observed, segment, observed_from = quiet.at(times)
     error = forecasts["tide_m"].to_numpy(np.float64) - observed
     sigma = forecasts["sigma_m"].to_numpy(np.float64)
@@ -62,7 +58,7 @@ def _tally_errors(
     tally: DailyTally,
     label: tuple[str, str],
     suffix: str,
-    bins: Integers,
+    bins: Ints,
     error: Floats,
     sigma: Floats,
 ) -> None:
@@ -74,7 +70,7 @@ def _tally_errors(
 
 
 def _tally_skill(
-    tally: DailyTally, label: tuple[str, str], bins: Integers, error: Floats, repeat_error: Floats
+    tally: DailyTally, label: tuple[str, str], bins: Ints, error: Floats, repeat_error: Floats
 ) -> None:
     count = tally.count(bins)
     rmse = np.sqrt(tally.mean(bins, error**2))

@@ -6,20 +6,10 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 
+from tideeof.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, to_seconds
+from tideeof.samples import Flag
 from tideeof.validation.forecast_scores import tally_forecasts
-from tideeof.validation.samples import (
-    DAY_S,
-    FAILED,
-    HOUR_S,
-    SLOT_S,
-    SUSPECT,
-    Disturbances,
-    Floats,
-    Integers,
-    QuietHeights,
-    epoch_seconds,
-    is_usable,
-)
+from tideeof.validation.samples import Disturbances, QuietHeights, is_usable
 from tideeof.validation.tally import DailyTally
 
 # With this much of the inputs around a day, its metrics are the same in any batch.
@@ -52,20 +42,20 @@ def daily_metrics(
     the first four. What cannot be measured has no row.
     """
     until = int(pd.Timestamp(as_of).timestamp())
-    midnights = epoch_seconds(pd.to_datetime(pd.Index(days), utc=True))
+    midnights = to_seconds(pd.to_datetime(pd.Index(days), utc=True))
     tally = DailyTally(np.unique(midnights[midnights <= until] // DAY_S))
     if len(flagged) and len(tally.days):
-        flagged = flagged.iloc[: np.searchsorted(epoch_seconds(flagged["time"]), until, "right")]
+        flagged = flagged.iloc[: np.searchsorted(to_seconds(flagged["time"]), until, "right")]
         disturbances = Disturbances.find(flagged, events)
         _tally_observations(tally, flagged, until)
         _tally_residuals(tally, detided, disturbances, until)
-        steps = epoch_seconds(flagged["time"])[1:][np.diff(flagged["segment"].to_numpy()) != 0]
+        steps = to_seconds(flagged["time"])[1:][np.diff(flagged["segment"].to_numpy()) != 0]
         tally_forecasts(tally, forecasts, QuietHeights.select(flagged, disturbances), steps)
     return tally.table()
 
 
 def _tally_observations(tally: DailyTally, flagged: pd.DataFrame, until: int) -> None:
-    seconds = epoch_seconds(flagged["time"])
+    seconds = to_seconds(flagged["time"])
     flags = flagged["qc_flag"].to_numpy()
     received = np.isfinite(flagged["height_m"].to_numpy(np.float64))
     usable = seconds[is_usable(flagged)]
@@ -77,24 +67,24 @@ def _tally_observations(tally: DailyTally, flagged: pd.DataFrame, until: int) ->
     bins = tally.bins(seconds)
     received_count = tally.count(bins[received])
 
-    def add(metric: str, unit: str, values: Floats | Integers, counts: Integers) -> None:
+    def add(metric: str, unit: str, values: Floats | Ints, counts: Ints) -> None:
         tally.add("observations", "", metric, unit, np.where(reporting, values, np.nan), counts)
 
     due_until = np.minimum(ends, np.fmax(newest, until - TRANSMISSION_DELAY_S))
     due = np.maximum((due_until - starts) // SLOT_S + 1, 0).astype(np.int64)
-    filled = tally.count(tally.bins(np.unique(usable // SLOT_S) * SLOT_S))
+    filled = tally.count(tally.bins(usable[np.diff(usable // SLOT_S, prepend=-1) != 0]))
     add("coverage", "1", filled / np.where(due > 0, due, np.nan), due)
     add("latency", "s", np.minimum(starts + DAY_S, until) - newest, received_count)
     for metric, counted in (
-        ("suspect_count", flags == SUSPECT),
-        ("failed_count", flags == FAILED),
+        ("suspect_count", flags == Flag.SUSPECT),
+        ("failed_count", flags == Flag.FAIL),
         ("event_mode_count", flagged["interval_s"].to_numpy() < SLOT_S),
     ):
         add(metric, "1", tally.count(bins[counted & received]), received_count)
     add("missing_count", "1", due - filled, due)
 
 
-def _newest(seconds: Integers, ends: Integers) -> Floats:
+def _newest(seconds: Ints, ends: Ints) -> Floats:
     """The last time at or before each end; NaN if there is none."""
     return np.append(np.nan, seconds)[np.searchsorted(seconds, ends, side="right")]
 
@@ -104,7 +94,7 @@ def _tally_residuals(
 ) -> None:
     if not len(detided):
         return
-    seconds = epoch_seconds(detided["time"])
+    seconds = to_seconds(detided["time"])
     residual = detided["residual_m"].to_numpy(np.float64)
     quiet = (
         np.isfinite(residual)
@@ -123,9 +113,7 @@ def _tally_residuals(
         tally.add("detided", str(method), "tidal_band_rms", "m", in_band, count)
 
 
-def _tidal_band_rms(
-    tally: DailyTally, bins: Integers, seconds: Integers, residual: Floats
-) -> Floats:
+def _tidal_band_rms(tally: DailyTally, bins: Ints, seconds: Ints, residual: Floats) -> Floats:
     """RMS of the diurnal and semidiurnal sinusoids that best fit each day's residual."""
     phases = [2 * np.pi * (seconds % DAY_S) / period for period in TIDAL_BAND_PERIODS_S]
     columns = [wave(phase) for phase in phases for wave in (np.cos, np.sin)]

@@ -1,6 +1,6 @@
 """Daily metrics combined over several days, each day weighted by its samples."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,8 @@ import pandas as pd
 
 # The forecast that stands for a station when it has several.
 FORECAST_METHODS_BEST_FIRST = ("wiener", "eof")
+
+MetricRow = tuple[str, str, str, float, int]
 
 
 @dataclass(frozen=True)
@@ -36,18 +38,26 @@ class Pooled:
 
 
 def pool(metrics: pd.DataFrame) -> Pooled:
+    return pool_rows(metric_rows(metrics))
+
+
+def metric_rows(metrics: pd.DataFrame) -> list[MetricRow]:
+    """The table as tuples, which are far quicker to pool over many small spans."""
+    if not len(metrics):
+        return []
+    columns = ("product", "method", "metric", "value", "sample_count")
+    return list(zip(*(metrics[name].to_numpy().tolist() for name in columns), strict=True))
+
+
+def pool_rows(rows: Iterable[MetricRow]) -> Pooled:
     totals: dict[tuple[str, str], float] = {}
     counts: dict[tuple[str, str], float] = {}
-    if len(metrics):
-        columns = ("product", "method", "metric", "value", "sample_count")
-        for product, method, metric, value, count in zip(
-            *(metrics[name].tolist() for name in columns), strict=True
-        ):
-            if count > 0:
-                key = (method if product in ("forecast", "hindcast") else "", metric)
-                weight = 1 if metric.endswith("_count") else count
-                totals[key] = totals.get(key, 0) + weight * value ** _power(metric)
-                counts[key] = counts.get(key, 0) + count
+    for product, method, metric, value, count in rows:
+        if count > 0:
+            key = (method if product in ("forecast", "hindcast") else "", metric)
+            weight = 1 if metric.endswith("_count") else count
+            totals[key] = totals.get(key, 0) + weight * value ** _power(metric)
+            counts[key] = counts.get(key, 0) + count
     values = {key: (total / counts[key]) ** (1 / _power(key[1])) for key, total in totals.items()}
     return Pooled(values, counts)
 

@@ -1,49 +1,37 @@
 """A station's samples as plain arrays, and which of them lie in quiet water."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
-
-HOUR_S = 3600
-DAY_S = 24 * HOUR_S
-SLOT_S = 900
-SUSPECT, FAILED = 3, 4
+from tideeof.arrays import HOUR_S, SLOT_S, Bools, Floats, Ints, to_seconds
+from tideeof.samples import Flag
 
 # The sea keeps ringing after a buoy leaves event mode, and far longer after a real wave.
 EVENT_MODE_TAIL_S = 6 * HOUR_S
 WAVE_TAIL_S = 48 * HOUR_S
 
 
-def epoch_seconds(times: "pd.Series[Any] | pd.DatetimeIndex") -> Integers:
-    return np.asarray(times.to_numpy("datetime64[us]")).astype("datetime64[s]").astype(np.int64)
-
-
 @dataclass(frozen=True)
 class Disturbances:
     """Spans of time, ends included, that are not quiet water. They may overlap."""
 
-    starts: Integers
-    ends: Integers
+    starts: Ints
+    ends: Ints
 
     @classmethod
     def find(cls, flagged: pd.DataFrame, events: pd.DataFrame | None) -> "Disturbances":
         """Event mode, and waves. Glitches and unclear events are the sensor's and stay in."""
-        starts = epoch_seconds(flagged["time"])[flagged["interval_s"].to_numpy() < SLOT_S]
+        starts = to_seconds(flagged["time"])[flagged["interval_s"].to_numpy() < SLOT_S]
         ends = starts + EVENT_MODE_TAIL_S
         if events is not None and len(events):
             waves = events[events["classification"] == "wave"]
-            starts = np.concatenate([starts, epoch_seconds(waves["onset"])])
-            ends = np.concatenate([ends, epoch_seconds(waves["end"]) + WAVE_TAIL_S])
+            starts = np.concatenate([starts, to_seconds(waves["onset"])])
+            ends = np.concatenate([ends, to_seconds(waves["end"]) + WAVE_TAIL_S])
         return cls(np.sort(starts), np.sort(ends))
 
-    def is_quiet(self, seconds: Integers) -> Mask:
+    def is_quiet(self, seconds: Ints) -> Bools:
         begun = np.searchsorted(self.starts, seconds, side="right")
         over = np.searchsorted(self.ends, seconds, side="left")
         return np.asarray(begun == over)
@@ -53,13 +41,13 @@ class Disturbances:
 class QuietHeights:
     """The usable 15-minute samples of quiet water, oldest first."""
 
-    seconds: Integers
+    seconds: Ints
     heights: Floats
-    segments: Integers
+    segments: Ints
 
     @classmethod
     def select(cls, flagged: pd.DataFrame, disturbances: Disturbances) -> "QuietHeights":
-        seconds = epoch_seconds(flagged["time"])
+        seconds = to_seconds(flagged["time"])
         keep = (
             is_usable(flagged)
             & (flagged["interval_s"].to_numpy() == SLOT_S)
@@ -71,7 +59,7 @@ class QuietHeights:
             flagged["segment"].to_numpy(np.int64)[keep],
         )
 
-    def at(self, seconds: Integers) -> tuple[Floats, Integers, Integers]:
+    def at(self, seconds: Ints) -> tuple[Floats, Ints, Ints]:
         """Heights at any times, with the segment and time of the older sample each rests on.
 
         Samples need not fall on the quarter hour, so a time between two neighbours is
@@ -93,6 +81,6 @@ class QuietHeights:
         return np.where(known, heights, np.nan), self.segments[before], self.seconds[before]
 
 
-def is_usable(flagged: pd.DataFrame) -> Mask:
+def is_usable(flagged: pd.DataFrame) -> Bools:
     has_height = np.isfinite(flagged["height_m"].to_numpy(np.float64))
-    return np.asarray(has_height & (flagged["qc_flag"].to_numpy() < FAILED))
+    return np.asarray(has_height & (flagged["qc_flag"].to_numpy() < Flag.FAIL))

@@ -3,36 +3,36 @@
 import numpy as np
 import pandas as pd
 
-from tideeof.validation.samples import DAY_S, Floats, Integers
+from tideeof.arrays import DAY_S, Floats, Ints
 
 
 class DailyTally:
     """Collects one value a day for each metric. `days` count from 1970, sorted and unique."""
 
-    def __init__(self, days: Integers) -> None:
+    def __init__(self, days: Ints) -> None:
         self.days = days
         self._labels: list[tuple[str, str, str, str]] = []
         self._values: list[Floats] = []
-        self._counts: list[Integers] = []
+        self._counts: list[Ints] = []
 
-    def bins(self, seconds: Integers) -> Integers:
+    def bins(self, seconds: Ints) -> Ints:
         """Each time's position in `days`; one past the end for a day that is not wanted."""
         day = seconds // DAY_S
         position = np.searchsorted(self.days, day)
         return np.where(np.append(self.days, -1)[position] == day, position, len(self.days))
 
-    def count(self, bins: Integers) -> Integers:
+    def count(self, bins: Ints) -> Ints:
         return np.bincount(bins, minlength=len(self.days) + 1)[:-1]
 
-    def total(self, bins: Integers, values: Floats) -> Floats:
+    def total(self, bins: Ints, values: Floats) -> Floats:
         return np.bincount(bins, values, len(self.days) + 1)[:-1].astype(np.float64)
 
-    def mean(self, bins: Integers, values: Floats) -> Floats:
+    def mean(self, bins: Ints, values: Floats) -> Floats:
         count = self.count(bins)
         return np.where(count > 0, self.total(bins, values) / np.maximum(count, 1), np.nan)
 
     def add(
-        self, product: str, method: str, metric: str, unit: str, values: Floats, counts: Integers
+        self, product: str, method: str, metric: str, unit: str, values: Floats, counts: Ints
     ) -> None:
         """Record a metric. A day whose value is NaN gets no row."""
         self._labels.append((product, method, metric, unit))

@@ -1,0 +1,75 @@
+"""The look of the figures, and the frequencies marked on them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tideeof.arrays import Floats
+from tideeof.constituents import FREQUENCY_CPD, NAMES
+from tideeof.filters import SlidingFilter
+
+# Okabe and Ito's colours, each with a dash of its own.
+BLUE, ORANGE, GREEN, VERMILION, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#a3acb7"
+STYLES: tuple[dict[str, Any], ...] = (
+    {"color": BLUE, "linestyle": "-"},
+    {"color": ORANGE, "linestyle": "--"},
+    {"color": GREEN, "linestyle": "-."},
+)
+FREQUENCY = "Frequency (cycles a day)"
+GAIN = "Gain (m/m)"
+
+TIDAL_BANDS_CPD = ((0.8, 1.1), (1.75, 2.05))
+IN_BANDS_CPD = np.concatenate([np.linspace(*band, 31) for band in TIDAL_BANDS_CPD])
+
+
+def lines_cpd(*names: str) -> Floats:
+    return np.asarray(FREQUENCY_CPD[[NAMES.index(name) for name in names]])
+
+
+def panes(layout: str, height: float) -> tuple[Figure, list[Axes]]:
+    """A figure laid out as in "ab;cc", and its panes in alphabetical order."""
+    figure = Figure(figsize=(9, height), layout="constrained")
+    axes = figure.subplot_mosaic(layout)
+    for pane in axes.values():
+        pane.grid(color="#e8ebee")
+        pane.set_axisbelow(True)
+        pane.spines[["top", "right"]].set_visible(False)
+    return figure, [axes[name] for name in sorted(axes)]
+
+
+def shade_bands(pane: Axes) -> None:
+    for low, high in TIDAL_BANDS_CPD:
+        pane.axvspan(low, high, color=GREY, alpha=0.25, linewidth=0)
+
+
+def draw_impulses(pane: Axes, filters: Mapping[str, SlidingFilter], title: str = "") -> None:
+    for (label, one), style in zip(filters.items(), STYLES, strict=False):
+        pane.plot(one.lag_minutes / 60, one.weights, label=label, **style)
+    pane.set(xlabel="Lag (h)", ylabel="Weight (m/m)", title=title)
+
+
+def draw_gains(
+    pane: Axes, filters: Mapping[str, SlidingFilter], highest: float, title: str = ""
+) -> None:
+    frequencies = np.linspace(0, highest, 801)
+    for (label, one), style in zip(filters.items(), STYLES, strict=False):
+        pane.plot(frequencies, one.amplitude(frequencies), label=label, **style)
+    shade_bands(pane)
+    pane.set(xlabel=FREQUENCY, ylabel=GAIN, xlim=(0, highest), ylim=(0, None), title=title)
+    pane.legend(frameon=False, loc="upper right")
+
+
+def draw_phases(pane: Axes, filters: Mapping[str, SlidingFilter], highest: float) -> None:
+    frequencies = np.linspace(0, highest, 801)
+    for one, style in zip(filters.values(), STYLES, strict=False):
+        phase = one.phase_degrees(frequencies)
+        # A real negative response is ±180° by rounding alone; and no line crosses a wrap.
+        phase[phase < -179.999] = 180
+        phase[1:][np.abs(np.diff(phase)) > 90] = np.nan
+        pane.plot(frequencies, phase, **style)
+    shade_bands(pane)
+    pane.set(xlabel=FREQUENCY, ylabel="Phase (degrees)", xlim=(0, highest), ylim=(-190, 190))
+    pane.set_yticks([-180, -90, 0, 90, 180])

@@ -1,0 +1,138 @@
+"""The records and modes that the experiments share, fetched when first needed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+import pandas as pd
+
+from tideeof.arrays import DAY_S, LUNAR_DAY_SLOTS, SLOT_S, Floats, to_seconds
+from tideeof.basis import builtin_basis
+from tideeof.eof import sample_fragments, train_modes
+from tideeof.modes import Modes
+from tideeof.paper.catalogue import OCEANS, TRAINING, Excerpt, QuietRole, Tsunami
+from tideeof.qc import quality_control
+from tideeof.validation.samples import Disturbances, is_usable
+
+ONE_DAY, THREE_DAYS = LUNAR_DAY_SLOTS, 3 * LUNAR_DAY_SLOTS
+# A great tsunami rings for days after the buoys have left event mode.
+RINGING_S = 3 * DAY_S
+# A record serves if this many three-day fragments fit in it: two weeks, a spring-neap cycle.
+LEAST_FRAGMENT_STARTS = 11 * 96
+LEAST_EVENT_MINUTES = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    station: str
+    label: str  # names what it stands in for, if it is not the paper's
+    rows: pd.DataFrame
+
+    def fragments(self, length: int, count: int | None = None, seed: int = 0) -> Floats:
+        """Random fragments; by default every one, so that no score hangs on a draw."""
+        return sample_fragments(self.rows, length, count or len(self.rows), seed)
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    label: str
+    one_day: Modes  # with an eighth EOF, if trained
+    three_day: Modes
+
+    @property
+    def seven(self) -> Modes:
+        return self.one_day.first(7)
+
+
+class Study:
+    """`fetch` gives an excerpt's record, empty if the source has none."""
+
+    def __init__(self, fetch: Callable[[Excerpt], pd.DataFrame]) -> None:
+        self._fetch = fetch
+        self._flagged = cache(self._fetch_flagged)
+        self.used: dict[str, str] = {}  # by the paper's record, what played its part
+
+    def quiet(self, role: QuietRole) -> Record | None:
+        """The 15-minute samples of quiet water in the first excerpt that has enough."""
+        for excerpt in role.excerpts:
+            rows = _quiet_rows(self._flagged(excerpt))
+            if (
+                len(rows)
+                and len(sample_fragments(rows, THREE_DAYS, LEAST_FRAGMENT_STARTS))
+                == LEAST_FRAGMENT_STARTS
+            ):
+                first, last = rows["time"].iloc[[0, -1]]
+                label = role.paper_name
+                if excerpt != role.excerpts[0]:
+                    label = f"{excerpt.station} in {first.year} for {label}"
+                self.used[role.paper_name] = (
+                    f"{excerpt.station}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+                    f"{'' if excerpt == role.excerpts[0] else ' (stand-in)'}"
+                )
+                return Record(excerpt.station, label, rows)
+        self.used[role.paper_name] = "none"
+        return None
+
+    def tsunami(self, tsunami: Tsunami) -> Record | None:
+        """The days around an earthquake, if the buoy was in event mode after it."""
+        rows = self._flagged(tsunami.excerpt)
+        if not len(rows):
+            return None
+        rows = rows[is_usable(rows)]
+        after = (rows["interval_s"] == 60) & (rows["time"] > tsunami.earthquake)
+        label = f"{tsunami.station}, {tsunami.name}"
+        return Record(tsunami.station, label, rows) if after.sum() >= LEAST_EVENT_MINUTES else None
+
+    def first_tsunami(self, choices: Sequence[Tsunami]) -> tuple[Tsunami, Record] | None:
+        paper_name = f"{choices[0].station}, {choices[0].name}"
+        self.used[paper_name] = "none"
+        for choice in choices:
+            if record := self.tsunami(choice):
+                is_own = choice == choices[0]
+                self.used[paper_name] = record.label + ("" if is_own else " (stand-in)")
+                label = record.label + ("" if is_own else f" for {paper_name}")
+                return choice, Record(record.station, label, record.rows)
+        return None
+
+    @cached_property
+    def trained(self) -> Trained:
+        """The paper's modes: from 250 fragments of one buoy."""
+        record = self.quiet(TRAINING)
+        if record is None:
+            basis = builtin_basis()
+            self.used[TRAINING.paper_name] = "the built-in basis (stand-in)"
+            label = f"the built-in basis for {TRAINING.paper_name}"
+            return Trained(label, basis.one_day, basis.three_day)
+        return Trained(
+            record.label,
+            train_modes(record.fragments(ONE_DAY, 250), 8),
+            train_modes(record.fragments(THREE_DAYS, 250), 9),
+        )
+
+    @cached_property
+    def oceans(self) -> list[Record]:
+        """As many of the paper's nine buoys as the source can supply."""
+        return [record for role in OCEANS if (record := self.quiet(role))]
+
+    @property
+    def oceans_label(self) -> str:
+        stand_ins = sum(" for " in record.label for record in self.oceans)
+        return f"{len(self.oceans)} of the {len(OCEANS)} buoys, {stand_ins} by stand-ins"
+
+    def _fetch_flagged(self, excerpt: Excerpt) -> pd.DataFrame:
+        record = self._fetch(excerpt)
+        return quality_control(record) if record["height_m"].notna().any() else record.iloc[:0]
+
+
+def _quiet_rows(flagged: pd.DataFrame) -> pd.DataFrame:
+    if not len(flagged):
+        return flagged
+    seconds = to_seconds(flagged["time"])
+    is_regular = flagged["interval_s"].to_numpy() == SLOT_S
+    event_mode = Disturbances(seconds[~is_regular], seconds[~is_regular] + RINGING_S)
+    return flagged[is_regular & is_usable(flagged) & event_mode.is_quiet(seconds)]
+
+
+def rms_mm(errors: Floats) -> float:
+    return 1000 * float(np.sqrt(np.nanmean(np.square(errors))))
