@@ -1,0 +1,116 @@
+"""A page with a plot for every disturbance, and a list for every year.
+
+These pages grow with the archive, so each is drawn again only when its event has changed.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from storage import Archive
+from tasks.report.axes import time_axis
+from tasks.report.chart import Chart
+from tasks.report.network import by_station
+from tasks.report.pages import existing_pages, slug, write_page
+from tasks.report.record_charts import Trace, height_chart, residual_chart
+from tideeof.arrays import DAY_S, HOUR_S, to_seconds, to_times
+
+BEFORE_ONSET_S = HOUR_S
+AFTER_END_S = 2 * HOUR_S
+# The first waves, which a plot of a day-long event would squeeze together.
+CLOSE_UP_S = 3 * HOUR_S
+# Events that begin within one such stretch share a read of its daily files.
+SHARED_READ_S = 8 * DAY_S
+LIST_PAGE = "events/index.html"
+
+Event = dict[Any, Any]
+
+
+def read_events(archive: Archive) -> pd.DataFrame:
+    """The events table, with each event's `page`."""
+    events = archive.read_events()
+    onsets = np.datetime_as_string(to_seconds(events["onset"]).astype("datetime64[s]"))
+    pages = [
+        f"events/{slug(station)}-{onset.replace(':', '')}.html"
+        for station, onset in zip(events["station"].tolist(), onsets.tolist(), strict=True)
+    ]
+    return events.assign(page=pages)
+
+
+def newest_events(events: pd.DataFrame, count: int | None = None) -> list[Event]:
+    order = np.argsort(-to_seconds(events["onset"]), kind="stable")[:count]
+    return events.iloc[order].to_dict("records") if len(order) else []
+
+
+def write_event_pages(archive: Archive, events: pd.DataFrame, names: dict[str, str]) -> None:
+    """`names` gives each station's name by its id."""
+    record_path = archive.reports / "events" / "drawn.json"
+    try:
+        drawn = dict(json.loads(record_path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        drawn = {}
+    # A disturbance that is not final is drawn every time: its samples may still change.
+    digests = pd.util.hash_pandas_object(events, index=False).where(events["is_final"], 0)
+    years = events["onset"].dt.year
+    year_pages = {f"events/{year}.html": year for year in sorted(set(years))}
+    wanted = dict(zip(events["page"], digests.tolist(), strict=True))
+    wanted |= {page: int(digests[years == year].sum()) for page, year in year_pages.items()}
+    existing = existing_pages(archive, "events")
+    stale = {
+        page
+        for page, digest in wanted.items()
+        if page not in existing or not digest or drawn.get(page) != digest
+    }
+
+    changed = events[events["page"].isin(stale)]
+    for _, group in changed.groupby(to_seconds(changed["onset"]) // SHARED_READ_S):
+        _write_plots(archive, group, names)
+    for page, year in year_pages.items():
+        of_year = events[years == year]
+        if page in stale or not of_year["is_final"].all():
+            write_page(archive, page, "events.html", year=year, events=newest_events(of_year))
+    counts = pd.crosstab(years, events["classification"]).sort_index(ascending=False)
+    write_page(archive, LIST_PAGE, "event_years.html", counts=counts.to_dict("index"))
+    for withdrawn in existing - wanted.keys() - {LIST_PAGE}:
+        (archive.reports / withdrawn).unlink()
+    archive.folder.write(record_path, json.dumps(wanted, sort_keys=True).encode())
+
+
+def _write_plots(archive: Archive, events: pd.DataFrame, names: dict[str, str]) -> None:
+    firsts = to_seconds(events["onset"]) - BEFORE_ONSET_S
+    lasts = to_seconds(events["end"]) + AFTER_END_S
+    start, end = to_times(np.array([firsts.min(), lasts.max() + 1]))
+    detided_of = by_station(archive.read_detided(set(events["station"]), start, end))
+    for event, first, last in zip(events.to_dict("records"), firsts, lasts, strict=True):
+        detided = detided_of(event["station"])
+        whole = _trace(detided, first, last)
+        x = time_axis(first, last)
+        charts = [_marked(residual_chart(whole, x), event), height_chart(whole, x)]
+        crest = event["first_crest_time"]
+        close_until = int((event["onset"] if pd.isna(crest) else crest).timestamp()) + CLOSE_UP_S
+        if last - first > 2 * (close_until - first):
+            close = residual_chart(
+                _trace(detided, first, close_until), time_axis(first, close_until)
+            )
+            close.title = "The first hours"
+            charts.insert(0, _marked(close, event))
+        name = names.get(event["station"])
+        write_page(archive, event["page"], "event.html", event=event, name=name, charts=charts)
+
+
+def _trace(detided: pd.DataFrame, first: int, last: int) -> Trace:
+    start, stop = np.searchsorted(to_seconds(detided["time"]), [first, last + 1])
+    return Trace(detided.iloc[start:stop])
+
+
+def _marked(chart: Chart, event: Event) -> Chart:
+    onset, end = event["onset"].timestamp(), event["end"].timestamp()
+    chart.line(
+        "onset and end", "limit", [onset, onset, end, end], [chart.y.low, chart.y.high] * 2, 0
+    )
+    if not pd.isna(event["first_crest_time"]):
+        crest = [event["first_crest_time"].timestamp()], [1000 * event["first_crest_m"]]
+        chart.dots("first crest", "second large", *crest)
+    return chart

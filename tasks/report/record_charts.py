@@ -1,0 +1,104 @@
+"""Charts of a stretch of detided record, and of a forecast."""
+
+import numpy as np
+import pandas as pd
+
+from tasks.report.axes import Axis, axis_around, time_axis
+from tasks.report.chart import Chart
+from tideeof.arrays import HOUR_S, SLOT_S, Floats, Ints, to_seconds
+from tideeof.samples import Flag
+from tideeof.validation.forecast_scores import SIGMAS_FOR_95_PERCENT
+from tideeof.validation.pooling import FORECAST_METHODS_BEST_FIRST
+
+METHOD_STYLES = {"wiener": "first", "eof": "second"}
+# So that a calm sea looks calm.
+LEAST_RESIDUAL_MM = (-10, 10)
+
+
+class Trace:
+    """Detided rows as arrays. A failed height is NaN, so that garbage never sets a scale."""
+
+    def __init__(self, detided: pd.DataFrame) -> None:
+        seconds = to_seconds(detided["time"])
+        flags = detided["qc_flag"].to_numpy()
+        self.failed: Ints = seconds[flags == Flag.FAIL]
+        self.suspect: Ints = seconds[flags == Flag.SUSPECT]
+        self.gaps: Ints = seconds[detided["is_gap"].to_numpy()]
+        self.tide_seconds = seconds
+        self.tide: Floats = detided["tide_m"].to_numpy()
+        heights = detided["height_m"].to_numpy()
+        usable = (flags < Flag.FAIL) & np.isfinite(heights)
+        self.seconds: Ints = seconds[usable]
+        self.height: Floats = heights[usable]
+        self.residual: Floats = detided["residual_m"].to_numpy()[usable]
+        self.level = round(float(np.median(self.height)), 1) if usable.any() else 0.0
+
+
+def height_chart(trace: Trace, x: Axis) -> Chart:
+    height, tide = trace.height - trace.level, trace.tide - trace.level
+    chart = Chart("Height and tide", x, axis_around(_height_label(trace.level), height, tide))
+    _shade_gaps(chart, trace)
+    chart.line("height", "measured wide", trace.seconds, height, SLOT_S)
+    chart.line("fitted tide", "first thin", trace.tide_seconds, tide, SLOT_S)
+    return chart
+
+
+def residual_chart(trace: Trace, x: Axis) -> Chart:
+    residual = 1000 * trace.residual
+    y = axis_around("Height less tide (mm)", residual, LEAST_RESIDUAL_MM)
+    chart = Chart("Residual, gaps and flags", x, y)
+    _shade_gaps(chart, trace)
+    chart.line("residual", "first thin", trace.seconds, residual, SLOT_S)
+    chart.rug("failed sample (top edge)", "failing", trace.failed, at_top=True)
+    chart.rug("suspect sample (bottom edge)", "warning", trace.suspect, at_top=False)
+    return chart
+
+
+def forecast_charts(forecast: pd.DataFrame, trace: Trace) -> list[Chart]:
+    """One origin's forecasts: at the scale of the tide, and at the scale of their band."""
+    methods = forecast["method"].to_numpy()
+    issued = [method for method in FORECAST_METHODS_BEST_FIRST if method in methods]
+    if not issued:
+        return []
+    seconds = to_seconds(forecast["time"])[methods == issued[0]]
+    tides = {method: forecast["tide_m"].to_numpy()[methods == method] for method in issued}
+    best = tides[issued[0]]
+    reach = SIGMAS_FOR_95_PERCENT * forecast["sigma_m"].to_numpy()[methods == issued[0]]
+    origin = int(to_seconds(forecast["origin"])[0])
+    x = time_axis(origin - 12 * HOUR_S, seconds[-1])
+    shown = (trace.seconds >= x.low) & (trace.seconds <= x.high)
+    level = round(float(np.median(best)), 1)
+    height = trace.height[shown] - level
+    low, high = best - level - reach, best - level + reach
+    whole = Chart("Tide forecast", x, axis_around(_height_label(level), height, low, high))
+    whole.band("95% band", "band", seconds.astype(np.float64), low, high)
+    whole.line("height", "measured wide", trace.seconds[shown], height, SLOT_S)
+
+    later = (trace.seconds >= seconds[0]) & (trace.seconds <= seconds[-1])
+    since = 1000 * (trace.height[later] - np.interp(trace.seconds[later], seconds, best))
+    others = {m: 1000 * (tides[m] - best) for m in issued[1:] if len(tides[m]) == len(best)}
+    y = axis_around(
+        f"Less the {issued[0]} forecast (mm)", 1000 * reach, -1000 * reach, since, *others.values()
+    )
+    close = Chart("The band, magnified", time_axis(origin, seconds[-1]), y)
+    close.band("95% band", "band", seconds.astype(np.float64), -1000 * reach, 1000 * reach)
+    close.line("height", "measured", trace.seconds[later], since, SLOT_S)
+    whole.line(issued[0], METHOD_STYLES[issued[0]], seconds, best - level)
+    close.line(issued[0], METHOD_STYLES[issued[0]], seconds, 0 * best)
+    for method, difference in others.items():
+        whole.line(method, METHOD_STYLES[method], seconds, tides[method] - level)
+        close.line(method, METHOD_STYLES[method], seconds, difference)
+    return [whole, close]
+
+
+def _height_label(level: float) -> str:
+    return f"Water column above {level:.1f} m (m)"
+
+
+def _shade_gaps(chart: Chart, trace: Trace) -> None:
+    """Missing slots, and the wait since the newest sample."""
+    apart = np.diff(trace.gaps, prepend=-np.inf, append=np.inf) > SLOT_S
+    starts, ends = trace.gaps[apart[:-1]] - SLOT_S / 2, trace.gaps[apart[1:]] + SLOT_S / 2
+    if len(trace.tide_seconds) and trace.tide_seconds[-1] + SLOT_S < chart.x.high:
+        starts, ends = np.append(starts, trace.tide_seconds[-1]), np.append(ends, chart.x.high)
+    chart.spans("no data", "gap", starts, ends)
