@@ -19,7 +19,7 @@ _BREAK_LINE_AFTER = np.timedelta64(31, "m")  # one missing 15-minute sample is b
 
 
 def detided_figure(detided: pd.DataFrame, title: str = "") -> Figure:
-    """Height and tide above the residual. Failed samples are ticks, since they can be metres off."""
+    """Height and tide above the residual. Failed samples, often metres off, are only ticks."""
     figure = Figure(figsize=(11, 6.5), layout="constrained")
     upper, lower = figure.subplots(2, sharex=True)
     failed = detided["qc_flag"] == Flag.FAIL

@@ -84,7 +84,7 @@ def fetch_recent(
     visit = _begin(source, station, span, now, (), notes)
     path = addresses.short_feed(station)
     answer = visit.ask(path, span, feed_length=SHORT_FEED_LENGTH, optional=True)
-    if answer is not Nothing.NO_ROWS and not (isinstance(answer, Span) and visit.answered):
+    if not visit.answered:
         answer = visit.ask(addresses.feed(station), span, feed_length=FEED_LENGTH)
     if isinstance(answer, Span):
         visit.wanted = []

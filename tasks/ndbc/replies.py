@@ -29,8 +29,8 @@ class Nothing(Enum):
 
     UNCHANGED = "unchanged since it was last fetched"
     NOT_FOUND = "no such file"
-    NO_ROWS = "a header and no rows"
-    DOUBTFUL = "a notice, an empty body or another time's rows"
+    NO_ROWS = "a script's header with no rows"
+    DOUBTFUL = "a notice, an empty file or another time's rows"
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,9 @@ def judge_rows(reply: Reply, station: str, from_script: bool) -> ParsedRecord | 
         raise PassingError("no row of it can be read")
     if not text.endswith(b"\n") and text.count(b"\n") + 1 in parsed.damaged_lines[-1:]:
         raise PassingError("the reply was cut off")
-    return Nothing.NO_ROWS if parsed.record.empty else parsed
+    if parsed.record.empty:  # a script's ordinary way to say it; a file should not exist at all
+        return Nothing.NO_ROWS if from_script else Nothing.DOUBTFUL
+    return parsed
 
 
 def _without_page(text: bytes) -> bytes:

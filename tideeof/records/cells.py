@@ -37,6 +37,8 @@ def parse_height(cell: str) -> float:
     """The number in a cell; NaN if it is marked missing, infinity if it is unreadable."""
     if _PLAIN.fullmatch(cell):
         return float(cell.replace(",", "."))
+    if cell.endswith("m") and _PLAIN.fullmatch(number := cell[:-1].rstrip()):
+        return float(number.replace(",", "."))
     if grouped := _GROUPED.fullmatch(cell):
         return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
     return math.nan if cell.lower() in _MISSING_WORDS else math.inf
@@ -50,14 +52,14 @@ def cut_short(cells: Sequence[str], last_is_unended: bool, padded: int = 0) -> N
     """
     whole = np.array([bool(_THREE_DECIMALS.search(cell)) for cell in cells], bool)
     short = np.zeros(len(cells), bool)
-    for index in np.flatnonzero(~whole):
+    for index in np.flatnonzero(~whole).tolist():
         cell = cells[index]
         decimals = len(cell.replace(",", ".").partition(".")[2])
         is_number = bool(_PLAIN.fullmatch(cell)) and abs(parse_height(cell)) != MISSING_HEIGHT
         short[index] = is_number and decimals < 3
     if not short.any() or not (padded or whole.any()):
         return np.zeros_like(short)
-    pads = padded or any(cells[index].endswith("0") for index in np.flatnonzero(whole))
+    pads = padded or any(cells[index].endswith("0") for index in np.flatnonzero(whole).tolist())
     if pads and short.sum() <= max(1, _SHARE_CUT_SHORT * (padded + whole.sum())):
         return short
     cut = np.zeros_like(short)

@@ -23,7 +23,7 @@ _NEVER_HEIGHT_WORDS = {
     *("qc", "flag", "quality", "segment", "tide", "residual", "sigma", "lead", "unnamed", "index"),
     *("lat", "latitude", "lon", "longitude", "temp", "temperature", "basis", "seconds", "interval"),
 }
-_STATION_NAME = re.compile(r"(station|stn|buoy|site|dart|platform) ?(id|code|no|number)?|id")
+_STATION_NAME = re.compile(r"(station|stn|buoy|site|dart|platform) ?(id|code|no|number)?")
 _STATION_ID = re.compile(r"\d\d[\dA-Z]\d\d(\d\d)?")
 _TYPE_WORDS = {"t", "type", "interval", "mode"}
 _TIME_PARTS = (
@@ -170,10 +170,12 @@ def _time_columns(columns: Sequence[Column], options: ReadOptions) -> tuple[Colu
 def _split_time(columns: Sequence[Column]) -> tuple[Column, ...]:
     parts: list[Column] = []
     for names in _TIME_PARTS:
-        free = (c for c in columns if c not in parts and c.words[:1] and c.words[0] in names)
-        if (column := next(free, None)) is None:
+        free = [c for c in columns if c not in parts and c.words[:1] and c.words[0] in names]
+        if not free:
             break
-        parts.append(column)
+        # Of two columns named MM or mm, the month is the one nearer to the year.
+        year = (parts or free)[0].position
+        parts.append(min(free, key=lambda column: abs(column.position - year)))
     return tuple(parts) if len(parts) >= len(_TIME_PARTS) - 1 else ()
 
 

@@ -146,8 +146,8 @@ def _find_layout(lines: Sequence[str], filled: Sequence[int], options: ReadOptio
         return _Layout(separator, [str(number + 1) for number in range(width)], first, None)
 
     names, body_start = headings[header], header + 1
-    if header + 1 in same_width:  # a row of units
-        units = headings[header + 1]
+    units = above.get(header + 1, [])
+    if len(units) == len(names) and not _holds_values(units):
         names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
         body_start += 1
     if len(names) == width - 1 and all(cells[0].isdigit() for cells in rows[separator]):
@@ -160,8 +160,11 @@ def _with_unit(name: str, unit: str) -> str:
 
 
 def _is_heading(cells: Sequence[str]) -> bool:
-    values = (time_kind(cell) or math.isfinite(parse_height(cell)) for cell in cells)
-    return sum(map(bool, cells)) >= 2 and not any(values)
+    return sum(map(bool, cells)) >= 2 and not _holds_values(cells)
+
+
+def _holds_values(cells: Sequence[str]) -> bool:
+    return any(time_kind(cell) or math.isfinite(parse_height(cell)) for cell in cells)
 
 
 def _layout_by_header(lines: Sequence[str], filled: Sequence[int]) -> _Layout:
@@ -169,6 +172,9 @@ def _layout_by_header(lines: Sequence[str], filled: Sequence[int]) -> _Layout:
     for index in filled[:_LONGEST_TITLE]:
         for separator in _SEPARATORS[:-1]:
             cells = _split(lines[index], separator)
-            if sum(map(names_a_column, cells)) >= 2 and index != filled[-1]:
-                return _Layout(separator, cells, index + 1, cells)
+            if sum(map(names_a_column, cells)) < 2:
+                continue
+            if index == filled[-1]:
+                raise TideeofError("there is a header and no rows; check the span it was saved for")
+            return _Layout(separator, cells, index + 1, cells)
     raise TideeofError(NOT_A_RECORD)

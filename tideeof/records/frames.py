@@ -1,7 +1,6 @@
 """Records from pandas objects, whether a caller built them or a file was read into one."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -125,15 +124,16 @@ def read_cells(
             # A blank is the one station's (a merged cell), but could be anyone's among several.
             sound &= (owners == station) | (len(set(present)) == 1)
     positions = np.flatnonzero(sound)
-    rows = Rows(seconds[sound].astype(np.int64), None, heights[sound], damaged, station, roles.unit)
-    return replace(rows, intervals=None if intervals is None else intervals[sound]), positions
+    kinds = None if intervals is None else intervals[sound]
+    whole_seconds = seconds[sound].astype(np.int64)
+    return Rows(whole_seconds, kinds, heights[sound], damaged, station, roles.unit), positions
 
 
 def _is_record(frame: pd.DataFrame) -> bool:
     if not frame.columns.is_unique or not all(name in frame.columns for name in RECORD_COLUMNS):
         return False
     time, intervals, heights = (frame[name] for name in RECORD_COLUMNS)
-    if (time.dtype, intervals.dtype, heights.dtype) != (TIME_DTYPE, np.int16, np.float64):
+    if (time.dtype, intervals.dtype, heights.dtype) != (TIME_DTYPE, np.dtype("i2"), np.dtype("f8")):
         return False
     if "station" in frame.columns and frame["station"].nunique() > 1:
         return False
@@ -148,10 +148,19 @@ def _is_record(frame: pd.DataFrame) -> bool:
 
 
 def _texts(cells: "pd.Series[Any]") -> list[str]:
+    if is_datetime64_any_dtype(cells):  # Python's own datetime ends with the year 9999
+        zone = "Z" if pd.DatetimeIndex(cells).tz else ""
+        stamps = np.datetime_as_string(_ticks(cells), "s").tolist()
+        return ["" if stamp == "NaT" else stamp + zone for stamp in stamps]
     blanks = cells.isna().tolist()
     return [
         "" if blank else str(c).strip() for c, blank in zip(cells.tolist(), blanks, strict=True)
     ]
+
+
+def _ticks(cells: "pd.Series[Any]") -> NDArray[np.datetime64]:
+    moments = pd.DatetimeIndex(cells)
+    return (moments.tz_convert(None) if moments.tz else moments).to_numpy()
 
 
 def _numbers(cells: "pd.Series[Any]") -> NDArray[np.float64]:
@@ -173,10 +182,9 @@ def _seconds(columns: "list[pd.Series[Any]]", options: ReadOptions) -> NDArray[n
         return times.seconds_from_text([f"{date} {clock}" for date, clock in pairs], options)
     (column,) = columns
     if is_datetime64_any_dtype(column):
-        moments = pd.DatetimeIndex(column)
-        ticks = (moments.tz_convert(None) if moments.tz else moments).to_numpy()
-        elapsed = (ticks - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-        return times.from_wall_clock(elapsed, None if moments.tz else options.time_zone)
+        elapsed = (_ticks(column) - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        has_zone = pd.DatetimeIndex(column).tz is not None
+        return times.from_wall_clock(elapsed, None if has_zone else options.time_zone)
     if options.time_format in times.COUNTED_FORMATS:
         return times.seconds_from_counts(_numbers(column), options)
     return times.seconds_from_text(_texts(column), options)

@@ -24,7 +24,7 @@ def infer_intervals(seconds: NDArray[np.int64], heights: NDArray[np.float64]) ->
     phases = np.unique(times[kinds == 900] % 900) if (kinds == 900).any() else [0]
     on_slot = np.isin(times % 900, phases)
     has_minute = _minutes_within_bursts(times, kinds, counts, heights, firsts)
-    # A burst starts on the quarter minute after a 1-minute row, which its spacing sweeps in.
+    # The spacing of a burst sweeps in the 1-minute rows at its ends.
     kinds[has_minute & (counts == 1)] = 60
 
     intervals = np.repeat(kinds, counts)
@@ -68,9 +68,9 @@ def _minutes_within_bursts(
     whole_minute = (kinds == 15) & (times % 60 == 0)
     differing = (counts > 1) & (heights[firsts + counts - 1] != heights[firsts])
     series = times[(kinds == 60) | (whole_minute & differing & (times % 900 != 0))]
-    continues = np.isin(times - 60, series) | np.isin(times + 60, series)
-    opens_burst = ~np.isin(times - 15, times)
-    return np.asarray(whole_minute & continues & ((counts > 1) | opens_burst))
+    continues = np.any([np.isin(times + step, series) for step in (-120, -60, 60, 120)], axis=0)
+    at_edge = ~np.isin(times - 15, times) | ~np.isin(times + 15, times)
+    return np.asarray(whole_minute & continues & ((counts > 1) | at_edge))
 
 
 def _best_assignment(
@@ -80,10 +80,10 @@ def _best_assignment(
     after: NDArray[np.float64],
 ) -> tuple[int, ...]:
     def misfit(assignment: tuple[int, ...]) -> float:
-        value = dict(zip(assignment, values.tolist(), strict=True))
+        value: dict[int, float] = dict(zip(assignment, values.tolist(), strict=True))
         if 15 in value and 60 in value and len(after) == 3:
             # A 1-minute value is the mean of the four 15-second values from its time on.
-            return abs(value[60] - (value[15] + sum(after.tolist())) / 4)
+            return abs(value[60] - (value[15] + float(after.sum())) / 4)
         neighbours: list[float] = [*before.tolist(), *after[:1].tolist()]
         return abs(value[kinds[0]] - sum(neighbours) / len(neighbours))
 

@@ -123,7 +123,7 @@ def _read_exact_lines(
         lines, digits = lines[exact], digits[:, exact]
 
     def number(places: tuple[int, ...]) -> NDArray[np.int32]:
-        value = digits[places[0]].astype(np.int32)
+        value: NDArray[np.int32] = digits[places[0]].astype(np.int32)
         for place in places[1:]:
             value = value * 10 + digits[place]
         return value

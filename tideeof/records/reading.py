@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +18,8 @@ from tideeof.records.options import ReadOptions
 from tideeof.records.rows import Rows
 
 _PARQUET_MAGIC = b"PAR1"
+_BYTES_PER_CELL = 8
+_MAX_TABLE_BYTES = 3 * MAX_BYTES  # the most rows, with sixteen columns
 _LINES_NAMED = 10
 
 
@@ -78,7 +81,7 @@ def read_record(
         parsed = parse_record(_read_bytes(Path(path).expanduser()), options)
     except TideeofError as error:
         raise type(error)(f"{name}: {error}") from error.__cause__
-    if parsed.record.empty:
+    if parsed.record.empty or (parsed.damaged_lines and parsed.record["height_m"].isna().all()):
         finding = _describe_damage(parsed) if parsed.damaged_lines else "a header"
         raise TideeofError(f"{name}: no rows could be read, only {finding}; check the file")
     if parsed.conflicts:
@@ -114,10 +117,18 @@ def _read_rows(data: bytes, options: ReadOptions) -> Rows:
     if not text or text.isspace():
         raise TideeofError("the file is empty; fetch or save it again")
     if is_ndbc_text(text):
-        return read_ndbc_text(text, options.station, options.time_zone)
+        rows = read_ndbc_text(text, options.station, options.time_zone)
+        if len(rows.damaged_lines) > len(rows.seconds):  # perhaps NDBC's columns, rearranged
+            with suppress(TideeofError):
+                return max(rows, read_delimited(text.decode(), options), key=_row_count)
+        return rows
     if text.lstrip().startswith(b"<"):
         raise TideeofError(f"this is a web page: {NOT_A_RECORD}")
     return read_delimited(text.decode(), options)
+
+
+def _row_count(rows: Rows) -> int:
+    return len(rows.seconds)
 
 
 def _read_parquet(data: bytes) -> pd.DataFrame:
@@ -125,10 +136,18 @@ def _read_parquet(data: bytes) -> pd.DataFrame:
     import pyarrow.parquet as pq
 
     try:
-        file = pq.ParquetFile(pa.BufferReader(data))
-        check_row_count(file.metadata.num_rows)
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        layout = pq.read_metadata(pa.BufferReader(data))
+        groups = [layout.row_group(number) for number in range(layout.num_row_groups)]
+        row_count = sum(group.num_rows for group in groups)
+        check_row_count(row_count)
         check_size(sum(group.total_byte_size for group in groups))
+        # A repeated value takes no room in the file, so count cells and leave text as codes.
+        check_size(row_count * layout.num_columns * _BYTES_PER_CELL, _MAX_TABLE_BYTES)
+        file = pq.ParquetFile(
+            pa.BufferReader(data),
+            read_dictionary=range(layout.num_columns),
+            page_checksum_verification=True,
+        )
         frame: pd.DataFrame = file.read().to_pandas(ignore_metadata=True)
     except TideeofError:
         raise

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 INTERVAL_OF_TYPE = {1: 900, 2: 60, 3: 15}  # NDBC's column T, and seconds
 INTERVALS_S = tuple(INTERVAL_OF_TYPE.values())
 MISSING_HEIGHT = 9999.0
-COMMENT_MARKS = ("#", "%", "//", '"#')
+COMMENT_MARKS = ("#", "%", "//", '"#', "```")
 
 
 @dataclass(frozen=True)
