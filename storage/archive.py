@@ -218,7 +218,7 @@ class Archive:
         elif table is schemas.OBSERVATIONS:
             for station in self.stations_with_data() if stations is None else stations:
                 for year in self.years(station):
-                    if _within(year, start and start.year, end and end.year):
+                    if _within(year, start, end):
                         yield self.path(table, station=station, year=year)
         elif stations is None:
             yield from self.files(table)
@@ -231,14 +231,14 @@ class Archive:
         first = f"{start:%Y-%m-%d}" if start else "0"
         last = f"{end:%Y-%m-%d}" if end else "a"
         for folder in sorted((self.root / name).glob("[0-9][0-9][0-9][0-9]")):
-            if _within(int(folder.name), start and start.year, end and end.year):
+            if _within(int(folder.name), start, end):
                 for path in sorted(folder.glob("????-??-??.parquet")):
                     if first <= path.stem <= last:
                         yield path
 
 
-def _within(year: int, first: int | None, last: int | None) -> bool:
-    return (first or year) <= year <= (last or year)
+def _within(year: int, start: pd.Timestamp | None, end: pd.Timestamp | None) -> bool:
+    return (start is None or start.year <= year) and (end is None or year <= end.year)
 
 
 def _frame(rows: pa.Table) -> pd.DataFrame:

@@ -77,4 +77,5 @@ def forecast_days(
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     columns = FORECASTS.schema.names[1:]
     filled = [part[columns] for part in parts if len(part)]
-    return pd.concat(filled or [FORECASTS.empty_frame()[columns]], ignore_index=True)
+    joined: pd.DataFrame = pd.concat(filled or [FORECASTS.empty_frame()[columns]])
+    return joined.reset_index(drop=True)

@@ -125,7 +125,7 @@ def _replace_segment_starts(
 def _last_usable(record: StationRecord, years: Iterable[int], limit: datetime) -> datetime | None:
     for year in years:
         usable = record.usable_times(year)
-        if len(usable := usable[usable < limit]):
+        if len(usable := usable[usable < utc(limit)]):
             return usable[-1].to_pydatetime()
     return None
 
@@ -133,6 +133,6 @@ def _last_usable(record: StationRecord, years: Iterable[int], limit: datetime) -
 def _first_usable(record: StationRecord, years: Iterable[int], limit: datetime) -> datetime | None:
     for year in years:
         usable = record.usable_times(year)
-        if len(usable := usable[usable >= limit]):
+        if len(usable := usable[usable >= utc(limit)]):
             return usable[0].to_pydatetime()
     return None

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from storage import Archive
-from tideeof.arrays import DAY_S, Floats, Ints, to_seconds
+from tideeof.arrays import DAY_S, HOUR_S, Floats, Ints, to_seconds
 from tideeof.validation import HEALTH_WINDOW, STATUSES, HealthLimits, assess_health
 from tideeof.validation.health import RECORD_WINDOW
 from tideeof.validation.pooling import Pooled, metric_rows, pool_rows
@@ -19,6 +19,7 @@ DAY = pd.Timedelta(days=1)
 HISTORY_DAYS = 30
 # Stations whose last days lie this close are read together: a daily file holds them all.
 SHARED_READ = 14 * DAY
+CHARTED_METRICS = frozenset({"coverage", "residual_rms", "tidal_band_rms", "rmse"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,9 @@ class Station:
 
     @property
     def shown_until(self) -> pd.Timestamp:
-        """Now for a station that reports, and the end of its record for one that stopped."""
-        if self.latest_sample is not None and self.as_of - self.latest_sample > HEALTH_WINDOW / 2:
-            return self.latest_sample
-        return self.as_of
+        """Now for a station that reports, and the end of its record for one long stopped."""
+        stopped = self.status == "silent" or self.age_h * HOUR_S > HEALTH_WINDOW.total_seconds()
+        return self.latest_sample if stopped and self.latest_sample else self.as_of
 
     @property
     def age_h(self) -> float:
@@ -75,6 +75,7 @@ class Scorecard:
     daily: list[Pooled]
 
     def series(self, metric: str, method: str = "") -> Floats:
+        """One of CHARTED_METRICS for each of `midnights`."""
         return np.array([day.value(metric, method) for day in self.daily])
 
 
@@ -142,5 +143,8 @@ def score(station: Station, metrics: pd.DataFrame, limits: HealthLimits) -> Scor
         recent(HEALTH_WINDOW),
         pool_rows(rows[edges[0] : edges[-1]]),
         days[:-1] * DAY_S,
-        [pool_rows(rows[start:stop]) for start, stop in pairwise(edges)],
+        [
+            pool_rows(row for row in rows[start:stop] if row[2] in CHARTED_METRICS)
+            for start, stop in pairwise(edges)
+        ],
     )

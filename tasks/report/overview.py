@@ -3,10 +3,10 @@
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from storage import Archive
-from tasks.report.event_pages import newest_events
 from tasks.report.network import DAY, Scorecard, Station
 from tasks.report.pages import existing_pages, write_page
 from tasks.report.score_charts import coverage_strip
@@ -49,14 +49,20 @@ def write_overview(
 
     newest = max((card.station.shown_until for card in cards), default=summary.as_of)
     recent = events[events["end"] >= newest - RECENT_EVENTS]
-    # Glitches are many and matter least, so they are counted here and listed elsewhere.
-    notable = recent[recent["classification"] != "glitch"]
+    # Waves come first: a glitch of metres matters less than a wave of centimetres.
+    notable = sorted(
+        recent.to_dict("records"),
+        key=lambda event: (
+            event["classification"] != "wave",
+            -np.nan_to_num(abs(event["largest_m"])),
+        ),
+    )
     return write_page(
         archive,
         "index.html",
         "index.html",
         strips={card.station.id: coverage_strip(card) for card in cards},
-        events=newest_events(notable, LISTED_EVENTS),
+        events=notable[:LISTED_EVENTS],
         event_counts=Counter(recent["classification"].tolist()),
         events_until=newest,
         **shared,

@@ -79,4 +79,6 @@ def _time(time: datetime | None) -> str:
 def _age(hours: float) -> str:
     if hours >= 48:
         return _number(hours / 24, 0, "\N{NO-BREAK SPACE}days")
+    if hours < 1:
+        return _number(hours * 60, 0, "\N{NO-BREAK SPACE}min")
     return _number(hours, 1, "\N{NO-BREAK SPACE}h")

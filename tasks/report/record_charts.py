@@ -13,6 +13,8 @@ from tideeof.validation.pooling import FORECAST_METHODS_BEST_FIRST
 METHOD_STYLES = {"wiener": "first", "eof": "second"}
 # So that a calm sea looks calm.
 LEAST_RESIDUAL_MM = (-10, 10)
+# Samples further apart have an empty slot between them, and no line.
+JOINED_S = 1.5 * SLOT_S
 
 
 class Trace:
@@ -23,10 +25,10 @@ class Trace:
         flags = detided["qc_flag"].to_numpy()
         self.failed: Ints = seconds[flags == Flag.FAIL]
         self.suspect: Ints = seconds[flags == Flag.SUSPECT]
-        self.gaps: Ints = seconds[detided["is_gap"].to_numpy()]
         self.tide_seconds = seconds
         self.tide: Floats = detided["tide_m"].to_numpy()
         heights = detided["height_m"].to_numpy()
+        self.received: Ints = seconds[np.isfinite(heights)]
         usable = (flags < Flag.FAIL) & np.isfinite(heights)
         self.seconds: Ints = seconds[usable]
         self.height: Floats = heights[usable]
@@ -38,8 +40,8 @@ def height_chart(trace: Trace, x: Axis) -> Chart:
     height, tide = trace.height - trace.level, trace.tide - trace.level
     chart = Chart("Height and tide", x, axis_around(_height_label(trace.level), height, tide))
     _shade_gaps(chart, trace)
-    chart.line("height", "measured wide", trace.seconds, height, SLOT_S)
-    chart.line("fitted tide", "first thin", trace.tide_seconds, tide, SLOT_S)
+    chart.line("height", "measured wide", trace.seconds, height, JOINED_S)
+    chart.line("fitted tide", "first thin", trace.tide_seconds, tide, JOINED_S)
     return chart
 
 
@@ -48,7 +50,7 @@ def residual_chart(trace: Trace, x: Axis) -> Chart:
     y = axis_around("Height less tide (mm)", residual, LEAST_RESIDUAL_MM)
     chart = Chart("Residual, gaps and flags", x, y)
     _shade_gaps(chart, trace)
-    chart.line("residual", "first thin", trace.seconds, residual, SLOT_S)
+    chart.line("residual", "first thin", trace.seconds, residual, JOINED_S)
     chart.rug("failed sample (top edge)", "failing", trace.failed, at_top=True)
     chart.rug("suspect sample (bottom edge)", "warning", trace.suspect, at_top=False)
     return chart
@@ -72,7 +74,7 @@ def forecast_charts(forecast: pd.DataFrame, trace: Trace) -> list[Chart]:
     low, high = best - level - reach, best - level + reach
     whole = Chart("Tide forecast", x, axis_around(_height_label(level), height, low, high))
     whole.band("95% band", "band", seconds.astype(np.float64), low, high)
-    whole.line("height", "measured wide", trace.seconds[shown], height, SLOT_S)
+    whole.line("height", "measured wide", trace.seconds[shown], height, JOINED_S)
 
     later = (trace.seconds >= seconds[0]) & (trace.seconds <= seconds[-1])
     since = 1000 * (trace.height[later] - np.interp(trace.seconds[later], seconds, best))
@@ -82,7 +84,7 @@ def forecast_charts(forecast: pd.DataFrame, trace: Trace) -> list[Chart]:
     )
     close = Chart("The band, magnified", time_axis(origin, seconds[-1]), y)
     close.band("95% band", "band", seconds.astype(np.float64), -1000 * reach, 1000 * reach)
-    close.line("height", "measured", trace.seconds[later], since, SLOT_S)
+    close.line("height", "ink thin", trace.seconds[later], since, JOINED_S)
     whole.line(issued[0], METHOD_STYLES[issued[0]], seconds, best - level)
     close.line(issued[0], METHOD_STYLES[issued[0]], seconds, 0 * best)
     for method, difference in others.items():
@@ -92,13 +94,13 @@ def forecast_charts(forecast: pd.DataFrame, trace: Trace) -> list[Chart]:
 
 
 def _height_label(level: float) -> str:
-    return f"Water column above {level:.1f} m (m)"
+    return f"Water column (m), less {level:.1f} m"
 
 
 def _shade_gaps(chart: Chart, trace: Trace) -> None:
-    """Missing slots, and the wait since the newest sample."""
-    apart = np.diff(trace.gaps, prepend=-np.inf, append=np.inf) > SLOT_S
-    starts, ends = trace.gaps[apart[:-1]] - SLOT_S / 2, trace.gaps[apart[1:]] + SLOT_S / 2
-    if len(trace.tide_seconds) and trace.tide_seconds[-1] + SLOT_S < chart.x.high:
-        starts, ends = np.append(starts, trace.tide_seconds[-1]), np.append(ends, chart.x.high)
-    chart.spans("no data", "gap", starts, ends)
+    """Wherever a slot has no sample of any kind, the wait since the newest one included."""
+    times = np.concatenate(
+        [[chart.x.low - SLOT_S / 2], trace.received, [chart.x.high + SLOT_S / 2]]
+    )
+    holes = np.flatnonzero(np.diff(times) > JOINED_S)
+    chart.spans("no data", "gap", times[holes] + SLOT_S / 2, times[holes + 1] - SLOT_S / 2)

@@ -82,9 +82,9 @@ def _write_page(
         forecast_charts=forecast_charts(forecast, trace),
         error_charts=error_charts(card, limits),
         quality_charts=record_quality_charts(card, limits),
-        bands=[("all", "")] + [(f"{b[0]} to {b[1]} h", band_suffix(b)) for b in LEAD_BANDS_H],
+        bands=[("all", "")] + [(f"{b[0]}-{b[1]} h", band_suffix(b)) for b in LEAD_BANDS_H],
         gap_count=len(gaps),
-        gaps=list(gaps.iloc[: -LISTED_ROWS - 1 : -1].itertuples()),
+        gaps=gaps.iloc[: -LISTED_ROWS - 1 : -1].to_dict("records") if len(gaps) else [],
         flags=_flag_reasons(archive, station) if len(trace.failed) + len(trace.suspect) else [],
         events=newest_events(events, LISTED_ROWS),
     )

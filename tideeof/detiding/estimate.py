@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from tideeof.arrays import Floats
 
+LARGEST_SIGMA_M = 0.1  # a tide less certain than this would pass for a tsunami
+
 
 @dataclass(frozen=True, eq=False)
 class TideEstimate:

@@ -44,7 +44,7 @@ def _white_noise(study: Study) -> Outputs:
     misfit = modes @ (modes.T @ tide) - tide
     leaks_mm = 1000 * np.sqrt(np.square(leaks).mean(axis=1))
 
-    label = f"simulated; modes of {study.trained.label}"
+    label = f"synthetic; modes of {study.trained.label}"
     count = modes.shape[1]
     exact_mm = 1000 * SIGMA_M * (count / SAMPLES) ** 0.5
     yield EXPECTED.found(

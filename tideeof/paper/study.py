@@ -65,7 +65,8 @@ class Study:
                 first, last = rows["time"].iloc[[0, -1]]
                 label = role.paper_name
                 if excerpt != role.excerpts[0]:
-                    label = f"{excerpt.station} in {first.year} for {label}"
+                    replaced = label.removeprefix(f"{excerpt.station} in ")
+                    label = f"{excerpt.station} in {first.year} (stand-in for {replaced})"
                 self.used[role.paper_name] = (
                     f"{excerpt.station}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
                     f"{'' if excerpt == role.excerpts[0] else ' (stand-in)'}"
@@ -91,7 +92,7 @@ class Study:
             if record := self.tsunami(choice):
                 is_own = choice == choices[0]
                 self.used[paper_name] = record.label + ("" if is_own else " (stand-in)")
-                label = record.label + ("" if is_own else f" for {paper_name}")
+                label = record.label + ("" if is_own else f" (stand-in for {paper_name})")
                 return choice, Record(record.station, label, record.rows)
         return None
 
@@ -102,7 +103,7 @@ class Study:
         if record is None:
             basis = builtin_basis()
             self.used[TRAINING.paper_name] = "the built-in basis (stand-in)"
-            label = f"the built-in basis for {TRAINING.paper_name}"
+            label = f"the built-in basis (stand-in for {TRAINING.paper_name})"
             return Trained(label, basis.one_day, basis.three_day)
         return Trained(
             record.label,
@@ -117,7 +118,7 @@ class Study:
 
     @property
     def oceans_label(self) -> str:
-        stand_ins = sum(" for " in record.label for record in self.oceans)
+        stand_ins = sum("stand-in" in record.label for record in self.oceans)
         return f"{len(self.oceans)} of the {len(OCEANS)} buoys, {stand_ins} by stand-ins"
 
     def _fetch_flagged(self, excerpt: Excerpt) -> pd.DataFrame:

@@ -116,8 +116,10 @@ def _residual(sea: Samples) -> Floats:
 
 def _pass_faults_to_echoes(seconds: Ints, heights: Floats, reason: Ints) -> None:
     """The echo of a failed value fails too."""
-    for echo in np.flatnonzero(reason == Reason.ECHO):
+    failed = FLAG_OF_REASON[reason] == Flag.FAIL
+    echoes = np.flatnonzero(reason == Reason.ECHO)
+    for echo in echoes[gross.within(seconds[echoes], seconds[failed], 59)]:
         earlier = slice(np.searchsorted(seconds, seconds[echo] - 59), echo)
-        originals = reason[earlier][heights[earlier] == heights[echo]]
-        if FLAG_OF_REASON[originals[0]] == Flag.FAIL:
+        originals = reason[earlier][failed[earlier] & (heights[earlier] == heights[echo])]
+        if originals.size:
             reason[echo] = originals[0]

@@ -14,15 +14,15 @@ from tideeof.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, neighbourhoods, r
 from tideeof.qc import flagged_samples, telemetry
 from tideeof.qc.checks import run_checks
 from tideeof.qc.glitches import GAP_S, STEP_SETTLES_S
-from tideeof.qc.jumps import SIDE_JUMPS
+from tideeof.qc.jumps import CROWDED_FACTOR, SIDE_JUMPS
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
 from tideeof.qc.settings import QcSettings
 from tideeof.samples import Flag, Samples
 from tideeof.tables import record_arrays
 
 REVISABLE_S = DAY_S
-SAMPLES_AFTER_A_SURPRISE = (0, 1, 2, 3, 5, 8, 13)
-SECONDS_AFTER_A_SURPRISE = (HOUR_S, STEP_SETTLES_S, 7 * HOUR_S, 13 * HOUR_S)
+SAMPLES_AFTER_A_SURPRISE = (0, 2, 4, 13)
+SECONDS_AFTER_A_GAP = (HOUR_S, STEP_SETTLES_S, 7 * HOUR_S, 13 * HOUR_S)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +82,11 @@ def surprises(seconds: Ints, heights: Floats, settings: QcSettings) -> Bools:
     miss = np.abs(np.diff(slope)) * spacing[1:]
     # At 15 minutes the tide's own curvature is centimetres, but it carries on from the last one.
     miss[1:] = np.minimum(miss[1:], np.abs(np.diff(slope, 2)) * spacing[2:])
-    surprising = miss > settings.spike_min_m / 2
+    surprising = miss > 0.75 * settings.spike_min_m
     at = np.flatnonzero(surprising)
-    usual = row_quantile(neighbourhoods(miss, SIDE_JUMPS, 0, np.nan)[at, :-1], 0.25)
-    surprising[at] = ~(miss[at] < settings.spike_ratio * usual)
+    before = neighbourhoods(miss, SIDE_JUMPS, 0, np.nan)[at, :-1]
+    usual = np.minimum(row_quantile(before, 0.6), CROWDED_FACTOR * row_quantile(before, 0.25))
+    surprising[at] = ~(miss[at] < 0.75 * settings.spike_ratio * usual)
     leaps = (spacing > GAP_S) | (np.abs(change) > settings.gross_range_m / 2)
     return np.r_[False, leaps | np.r_[False, surprising]]
 
@@ -137,7 +138,7 @@ def _replay(
 
 def _checkpoints(seconds: Ints, heights: Floats, settings: QcSettings) -> Ints:
     found = np.flatnonzero(surprises(seconds, heights, settings))
-    later = np.searchsorted(seconds, np.add.outer(seconds[found], SECONDS_AFTER_A_SURPRISE))
+    later = np.searchsorted(seconds, np.add.outer(seconds[1:][np.diff(seconds) > GAP_S], SECONDS_AFTER_A_GAP))
     # A stuck sensor and a repeated day may begin without a jump.
     yesterday = np.searchsorted(seconds, seconds - DAY_S)
     stuck = seconds - np.maximum.accumulate(

@@ -28,7 +28,7 @@ _SHARE_CUT_SHORT = 0.05  # more short numbers than this are a habit of the write
 _MISSING_WORDS = frozenset(
     ["", "mm", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "--", "\\n"]
 )
-_PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(?:\d++[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"([+-]?\d{1,3}([ ,.'\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _THREE_DECIMALS = re.compile(r"[.,]\d{3}$")
 

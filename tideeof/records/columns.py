@@ -10,7 +10,7 @@ from tideeof.errors import TideeofError
 from tideeof.records.cells import parse_height
 from tideeof.records.options import ReadOptions, listed, option, quoted
 from tideeof.records.rows import INTERVAL_OF_TYPE, INTERVALS_S
-from tideeof.records.times import time_kind, unknown_epoch
+from tideeof.records.times import MIDNIGHT, time_kind, unknown_epoch
 
 SAMPLED_ROWS = 200
 
@@ -140,6 +140,8 @@ def _time_columns(columns: Sequence[Column], options: ReadOptions) -> tuple[Colu
         [column for column in columns if kinds[column.position] == kind]
         for kind in ("time", "date", "clock")
     )
+    if clocks and len(times) == 1 and all(map(MIDNIGHT.search, filter(None, times[0].sample))):
+        kinds[times[0].position], dates, times = "date", times, []
     if options.time_column:
         times = [_named(columns, options.time_column)]
     elif not times and len(dates) == len(clocks) == 1:

@@ -28,6 +28,7 @@ from tideeof.records.options import ReadOptions
 from tideeof.records.rows import INTERVAL_OF_TYPE, INTERVALS_S, MISSING_HEIGHT, Rows
 
 FLAG_COLUMNS = ["qc_flag", "qc_reason", "segment"]
+_FEW_CONFLICTS = 100  # about a day sent twice
 
 
 def as_record(data: "pd.DataFrame | pd.Series[Any]") -> pd.DataFrame:
@@ -71,6 +72,11 @@ def finish_record(rows: Rows, options: ReadOptions) -> tuple[pd.DataFrame, NDArr
     heights = heights_in_metres(rows.heights, options.height_unit, rows.unit)
     intervals = infer_intervals(rows.seconds, heights) if rows.intervals is None else rows.intervals
     kept, conflicts = choose_rows(rows.seconds, intervals, heights)
+    if rows.intervals is None and conflicts >= max(_FEW_CONFLICTS, len(heights) / 3):
+        raise TideeofError(
+            f"{conflicts:,} rows repeat a time with another height; keep the clock's seconds, "
+            "and if there are several stations, name them in a column called station"
+        )
     seconds = rows.seconds[kept]
     check_span(seconds)
     return build_record(seconds, intervals[kept], heights[kept]), kept, conflicts
@@ -179,7 +185,8 @@ def _seconds(columns: "list[pd.Series[Any]]", options: ReadOptions) -> NDArray[n
         return times.from_wall_clock(np.where(sound, seconds, np.nan), options.time_zone)
     if len(columns) == 2:
         pairs = zip(*map(_texts, columns), strict=True)
-        return times.seconds_from_text([f"{date} {clock}" for date, clock in pairs], options)
+        joined = [f"{times.MIDNIGHT.sub('', date)} {clock or '?'}" for date, clock in pairs]
+        return times.seconds_from_text(joined, options)
     (column,) = columns
     if is_datetime64_any_dtype(column):
         elapsed = (_ticks(column) - np.datetime64(0, "s")) / np.timedelta64(1, "s")

@@ -5,6 +5,7 @@ of a file that passed through a spreadsheet, are matched one at a time.
 """
 
 import re
+from array import array
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,7 +32,8 @@ _FIRST_DAYS = (
 
 _GAP = r'[ \t,;|"]+'
 _START = rf'[ \t"]*(\d{{4}}){_GAP}' + rf"(\d\d?){_GAP}" * 5 + r"(\d)"
-_ROW = re.compile(_START + r'(?:[ \t"]*[ \t,;|][ \t"]*)([^\s;|"#]*?)[ \t,;|"]*(?:#.*)?', re.ASCII)
+_BEFORE_HEIGHT = r'(?![^ \t,;|"])"?+ *+[\t,;|]?+[ \t"]*+'  # one separator: the cell may be empty
+_ROW = re.compile(_START + _BEFORE_HEIGHT + r'([^\s;|"#]*+)[ \t,;|"]*+(?:#.*)?', re.ASCII)
 _JOINED_ROW = re.compile(r"(\d{4})" + r" (\d\d)" * 5 + r" (\d) +(\d+\.\d{3}|MM) *", re.ASCII)
 _ROW_START = re.compile(rf"\s*\d{{4}}{_GAP}\d\d?{_GAP}\d", re.ASCII)
 _HEADER = re.compile(
@@ -39,7 +41,7 @@ _HEADER = re.compile(
     + _GAP + _GAP.join(["ss?", "[T-]", r'[^\s,;|"]+[ \t,;|"]*$']),
     re.IGNORECASE,
 )  # fmt: skip
-_PREAMBLE = re.compile(r"\s*(?:station[ \t,;]+(\w+)|(?:start|end)(?:year|month|day)\W+\d*)\W*$")
+_PREAMBLE = re.compile(r"\s*(?:station[ \t,;]+(\w+)|(?:start|end)(?:year|month|day)\W++\d*)\W*$")
 
 
 @dataclass
@@ -47,7 +49,7 @@ class _LooseLines:
     """What the lines that are not of the exact shape turned out to be."""
 
     numbers: list[int] = field(default_factory=list)
-    fields: list[tuple[str, ...]] = field(default_factory=list)
+    fields: "array[int]" = field(default_factory=lambda: array("i"))  # seven to a row
     height_texts: list[str] = field(default_factory=list)
     damaged: list[int] = field(default_factory=list)
     stations: dict[int, str] = field(default_factory=dict)
@@ -81,7 +83,7 @@ def read_ndbc_text(text: bytes, station: str | None, time_zone: str | None) -> R
         unended = loose.numbers[-1] == len(starts)
         loose_heights[cut_short(loose.height_texts, unended, padded=len(exact))] = np.inf
         numbers = np.append(numbers, loose.numbers)
-        fields = np.hstack([fields, np.array(loose.fields, np.int32).T])
+        fields = np.hstack([fields, np.array(loose.fields, np.int32).reshape(-1, len(fields)).T])
         heights = np.append(heights, loose_heights)
 
     seconds, sound = seconds_from_parts(fields[:6])
@@ -143,8 +145,8 @@ def _read_loose_lines(lines: dict[int, str], first_row: int) -> _LooseLines:
             past_title = True
             for row in rows:
                 found.numbers.append(number)
-                found.fields.append(row[:-1])
-                found.height_texts.append(row[-1])
+                found.fields.extend(map(int, row[:-1]))
+                found.height_texts.append(row[-1].rstrip(","))
         elif _HEADER.match(line):
             past_title = True
         elif preamble := _PREAMBLE.match(line):

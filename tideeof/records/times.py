@@ -27,6 +27,7 @@ _DATE_AND_CLOCK = re.compile(rf"({DATE})(?:(?:T|,? +|_)({CLOCK}))?", re.IGNORECA
 _CLOCK_ONLY = re.compile(CLOCK, re.IGNORECASE | re.ASCII)
 _CLOCK_PARTS = re.compile(r"(\d+):(\d+)(?::([\d.]+))? ?([ap]m)?[ a-z]*(?:([+-])(\d\d):?(\d\d))?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|\d{8}T\d{4}", re.ASCII)
+MIDNIGHT = re.compile(r"[T ]0?0:00(:00)?Z?$")  # as a spreadsheet pads a bare date
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d\d", re.ASCII)
 _ROWS_TO_SETTLE_ORDER = 3  # one or two could be slips of the hand
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

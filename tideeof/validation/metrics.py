@@ -58,7 +58,9 @@ def _tally_observations(tally: DailyTally, flagged: pd.DataFrame, until: int) ->
     seconds = to_seconds(flagged["time"])
     flags = flagged["qc_flag"].to_numpy()
     received = np.isfinite(flagged["height_m"].to_numpy(np.float64))
-    usable = seconds[is_usable(flagged)]
+    is_event_mode = flagged["interval_s"].to_numpy() < SLOT_S
+    # An echo, the second copy of a value in event mode, is routine and no sign of trouble.
+    is_echo = (flagged["qc_reason"] == "echo").to_numpy()
     starts = tally.days * DAY_S
     ends = np.minimum(starts + DAY_S - 1, until)
 
@@ -72,13 +74,17 @@ def _tally_observations(tally: DailyTally, flagged: pd.DataFrame, until: int) ->
 
     due_until = np.minimum(ends, np.fmax(newest, until - TRANSMISSION_DELAY_S))
     due = np.maximum((due_until - starts) // SLOT_S + 1, 0).astype(np.int64)
-    filled = tally.count(tally.bins(usable[np.diff(usable // SLOT_S, prepend=-1) != 0]))
+    # As in the gaps table, an event-mode sample fills the nearest slot.
+    slots = np.sort((seconds + is_event_mode * (SLOT_S // 2))[is_usable(flagged)] // SLOT_S)
+    slots = slots[np.diff(slots, prepend=-1) != 0]
+    filled = np.minimum(tally.count(tally.bins(slots * SLOT_S)), due)
     add("coverage", "1", filled / np.where(due > 0, due, np.nan), due)
     add("latency", "s", np.minimum(starts + DAY_S, until) - newest, received_count)
     for metric, counted in (
-        ("suspect_count", flags == Flag.SUSPECT),
+        ("suspect_count", (flags == Flag.SUSPECT) & ~is_echo),
+        ("echo_count", is_echo),
         ("failed_count", flags == Flag.FAIL),
-        ("event_mode_count", flagged["interval_s"].to_numpy() < SLOT_S),
+        ("event_mode_count", is_event_mode),
     ):
         add(metric, "1", tally.count(bins[counted & received]), received_count)
     add("missing_count", "1", due - filled, due)

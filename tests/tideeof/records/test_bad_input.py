@@ -83,6 +83,7 @@ def test_other_units_are_noticed_and_converted(heights, unit):
         "2011 03 12 00 07 00 1 5O00.123",
         "\0\0\0\0",
         "9" * 10_000,
+        "2011 03 12 00 07 00 1" + " " * 4000 + "a b",
     ],
     ids=lambda line: ascii(line[:32]),
 )
@@ -145,6 +146,7 @@ def test_damage_gives_one_warning(tmp_path):
         (table("time,tide_m", "{t},{h}").encode(), "--height-column"),
         (table("time,height", "{t},{c}", FIRST_DAY).encode(), "columns of the header"),
         (table("time,height", "{t},{c}").encode(), "no rows could be read"),
+        (table("date,height", "{t:%F},{h}").encode(), "repeat a time"),
         (None, "No such file"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -50,6 +50,7 @@ TEXTS = {
     "csv tabs": table("time\ttype\theight", "{t:%Y/%m/%d %T}\t{k}\t{c}"),
     "csv spaces": table("date time type height", "{t:%F %T} {k} {h}", RECORD.fillna(9999)),
     "csv date and clock": table("Date,Time,Type,Height", "{t:%d.%m.%Y},{t:%T},{k},{h}"),
+    "csv padded date": table("Date,Time,Type,Height", "{t:%F} 00:00:00,{t:%T},{k},{h}"),
     "csv american": table(row="{t.month}/{t.day}/{t:%y %I:%M:%S %p},{i},{h}"),
     "csv month names": table(row="{t:%d-%b-%Y %T},{i},{h}"),
     "csv foreign": table("Zeit;Boje;interval_s;Höhe", "{t:%F %T};99001;{i};{c}"),

@@ -24,6 +24,7 @@ SERIES = QUIET.set_index("time").height_m
         QUIET.assign(time=QUIET.time.astype(str)),
         QUIET.assign(time=QUIET.time.dt.as_unit("ns") - pd.Timedelta("1ms")),
         QUIET.assign(time=QUIET.time.dt.as_unit("s")).astype({"interval_s": float}),
+        QUIET.assign(date=QUIET.time.dt.normalize(), time=QUIET.time.dt.time),
         QUIET.convert_dtypes(),
         QUIET.convert_dtypes(dtype_backend="pyarrow"),
         QUIET.set_axis(range(100, 160)),

@@ -19,7 +19,7 @@ def record(days=10, offset="0min"):
     times = pd.date_range(START + pd.Timedelta(offset), periods=96 * days, freq="15min")
     return pd.DataFrame(
         {"time": times, "interval_s": 900, "height_m": tide(times), "qc_flag": 1, "segment": 0}
-    )
+    ).assign(qc_reason="")
 
 
 def detided(flagged, residual):
@@ -52,6 +52,14 @@ def test_coverage_and_flags_count_slots_and_samples():
     values = one_day(flagged.drop(range(320, 341)))["value"]
     assert values["coverage"] == 72 / 96
     assert values[["failed_count", "suspect_count", "missing_count"]].tolist() == [3, 1, 24]
+
+
+def test_an_event_is_no_gap_and_its_echoes_are_not_suspect():
+    flagged = record()
+    flagged.loc[300, ["interval_s", "qc_flag", "qc_reason"]] = [60, 3, "echo"]
+    flagged.loc[300, "time"] -= pd.Timedelta(minutes=1)
+    values = one_day(flagged)["value"]
+    assert values[["coverage", "echo_count", "suspect_count"]].tolist() == [1, 1, 0]
 
 
 def test_samples_that_are_not_due_yet_do_not_lower_coverage():
@@ -140,7 +148,7 @@ def test_a_day_is_the_same_in_any_batch():
 
     together = daily_metrics(flagged, residuals, forecasts, days, as_of)
     apart = pd.concat(map(alone, days), ignore_index=True)
-    assert together["metric"].nunique() == 25
+    assert together["metric"].nunique() == 26
     pd.testing.assert_frame_equal(together, apart, check_exact=True)
 
 
