@@ -131,8 +131,8 @@ def _quiet_rows(flagged: pd.DataFrame) -> pd.DataFrame:
         return flagged
     seconds = to_seconds(flagged["time"])
     is_regular = flagged["interval_s"].to_numpy() == SLOT_S
-    event_mode = Disturbances(seconds[~is_regular], seconds[~is_regular] + RINGING_S)
-    return flagged[is_regular & is_usable(flagged) & event_mode.is_quiet(seconds)]
+    is_calm = Disturbances.find(flagged, None).since_event_mode_s(seconds) > RINGING_S
+    return flagged[is_regular & is_usable(flagged) & is_calm]
 
 
 def rms_mm(errors: Floats) -> float:

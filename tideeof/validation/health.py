@@ -22,8 +22,10 @@ HEALTH_WINDOW = pd.Timedelta(days=7)
 # Fewer samples than this say nothing about noise (six hours) or forecasts (two days).
 MIN_RESIDUAL_SAMPLES = 24
 MIN_FORECAST_SAMPLES = 192
+# A great tsunami disturbs five days, so fewer than six say nothing about the sensor.
+MIN_QUIET_SHARE_SAMPLES = 6 * 96
 
-_LOWER_IS_WORSE = ("coverage", "interval_coverage")
+_LOWER_IS_WORSE = ("coverage", "quiet", "interval_coverage")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class HealthLimits:
     coverage_failing: float = 0.5
     flagged_warning: float = 0.02
     flagged_failing: float = 0.1
+    quiet_warning: float = 0.1
+    quiet_failing: float = 0.01
     residual_warning_m: float = 0.008
     residual_failing_m: float = 0.02
     tidal_band_warning_m: float = 0.004
@@ -110,7 +114,7 @@ def assess_health(
         record = pool(metrics[dates.between(today - RECORD_WINDOW, today)])
         week = pool(metrics[dates.between(today - HEALTH_WINDOW, today)])
     findings += _record_findings(record, age_h, limits)
-    findings += _forecast_findings(week, limits)
+    findings += _week_findings(week, limits)
     if not findings:
         return Health("ok")
     findings.sort(key=lambda finding: finding.rank)
@@ -133,7 +137,11 @@ def _record_findings(record: Pooled, age_h: float, limits: HealthLimits) -> Iter
         yield from _check(limits, "tidal_band", "_m", tide, "tide left in the residual is {} RMS")
 
 
-def _forecast_findings(week: Pooled, limits: HealthLimits) -> Iterator[Health]:
+def _week_findings(week: Pooled, limits: HealthLimits) -> Iterator[Health]:
+    # A sensor that keeps triggering itself leaves no quiet water to measure its noise in.
+    if week.count("quiet_share") >= MIN_QUIET_SHARE_SAMPLES:
+        sentence = "the buoy keeps triggering: {} of the week was quiet"
+        yield from _check(limits, "quiet", "", week.value("quiet_share"), sentence)
     method = week.forecast_method
     if week.count("rmse", method) >= MIN_FORECAST_SAMPLES:
         rmse, inside = week.value("rmse", method), week.value("interval_coverage", method)

@@ -47,14 +47,16 @@ def daily_metrics(
     if len(flagged) and len(tally.days):
         flagged = flagged.iloc[: np.searchsorted(to_seconds(flagged["time"]), until, "right")]
         disturbances = Disturbances.find(flagged, events)
-        _tally_observations(tally, flagged, until)
+        _tally_observations(tally, flagged, disturbances, until)
         _tally_residuals(tally, detided, disturbances, until)
         steps = to_seconds(flagged["time"])[1:][np.diff(flagged["segment"].to_numpy()) != 0]
         tally_forecasts(tally, forecasts, QuietHeights.select(flagged, disturbances), steps)
     return tally.table()
 
 
-def _tally_observations(tally: DailyTally, flagged: pd.DataFrame, until: int) -> None:
+def _tally_observations(
+    tally: DailyTally, flagged: pd.DataFrame, disturbances: Disturbances, until: int
+) -> None:
     seconds = to_seconds(flagged["time"])
     flags = flagged["qc_flag"].to_numpy()
     received = np.isfinite(flagged["height_m"].to_numpy(np.float64))
@@ -76,8 +78,11 @@ def _tally_observations(tally: DailyTally, flagged: pd.DataFrame, until: int) ->
     due = np.maximum((due_until - starts) // SLOT_S + 1, 0).astype(np.int64)
     # As in the gaps table, an event-mode sample fills the nearest slot.
     slots = np.sort((seconds + is_event_mode * (SLOT_S // 2))[is_usable(flagged)] // SLOT_S)
-    slots = slots[np.diff(slots, prepend=-1) != 0]
-    filled = np.minimum(tally.count(tally.bins(slots * SLOT_S)), due)
+    slot_times = slots[np.diff(slots, prepend=-1) != 0] * SLOT_S
+    slot_bins = tally.bins(slot_times)
+    filled = np.minimum(tally.count(slot_bins), due)
+    is_quiet = disturbances.is_quiet(slot_times).astype(np.float64)
+    add("quiet_share", "1", tally.mean(slot_bins, is_quiet), tally.count(slot_bins))
     add("coverage", "1", filled / np.where(due > 0, due, np.nan), due)
     add("latency", "s", np.minimum(starts + DAY_S, until) - newest, received_count)
     for metric, counted in (

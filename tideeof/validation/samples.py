@@ -11,30 +11,37 @@ from tideeof.samples import Flag
 # The sea keeps ringing after a buoy leaves event mode, and far longer after a real wave.
 EVENT_MODE_TAIL_S = 6 * HOUR_S
 WAVE_TAIL_S = 48 * HOUR_S
+# A noisy sensor can pass for a wave, so a wave counts only this long after event mode. With the
+# lunar day that persistence looks back, it must fit in the metrics' CONTEXT_BEFORE.
+WAVE_AFTER_EVENT_MODE_S = 70 * HOUR_S
 
 
 @dataclass(frozen=True)
 class Disturbances:
-    """Spans of time, ends included, that are not quiet water. They may overlap."""
+    """What is not quiet water. Glitches and unclear events are the sensor's, and stay in."""
 
-    starts: Ints
-    ends: Ints
+    event_mode: Ints  # the times of its samples
+    wave_onsets: Ints
+    wave_ends: Ints
 
     @classmethod
     def find(cls, flagged: pd.DataFrame, events: pd.DataFrame | None) -> "Disturbances":
-        """Event mode, and waves. Glitches and unclear events are the sensor's and stay in."""
-        starts = to_seconds(flagged["time"])[flagged["interval_s"].to_numpy() < SLOT_S]
-        ends = starts + EVENT_MODE_TAIL_S
-        if events is not None and len(events):
-            waves = events[events["classification"] == "wave"]
-            starts = np.concatenate([starts, to_seconds(waves["onset"])])
-            ends = np.concatenate([ends, to_seconds(waves["end"]) + WAVE_TAIL_S])
-        return cls(np.sort(starts), np.sort(ends))
+        event_mode = to_seconds(flagged["time"])[flagged["interval_s"].to_numpy() < SLOT_S]
+        if events is None or not len(events):
+            return cls(event_mode, event_mode[:0], event_mode[:0])
+        waves = events[events["classification"] == "wave"]
+        return cls(event_mode, *(np.sort(to_seconds(waves[edge])) for edge in ("onset", "end")))
+
+    def since_event_mode_s(self, seconds: Ints) -> Floats:
+        """Infinite before the first."""
+        latest = np.searchsorted(self.event_mode, seconds, side="right")
+        return np.asarray(seconds - np.append(-np.inf, self.event_mode)[latest])
 
     def is_quiet(self, seconds: Ints) -> Bools:
-        begun = np.searchsorted(self.starts, seconds, side="right")
-        over = np.searchsorted(self.ends, seconds, side="left")
-        return np.asarray(begun == over)
+        begun = np.searchsorted(self.wave_onsets, seconds, side="right")
+        over = np.searchsorted(self.wave_ends + WAVE_TAIL_S, seconds, side="left")
+        tail_s = np.where(begun > over, WAVE_AFTER_EVENT_MODE_S, EVENT_MODE_TAIL_S)
+        return np.asarray(self.since_event_mode_s(seconds) > tail_s)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ GOOD = {
     ("observations", "", "coverage"): 1.0,
     ("observations", "", "failed_count"): 0.0,
     ("observations", "", "suspect_count"): 0.0,
+    ("observations", "", "quiet_share"): 1.0,
     ("detided", "guarded", "residual_rms"): 0.003,
     ("detided", "guarded", "tidal_band_rms"): 0.0005,
     ("hindcast", "wiener", "rmse"): 0.015,
@@ -57,6 +58,14 @@ def test_each_limit_gives_its_status_and_reason(changes, status, reason):
 )
 def test_a_buoy_that_stops_warns_then_fails_then_is_only_listed(hours, status):
     assert assess_health(metrics(), NOW - pd.Timedelta(hours=hours), NOW).status == status
+
+
+def test_a_week_without_quiet_water_is_a_fault_and_a_few_days_are_not():
+    days = [metrics(ago, 96, quiet_share=0.0) for ago in range(1, 8)]
+    assert assess_health(pd.concat(days[:4]), RECENT, NOW).status == "ok"
+    health = assess_health(pd.concat(days), RECENT, NOW)
+    assert health.status == "failing"
+    assert health.reason == "the buoy keeps triggering: 0% of the week was quiet (limit 1%)"
 
 
 def test_a_silent_buoy_reads_the_same_every_night():

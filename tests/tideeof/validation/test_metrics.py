@@ -82,9 +82,15 @@ def test_tidal_band_finds_a_planted_tide_and_ignores_fast_noise():
     assert values["residual_rms"] == pytest.approx(np.sqrt(0.0005 / 2), rel=0.02)
 
 
-@pytest.mark.parametrize(("classification", "is_excluded"), [("wave", True), ("unclear", False)])
-def test_quiet_water_leaves_out_waves_but_not_a_noisy_sensor(classification, is_excluded):
+@pytest.mark.parametrize(
+    ("classification", "event_mode_rows", "is_excluded"),
+    [("wave", [336], True), ("unclear", [336], False), ("wave", [], False), ("wave", [60], False)],
+)
+def test_quiet_water_leaves_out_waves_but_not_a_noisy_sensor(
+    classification, event_mode_rows, is_excluded
+):
     flagged = record()
+    flagged.loc[event_mode_rows, "interval_s"] = 60
     residual = np.where(flagged["time"] >= START + 3.5 * DAY, 0.5, 0.002)
     events = pd.DataFrame(
         {"onset": [START + 3.5 * DAY], "end": [START + 3.6 * DAY], "classification": classification}
@@ -97,8 +103,10 @@ def test_quiet_water_leaves_out_event_mode_and_the_hours_after_it():
     flagged = record()
     flagged.loc[300, "interval_s"] = 60
     residual = np.where((flagged.index >= 300) & (flagged.index <= 324), 0.5, 0.002)
-    row = one_day(flagged, residuals=detided(flagged, residual)).loc["residual_rms"]
+    table = one_day(flagged, residuals=detided(flagged, residual))
+    row = table.loc["residual_rms"]
     assert (row["value"], row["sample_count"]) == (pytest.approx(0.002), 71)
+    assert table.loc["quiet_share", "value"] == 71 / 96
 
 
 @pytest.mark.parametrize("offset", ["0min", "7min"])
@@ -140,15 +148,16 @@ def test_a_day_is_the_same_in_any_batch():
     days = pd.date_range(START, periods=22)
     forecasts = pd.concat([forecast(day, rng.normal(0, 0.02, 99)) for day in days])
     as_of = START + 19.4 * DAY
+    events = pd.DataFrame({"onset": days[[12]], "end": days[[16]], "classification": "wave"})
 
     def alone(day):
         near = flagged["time"].between(day - CONTEXT_BEFORE, day + DAY + CONTEXT_AFTER)
         on_day = [rows[rows["time"].dt.floor("D") == day] for rows in (residuals, forecasts[::-1])]
-        return daily_metrics(flagged[near], *on_day, [day.date()], as_of)
+        return daily_metrics(flagged[near], *on_day, [day.date()], as_of, events)
 
-    together = daily_metrics(flagged, residuals, forecasts, days, as_of)
+    together = daily_metrics(flagged, residuals, forecasts, days, as_of, events)
     apart = pd.concat(map(alone, days), ignore_index=True)
-    assert together["metric"].nunique() == 26
+    assert together["metric"].nunique() == 27
     pd.testing.assert_frame_equal(together, apart, check_exact=True)
 
 
