@@ -97,20 +97,30 @@ def latest_run(api_url):
     return ask(api_url, "flow_runs/filter", {"sort": "END_TIME_DESC", "limit": 1})[0]
 
 
-def schedule_nightly_soon(api_url):
-    """Move the deployment's own schedule to a moment from now. Returns a finder of that run."""
+def scheduled_nightly_run(api_url):
+    """Move the deployment's own schedule to a moment from now, and wait for that run's end."""
     deployment = ask(api_url, "deployments/name/nightly/nightly")
     [schedule] = deployment["schedules"]
-    soon = datetime.now(UTC) + timedelta(seconds=12)  # The scheduler looks every five.
-    httpx.patch(
-        f"{api_url}/deployments/{deployment['id']}/schedules/{schedule['id']}",
-        json={"schedule": {"interval": 86400, "anchor_date": soon.isoformat(), "timezone": "UTC"}},
-        timeout=PATIENCE_S,
-    ).raise_for_status()
+    address = f"{api_url}/deployments/{deployment['id']}/schedules/{schedule['id']}"
 
-    def ended_run():
-        wanted = {"deployments": {"id": {"any_": [deployment["id"]]}}}
-        runs = ask(api_url, "flow_runs/filter", wanted)
-        return next((run for run in runs if run["end_time"]), None)
+    def due_at(moment):
+        wanted = {
+            "deployments": {"id": {"any_": [deployment["id"]]}},
+            "flow_runs": {"expected_start_time": {"after_": moment.isoformat()}},
+        }
+        runs = ask(api_url, "flow_runs/filter", wanted | {"sort": "EXPECTED_START_TIME_ASC"})
+        return runs[0] if runs else None
 
-    return ended_run
+    def schedule_in(seconds):
+        soon = datetime.now(UTC) + timedelta(seconds=seconds)
+        daily = {"interval": 86400, "anchor_date": soon.isoformat(), "timezone": "UTC"}
+        httpx.patch(address, json={"schedule": daily}, timeout=PATIENCE_S).raise_for_status()
+        run = eventually(lambda: due_at(soon), "the scheduler")
+        if datetime.fromisoformat(run["expected_start_time"]) == soon:
+            return run["id"]
+        assert seconds < PATIENCE_S, "the scheduler never looked in time"
+        return schedule_in(2 * seconds)  # A busy scheduler looked only after that moment.
+
+    path = f"flow_runs/{schedule_in(4)}"
+    eventually(lambda: ask(api_url, path)["end_time"], "the scheduled run")
+    return ask(api_url, path)

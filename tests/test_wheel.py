@@ -15,7 +15,7 @@ from tests.operations import (
     PATIENCE_S,
     ROOT,
     eventually,
-    schedule_nightly_soon,
+    scheduled_nightly_run,
     started,
     without_api,
     write_small_site,
@@ -69,7 +69,7 @@ def test_it_holds_every_source_file_and_nothing_else(wheel):
     assert {f"{package}/py.typed" for package in PACKAGES} <= shipped
     kinds = {PurePath(name).suffix for name in shipped}
     assert ".html" in kinds
-    assert kinds <= {".py", ".typed", ".html", ".css", ".svg", ".sql"}
+    assert kinds <= {".py", ".typed", ".html", ".css", ".svg"}
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_serve(tideeof, elsewhere):
     with started(tideeof, "serve", "--port", 0, "--source", "site", log=log, **elsewhere) as serve:
         eventually(lambda: "Run now" in log.read_text() or serve.poll(), "serve")
         api = re.search(r"http://127.0.0.1:\d+/api", log.read_text())[0]
-        run = eventually(schedule_nightly_soon(api), "the scheduled run")
+        run = scheduled_nightly_run(api)
         assert run["state_type"] == "COMPLETED", run["state"]
         serve.send_signal(signal.SIGTERM)
         assert serve.wait(PATIENCE_S) == 0

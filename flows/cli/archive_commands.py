@@ -57,10 +57,9 @@ def verify(
     ] = False,
 ) -> None:
     """Check every file against its checksums, schema and key, and name what is damaged."""
-    from tasks.verify import verify as find_damage
-
     from flows.monitoring.wording import counted
     from flows.repair import repair as repair_archive
+    from tasks.verify import verify as find_damage
 
     store = existing_archive(archive)
     with terminal_bar("Checking"):

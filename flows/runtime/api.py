@@ -1,8 +1,10 @@
 """Gives the flows a Prefect API: the configured one, or else an embedded server."""
 
 import os
+import tempfile
+import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from urllib.parse import urlsplit
 
 from flows.runtime.children import paused_garbage_collection
@@ -13,6 +15,7 @@ from tideeof.errors import TideeofError
 HEALTH_CHECK_TIMEOUT_S = 15
 # Longest wait for the last logs and events to reach the API.
 FLUSH_TIMEOUT_S = 30
+_DATABASE_VARIABLES = [f"PREFECT_{part}_DATABASE_CONNECTION_URL" for part in ("SERVER", "API")]
 
 
 @contextmanager
@@ -34,12 +37,26 @@ def prefect_api(*, meanwhile: Callable[[], object] = lambda: None) -> Iterator[s
         if configured_url or server is None:
             api_url = str(configured_url)
         else:
-            server.wait_until_ready()
-            api_url = server.api_url
+            api_url = _ready_or_replaced(server, stack).api_url
         with connected_to(api_url):
             if configured_url:
                 _check_health(api_url)
             yield api_url
+
+
+def _ready_or_replaced(server: LocalServer, stack: ExitStack) -> LocalServer:
+    """A night's data matters more than its entry in Prefect's history."""
+    try:
+        server.wait_until_ready()
+        return server
+    except TideeofError as error:
+        home = stack.enter_context(tempfile.TemporaryDirectory(prefix="tideeof-prefect-"))
+        database = dict.fromkeys(_DATABASE_VARIABLES, f"sqlite+aiosqlite:///{home}/prefect.db")
+        environment = os.environ | database | {"PREFECT_HOME": home}
+        spare = stack.enter_context(LocalServer(environment=environment))
+        spare.wait_until_ready()
+        warnings.warn(f"this run is missing from Prefect's history. {error}", stacklevel=1)
+        return spare
 
 
 @contextmanager
@@ -76,11 +93,13 @@ def quiet_console_variables() -> dict[str, str]:
 
 def flush_to_api() -> None:
     """Deliver queued logs and events. Left to exit, they meet a stopped server and complain."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+    # These are Prefect's insides. Should they move, it still delivers in its own time.
+    with suppress(ImportError, AttributeError, TypeError):
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
 
-    APILogWorker.drain_all(timeout=FLUSH_TIMEOUT_S, at_exit=False)
-    EventsWorker.drain_all(timeout=FLUSH_TIMEOUT_S, at_exit=False)
+        APILogWorker.drain_all(timeout=FLUSH_TIMEOUT_S, at_exit=False)
+        EventsWorker.drain_all(timeout=FLUSH_TIMEOUT_S, at_exit=False)
 
 
 @contextmanager

@@ -23,6 +23,8 @@ _EVERY_SERVER = {
 # A server that lives for one run needs no block catalogue and would not finish an automation.
 _EMBEDDED_SERVER = {
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    # Or it would note the catalogue as made, and a standing server would never make it.
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
     "PREFECT_SERVER_UI_ENABLED": "false",
 }

@@ -21,7 +21,7 @@ from tests.operations import (
     ask,
     descendants,
     eventually,
-    schedule_nightly_soon,
+    scheduled_nightly_run,
     started,
     survivors,
     without_api,
@@ -68,7 +68,7 @@ def test_a_worker_completes_a_scheduled_run_of_prefect_yaml(prefect_server, tmp_
         eventually(lambda: ask(prefect_server, "work_pools/filter", {}), "the work pool")
         subprocess.run([prefect, "--no-prompt", "deploy", "--all"], cwd=ROOT, check=True)
         assert registered_schedules(prefect_server) == DECLARED
-        run = eventually(schedule_nightly_soon(prefect_server), "the scheduled run")
+        run = scheduled_nightly_run(prefect_server)
 
     assert (run["state_type"], run["auto_scheduled"]) == ("COMPLETED", True), run["state"]
     assert set(artifacts_of(prefect_server, run["id"])) == NIGHTLY_ARTIFACTS
@@ -89,7 +89,7 @@ def test_serve_completes_a_scheduled_run_and_ctrl_c_leaves_no_process(tmp_path):
             assert "<title>Prefect" in page.text
             assert registered_schedules(api) == DECLARED
 
-            run = eventually(schedule_nightly_soon(api), "the scheduled run")
+            run = scheduled_nightly_run(api)
             assert (run["state_type"], run["auto_scheduled"]) == ("COMPLETED", True), run["state"]
             assert set(artifacts_of(api, run["id"])) == NIGHTLY_ARTIFACTS
             eventually(lambda: "nightly completed" in log.read_text(), "the run's line")

@@ -1,5 +1,6 @@
+import asyncio
 import os
-import re
+import shutil
 import signal
 import socket
 import sqlite3
@@ -9,7 +10,10 @@ from contextlib import closing
 
 import pytest
 
-from flows.runtime import database, prefect_api
+from flows.runtime import prefect_api
+from flows.runtime.api import flush_to_api
+from flows.runtime.database import prepare_database
+from storage import Archive
 from tasks.ndbc.loopback import Fault, simulated_server
 from tests.operations import (
     NOW,
@@ -30,31 +34,44 @@ def query(home, statement):
         return connection.execute(statement).fetchall()
 
 
-def test_a_first_run_is_quiet_and_is_recorded_whole(tmp_path):
-    write_small_site(tmp_path / "site")
-    (tmp_path / "tasks.py").write_text("raise SystemExit('the wrong tasks was imported')\n")
+def run_in(folder, **variables):
+    return subprocess.run(
+        [SCRIPTS / "tideeof", "run", "--source", "site", "--as-of", NOW.isoformat()],
+        env=without_api(**variables),
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE_S,
+    )
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    """Its folder and result. Prefect has never run there, and a proxy is set but down."""
+    folder = tmp_path_factory.mktemp("first")
+    write_small_site(folder / "site")
+    (folder / "tasks.py").write_text("raise SystemExit('the wrong tasks was imported')\n")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         proxy = f"http://127.0.0.1:{closed.getsockname()[1]}"
-        result = subprocess.run(
-            [SCRIPTS / "tideeof", "run", "--source", "site", "--as-of", NOW.isoformat()],
-            env=without_api(PREFECT_HOME=tmp_path / "home", http_proxy=proxy),
-            cwd=tmp_path,
-            capture_output=True,
-            text=True,
-            timeout=PATIENCE_S,
-        )
+        return folder, run_in(folder, PREFECT_HOME=folder / "home", http_proxy=proxy)
+
+
+def test_a_first_run_is_quiet_and_is_recorded_whole(first_run):
+    folder, result = first_run
     assert (result.returncode, result.stderr) == (0, "")
-    assert str(tmp_path / "archive/reports/index.html") in result.stdout
-    assert query(tmp_path / "home", "SELECT state_type FROM flow_run") == [("COMPLETED",)]
-    tasks = dict(query(tmp_path / "home", "SELECT name, state_type FROM task_run"))
+    assert str(folder / "archive/reports/index.html") in result.stdout
+    assert query(folder / "home", "SELECT state_type FROM flow_run") == [("COMPLETED",)]
+    tasks = dict(query(folder / "home", "SELECT name, state_type FROM task_run"))
     assert {"download 99001", "download 99002", "report"} <= set(tasks)
     assert set(tasks.values()) == {"COMPLETED"}
+    # With this note, a later `serve` would offer no notification blocks.
+    assert not (folder / "home/memo_store.toml").exists()
 
 
-def test_ctrl_c_ends_a_stuck_run_in_one_line_and_leaves_no_process(tmp_path):
-    log = tmp_path / "log"
-    environment = without_api(PREFECT_HOME=tmp_path / "home")
+def test_ctrl_c_ends_a_stuck_run_in_one_line_and_leaves_no_process(first_run, tmp_path):
+    log, home = tmp_path / "log", shutil.copytree(first_run[0] / "home", tmp_path / "home")
+    environment = without_api(PREFECT_HOME=home)
     with simulated_server(write_small_site(tmp_path / "site")) as source:
         source.inject("", Fault.STALL)
         command = (SCRIPTS / "tideeof", "run", "--source", source.url, "--timeout-s", 3600)
@@ -66,7 +83,8 @@ def test_ctrl_c_ends_a_stuck_run_in_one_line_and_leaves_no_process(tmp_path):
     assert log.read_text() == "tideeof: interrupted\n"
     assert family
     assert survivors(family) == []
-    assert query(tmp_path / "home", "SELECT state_type FROM flow_run") == [("CRASHED",)]
+    states = query(home, "SELECT state_type FROM flow_run ORDER BY created")
+    assert states == [("COMPLETED",), ("CRASHED",)]
 
 
 def test_an_unreachable_api_is_one_line_without_its_password(monkeypatch):
@@ -81,22 +99,25 @@ def test_an_unreachable_api_is_one_line_without_its_password(monkeypatch):
     assert "secret" not in str(caught.value)
 
 
-def test_the_dump_is_what_prefects_migrations_make(tmp_path):
-    """If this fails after an upgrade of Prefect, renew the dump as database.py says."""
-    fresh = subprocess.run(
-        [sys.executable, "-m", database.__name__], capture_output=True, text=True, check=True
-    ).stdout
+def test_a_damaged_prefect_database_costs_the_history_but_not_the_night(tmp_path):
+    write_small_site(tmp_path / "site", count=1)
+    database = tmp_path / "home/prefect.db"
+    database.parent.mkdir()
+    database.write_text("not a database " * 100)
+    result = run_in(tmp_path, PREFECT_HOME=database.parent)
+    assert result.returncode == 0
+    [line] = result.stderr.splitlines()
+    assert "missing from Prefect's history" in line
+    assert "set PREFECT_HOME" in line
+    assert Archive(tmp_path / "archive").stations_with_data() == ["99001"]
+    assert database.read_text() == "not a database " * 100
 
-    def schema(dump):
-        # Alembic writes a table's constraints in no fixed order.
-        return sorted(sorted(re.findall(r"\w+|\S", line)) for line in dump.splitlines())
 
-    assert schema(fresh) == schema(database.SCHEMA_DUMP.read_text())
-
-
-def test_the_dump_is_not_used_by_a_prefect_that_does_not_know_it(tmp_path):
-    database.create_from_dump(tmp_path / "prefect.db", migrations=tmp_path)
-    assert list(tmp_path.iterdir()) == []
+def test_a_prefect_whose_insides_have_moved_is_left_to_itself(monkeypatch):
+    monkeypatch.setitem(sys.modules, "prefect.server.database", None)
+    monkeypatch.setitem(sys.modules, "prefect.events.worker", None)
+    assert asyncio.run(prepare_database()) is None
+    assert flush_to_api() is None
 
 
 def test_importing_the_flows_turns_usage_data_off():
