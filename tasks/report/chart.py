@@ -37,7 +37,8 @@ class Chart:
         """A line that breaks at NaN, and wherever x advances by more than `longest_step`."""
         across, up = np.asarray(x, dtype=np.float64), np.asarray(y, dtype=np.float64)
         known = np.isfinite(up)
-        piece = np.cumsum(~known | (np.diff(across, prepend=across[:1]) > longest_step))[known]
+        breaks = ~known | (np.diff(across, prepend=across[:1]) > longest_step)
+        piece = np.cumsum(breaks, dtype=np.int64)[known]
         across, up = self._place(across[known], up[known])
         keep = _extremes(across * (COLUMNS / SIZE), up, piece)
         self._add("line", style, label, _path(across[keep], up[keep], piece[keep]))

@@ -3,7 +3,6 @@
 These pages grow with the archive, so each is drawn again only when its event has changed.
 """
 
-import json
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,10 @@ import pandas as pd
 from storage import Archive
 from tasks.report.axes import time_axis
 from tasks.report.chart import Chart
-from tasks.report.network import by_station
+from tasks.report.drawn import read_drawn, write_drawn
+from tasks.report.network import Station, by_station
 from tasks.report.pages import existing_pages, slug, write_page
-from tasks.report.record_charts import Trace, height_chart, residual_chart
+from tasks.report.record_charts import Trace, failed_chart, height_chart, residual_chart
 from tideeof.arrays import DAY_S, HOUR_S, to_seconds, to_times
 
 BEFORE_ONSET_S = HOUR_S
@@ -28,15 +28,20 @@ LIST_PAGE = "events/index.html"
 Event = dict[Any, Any]
 
 
-def read_events(archive: Archive) -> pd.DataFrame:
-    """The events table, with each event's `page`."""
+def read_events(archive: Archive, stations: list[Station]) -> pd.DataFrame:
+    """The events table, with each event's `page` and a `digest` of what that page shows."""
     events = archive.read_events()
+    # The plot of an event that is not final grows with its station's record.
+    newest = {one.id: one.latest_sample.timestamp() for one in stations if one.latest_sample}
+    grown_to = events["station"].map(newest).astype(float).where(~events["is_final"], 0)
+    digests = pd.util.hash_pandas_object(events.assign(grown_to=grown_to), index=False)
     onsets = np.datetime_as_string(to_seconds(events["onset"]).astype("datetime64[s]"))
+    slugs = {station: slug(station) for station in events["station"].unique()}
     pages = [
-        f"events/{slug(station)}-{onset.replace(':', '')}.html"
+        f"events/{slugs[station]}-{onset.replace(':', '')}.html"
         for station, onset in zip(events["station"].tolist(), onsets.tolist(), strict=True)
     ]
-    return events.assign(page=pages)
+    return events.assign(page=pages, digest=digests)
 
 
 def newest_events(events: pd.DataFrame, count: int | None = None) -> list[Event]:
@@ -46,36 +51,28 @@ def newest_events(events: pd.DataFrame, count: int | None = None) -> list[Event]
 
 def write_event_pages(archive: Archive, events: pd.DataFrame, names: dict[str, str]) -> None:
     """`names` gives each station's name by its id."""
-    record_path = archive.reports / "events" / "drawn.json"
-    try:
-        drawn = dict(json.loads(record_path.read_bytes()))
-    except (OSError, ValueError, TypeError):
-        drawn = {}
-    # A disturbance that is not final is drawn every time: its samples may still change.
-    digests = pd.util.hash_pandas_object(events, index=False).where(events["is_final"], 0)
-    years = events["onset"].dt.year
+    drawn = read_drawn(archive, "events")
+    digests, years = events["digest"], events["onset"].dt.year
     year_pages = {f"events/{year}.html": year for year in sorted(set(years))}
-    wanted = dict(zip(events["page"], digests.tolist(), strict=True))
+    wanted = dict(zip(events["page"].tolist(), digests.tolist(), strict=True))
     wanted |= {page: int(digests[years == year].sum()) for page, year in year_pages.items()}
     existing = existing_pages(archive, "events")
     stale = {
-        page
-        for page, digest in wanted.items()
-        if page not in existing or not digest or drawn.get(page) != digest
+        page for page, digest in wanted.items() if page not in existing or drawn.get(page) != digest
     }
 
     changed = events[events["page"].isin(stale)]
     for _, group in changed.groupby(to_seconds(changed["onset"]) // SHARED_READ_S):
         _write_plots(archive, group, names)
     for page, year in year_pages.items():
-        of_year = events[years == year]
-        if page in stale or not of_year["is_final"].all():
-            write_page(archive, page, "events.html", year=year, events=newest_events(of_year))
+        if page in stale:
+            of_year = newest_events(events[years == year])
+            write_page(archive, page, "events.html", year=year, events=of_year)
     counts = pd.crosstab(years, events["classification"]).sort_index(ascending=False)
     write_page(archive, LIST_PAGE, "event_years.html", counts=counts.to_dict("index"))
     for withdrawn in existing - wanted.keys() - {LIST_PAGE}:
         (archive.reports / withdrawn).unlink()
-    archive.folder.write(record_path, json.dumps(wanted, sort_keys=True).encode())
+    write_drawn(archive, "events", wanted)
 
 
 def _write_plots(archive: Archive, events: pd.DataFrame, names: dict[str, str]) -> None:
@@ -88,6 +85,8 @@ def _write_plots(archive: Archive, events: pd.DataFrame, names: dict[str, str]) 
         whole = _trace(detided, first, last)
         x = time_axis(first, last)
         charts = [_marked(residual_chart(whole, x), event), height_chart(whole, x)]
+        if event["classification"] == "glitch":
+            charts.insert(0, failed_chart(whole, x))
         crest = event["first_crest_time"]
         close_until = int((event["onset"] if pd.isna(crest) else crest).timestamp()) + CLOSE_UP_S
         if last - first > 2 * (close_until - first):

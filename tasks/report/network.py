@@ -67,7 +67,6 @@ class Scorecard:
     """A station's metrics over the spans that its health is judged on, and day by day."""
 
     station: Station
-    rank: tuple[int, float, str]
     record: Pooled
     week: Pooled
     month: Pooled
@@ -116,7 +115,19 @@ def by_station(table: pd.DataFrame) -> Callable[[str], pd.DataFrame]:
     return lambda station: table.iloc[rows.get(station, slice(0))]
 
 
-def score(station: Station, metrics: pd.DataFrame, limits: HealthLimits) -> Scorecard:
+def rank(station: Station, metrics: pd.DataFrame, limits: HealthLimits) -> tuple[int, float, str]:
+    """Sorts the worst station first, and of the silent ones the last to stop."""
+    excess = 0.0
+    if station.status == "silent":
+        excess = -station.age_h
+    elif station.status != "ok":
+        judged = assess_health(metrics, station.latest_sample, station.as_of, limits)
+        # A status that the metrics do not explain comes from a failed run, and goes first.
+        excess = judged.excess if judged.status == station.status else math.inf
+    return STATUSES.index(station.status), -excess, station.id
+
+
+def score(station: Station, metrics: pd.DataFrame) -> Scorecard:
     """`metrics` are the station's, with `date` as UTC times."""
     last_day = int(station.shown_until.timestamp()) // DAY_S
     # The day on which a record ends for good is short through no fault of the days before it.
@@ -129,16 +140,8 @@ def score(station: Station, metrics: pd.DataFrame, limits: HealthLimits) -> Scor
     def recent(window: pd.Timedelta) -> Pooled:
         return pool_rows(rows[edges[-window.days - 2] : edges[-1]])
 
-    excess = 0.0
-    if station.status == "silent":
-        excess = -station.age_h
-    elif station.status != "ok":
-        judged = assess_health(metrics, station.latest_sample, station.as_of, limits)
-        # A status that the metrics do not explain comes from a failed run, and goes first.
-        excess = judged.excess if judged.status == station.status else math.inf
     return Scorecard(
         station,
-        (STATUSES.index(station.status), -excess, station.id),
         recent(RECORD_WINDOW),
         recent(HEALTH_WINDOW),
         pool_rows(rows[edges[0] : edges[-1]]),

@@ -1,15 +1,16 @@
 """The front page, and the dated summaries that are kept of it."""
 
 from collections import Counter
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from storage import Archive
-from tasks.report.network import DAY, Scorecard, Station
+from tasks.report.glance import Line
+from tasks.report.network import DAY, Station
 from tasks.report.pages import existing_pages, write_page
-from tasks.report.score_charts import coverage_strip
 from tasks.summary import RunSummary
 from tideeof.validation import STATUSES
 
@@ -23,10 +24,10 @@ def write_overview(
     archive: Archive,
     summary: RunSummary,
     stations: list[Station],
-    cards: list[Scorecard],
+    lines: list[Line],
     events: pd.DataFrame,
 ) -> Path:
-    cards = sorted(cards, key=lambda card: card.rank)
+    """`lines` come worst first."""
     counts = Counter(station.status for station in stations)
     tone, headline = verdict(counts, summary)
     shared = {
@@ -36,18 +37,19 @@ def write_overview(
         "headline": headline,
         "counts": {status: counts[status] for status in STATUSES},
         "outcomes": Counter(result.outcome for result in summary.stations),
-        "cards": cards,
+        "lines": lines,
+        "typical": _typical([line for line in lines if line.station.status != "silent"] or lines),
         "without_data": [station for station in stations if station.status == "no_data"],
     }
     if summary.flow in FLOWS_WITH_SUMMARIES:
         name = f"summaries/{summary.as_of:%Y-%m-%dT%H%M}-{summary.flow}.html"
         write_page(archive, name, "summary.html", **shared)
     kept = sorted(existing_pages(archive, "summaries") - {"summaries/index.html"}, reverse=True)
-    write_page(
-        archive, "summaries/index.html", "summaries.html", names=[Path(n).stem for n in kept]
-    )
+    names = [name.removeprefix("summaries/").removesuffix(".html") for name in kept]
+    months = {month: list(runs) for month, runs in groupby(names, lambda name: name[:7])}
+    write_page(archive, "summaries/index.html", "summaries.html", months=months)
 
-    newest = max((card.station.shown_until for card in cards), default=summary.as_of)
+    newest = max((line.station.shown_until for line in lines), default=summary.as_of)
     recent = events[events["end"] >= newest - RECENT_EVENTS]
     # Waves come first: a glitch of metres matters less than a wave of centimetres.
     notable = sorted(
@@ -61,7 +63,6 @@ def write_overview(
         archive,
         "index.html",
         "index.html",
-        strips={card.station.id: coverage_strip(card) for card in cards},
         events=notable[:LISTED_EVENTS],
         event_counts=Counter(recent["classification"].tolist()),
         events_until=newest,
@@ -92,9 +93,17 @@ def verdict(counts: Counter[str], summary: RunSummary) -> tuple[str, str]:
     if summary.flow == "backfill" and counts["silent"]:
         return (
             "silent",
-            f"{_stations(counts['silent'])} published; every record ends before this date",
+            f"Backfill done: {_stations(counts['silent'])}, all silent by its last day",
         )
     return "warning", "No station is reporting"
+
+
+def _typical(lines: list[Line]) -> dict[str, float]:
+    names = ("coverage", "residual_m", "forecast_error_m")
+    figures = {name: [getattr(line.glance, name) for line in lines] for name in names}
+    return {
+        name: pd.Series(values, dtype=float).dropna().median() for name, values in figures.items()
+    }
 
 
 def _stations(count: int) -> str:

@@ -1,6 +1,7 @@
 """Templates, and how numbers and times read in them. Every value is escaped."""
 
 import math
+import os
 import re
 from datetime import datetime
 from functools import cache
@@ -32,7 +33,9 @@ def write_stylesheet(archive: Archive) -> None:
 
 
 def existing_pages(archive: Archive, folder: str) -> set[str]:
-    return {f"{folder}/{path.name}" for path in (archive.reports / folder).glob("*.html")}
+    path = archive.reports / folder
+    names = os.listdir(path) if path.is_dir() else []  # noqa: PTH208 (ten times as fast)
+    return {f"{folder}/{name}" for name in names if name.endswith(".html")}
 
 
 def slug(text: str) -> str:
@@ -64,6 +67,8 @@ def _number(value: float, digits: int = 1, unit: str = "") -> str:
 
 
 def _millimetres(metres: float) -> str:
+    if abs(metres) >= 10:  # only garbage is this large
+        return _number(metres, 1, "\N{NO-BREAK SPACE}m")
     return _number(metres * 1000, 1 if abs(metres) < 0.1 else 0, "\N{NO-BREAK SPACE}mm")
 
 

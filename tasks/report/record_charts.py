@@ -28,6 +28,7 @@ class Trace:
         self.tide_seconds = seconds
         self.tide: Floats = detided["tide_m"].to_numpy()
         heights = detided["height_m"].to_numpy()
+        self.failed_offsets: Floats = (heights - self.tide)[flags == Flag.FAIL]
         self.received: Ints = seconds[np.isfinite(heights)]
         usable = (flags < Flag.FAIL) & np.isfinite(heights)
         self.seconds: Ints = seconds[usable]
@@ -53,6 +54,15 @@ def residual_chart(trace: Trace, x: Axis) -> Chart:
     chart.line("residual", "first thin", trace.seconds, residual, JOINED_S)
     chart.rug("failed sample (top edge)", "failing", trace.failed, at_top=True)
     chart.rug("suspect sample (bottom edge)", "warning", trace.suspect, at_top=False)
+    return chart
+
+
+def failed_chart(trace: Trace, x: Axis) -> Chart:
+    """The samples that the other charts leave out."""
+    y = axis_around("Height less tide (m)", trace.failed_offsets, trace.residual)
+    chart = Chart("The failed samples", x, y)
+    chart.line("residual", "first thin", trace.seconds, trace.residual, JOINED_S)
+    chart.dots("failed sample", "failing large", trace.failed, trace.failed_offsets)
     return chart
 
 
@@ -88,7 +98,6 @@ def forecast_charts(forecast: pd.DataFrame, trace: Trace) -> list[Chart]:
     whole.line(issued[0], METHOD_STYLES[issued[0]], seconds, best - level)
     close.line(issued[0], METHOD_STYLES[issued[0]], seconds, 0 * best)
     for method, difference in others.items():
-        whole.line(method, METHOD_STYLES[method], seconds, tides[method] - level)
         close.line(method, METHOD_STYLES[method], seconds, difference)
     return [whole, close]
 

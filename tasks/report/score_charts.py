@@ -48,12 +48,6 @@ def record_quality_charts(card: Scorecard, limits: HealthLimits) -> list[Chart]:
     return [residual, coverage]
 
 
-def coverage_strip(card: Scorecard) -> str:
-    """A path of one bar a day, each 3 units wide and up to 10 high."""
-    shares = enumerate(card.series("coverage").tolist())
-    return "".join(f"M{3 * day + 1.5} 10v-{10 * share:.2g}" for day, share in shares if share > 0)
-
-
 def _daily_chart(
     card: Scorecard, title: str, label: str, lines: list[tuple[str, str, Floats]]
 ) -> Chart:

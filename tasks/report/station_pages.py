@@ -1,24 +1,34 @@
-"""One page for each station that has data."""
+"""One page for each station that has data.
 
+Silent stations pile up over the years, each with daily files of its own to read. So their pages
+are drawn again only when one of those files has changed.
+"""
+
+import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
-from storage import Archive
+from storage import Archive, schemas
 from tasks.report.axes import time_axis
+from tasks.report.drawn import read_drawn, write_drawn
 from tasks.report.event_pages import newest_events
+from tasks.report.glance import Glance, Line, glance_at
 from tasks.report.network import (
     DAY,
     HISTORY_DAYS,
     Scorecard,
     Station,
     by_station,
+    rank,
     read_together,
     score,
 )
-from tasks.report.pages import slug, write_page
+from tasks.report.pages import existing_pages, slug, write_page
 from tasks.report.record_charts import Trace, forecast_charts, height_chart, residual_chart
 from tasks.report.score_charts import error_charts, record_quality_charts
 from tideeof.arrays import to_seconds
@@ -36,8 +46,48 @@ def write_station_pages(
     stations: list[Station],
     events_of: Callable[[str], pd.DataFrame],
     limits: HealthLimits,
-) -> Iterator[Scorecard]:
-    """Write each station's page, and give its scorecard for the overview."""
+) -> list[Line]:
+    """Bring each station's page up to date, and give its line for the overview, worst first."""
+    digests = {
+        station.id: _digest(archive, station, events_of(station.id), limits)
+        for station in stations
+        if station.status == "silent"
+    }
+    drawn, existing = read_drawn(archive, "stations"), existing_pages(archive, "stations")
+    lines, no_metrics = {}, pd.DataFrame()
+    for station in stations:
+        if station.id in digests and _page_name(station) in existing:
+            with suppress(KeyError, TypeError):
+                kept = Glance(**drawn[digests[station.id]])
+                lines[station.id] = Line(station, rank(station, no_metrics, limits), kept)
+    stale = [station for station in stations if station.id not in lines]
+    lines |= {line.station.id: line for line in _write_pages(archive, stale, events_of, limits)}
+    glances = {digest: asdict(lines[station].glance) for station, digest in digests.items()}
+    write_drawn(archive, "stations", glances)
+    return sorted(lines.values(), key=lambda line: line.rank)
+
+
+def _page_name(station: Station) -> str:
+    return f"stations/{slug(station.id)}.html"
+
+
+def _digest(archive: Archive, station: Station, events: pd.DataFrame, limits: HealthLimits) -> str:
+    """Of all that a silent station's page shows. A file is rewritten only if it changes."""
+    last_day = station.shown_until.date()
+    days = pd.date_range(end=last_day, periods=HISTORY_DAYS + 2).date
+    paths = [archive.path(table, day=day) for table in schemas.DAILY_TABLES for day in days]
+    paths.append(archive.path(schemas.GAPS, station=station.id))
+    stamps = [path.stat().st_mtime_ns if path.exists() else 0 for path in paths]
+    shown = [vars(station) | {"as_of": None}, limits, stamps, events["digest"].tolist()]
+    return hashlib.sha256(repr(shown).encode()).hexdigest()
+
+
+def _write_pages(
+    archive: Archive,
+    stations: list[Station],
+    events_of: Callable[[str], pd.DataFrame],
+    limits: HealthLimits,
+) -> Iterator[Line]:
     for group in read_together(stations):
         ids = [station.id for station in group]
         first, end = group[0].shown_until, group[-1].shown_until + SECOND
@@ -46,10 +96,10 @@ def write_station_pages(
         detided_of = by_station(archive.read_detided(ids, first - TRACE_DAYS * DAY, end))
         forecasts_of = by_station(archive.read_forecasts(ids, first - TRACE_DAYS * DAY, end))
         for station in group:
-            card = score(station, metrics_of(station.id), limits)
+            own_metrics = metrics_of(station.id)
             tables = (rows_of(station.id) for rows_of in (detided_of, forecasts_of, events_of))
-            _write_page(archive, card, limits, *tables)
-            yield card
+            glance = _write_page(archive, score(station, own_metrics), limits, *tables)
+            yield Line(station, rank(station, own_metrics, limits), glance)
 
 
 def _write_page(
@@ -59,7 +109,7 @@ def _write_page(
     detided: pd.DataFrame,
     forecasts: pd.DataFrame,
     events: pd.DataFrame,
-) -> None:
+) -> Glance:
     station = card.station
     until = station.shown_until
     x = time_axis((until - TRACE_DAYS * DAY).timestamp(), until.timestamp())
@@ -70,7 +120,7 @@ def _write_page(
     gaps = archive.read_gaps(station.id, until - HISTORY_DAYS * DAY, until)
     write_page(
         archive,
-        f"stations/{slug(station.id)}.html",
+        _page_name(station),
         "station.html",
         card=card,
         station=station,
@@ -88,13 +138,15 @@ def _write_page(
         flags=_flag_reasons(archive, station) if len(trace.failed) + len(trace.suspect) else [],
         events=newest_events(events, LISTED_ROWS),
     )
+    return glance_at(card, trace, x)
 
 
 def _latest_forecast(forecasts: pd.DataFrame, latest_sample: pd.Timestamp) -> pd.DataFrame:
     """The last origin at which the station was still reporting; failing that, the last of all."""
     origins = to_seconds(forecasts["origin"])
     informed = origins[origins <= latest_sample.timestamp()]
-    return forecasts[origins == (informed if len(informed) else origins).max(initial=0)]
+    latest = (informed if len(informed) else origins).max(initial=0)
+    return forecasts.iloc[np.flatnonzero(origins == latest)]
 
 
 def _flag_reasons(archive: Archive, station: Station) -> list[tuple[str, str, int]]:

@@ -20,11 +20,9 @@ def write_report(archive: Archive, summary: RunSummary, limits: HealthLimits | N
     """
     stations = list_stations(archive)
     with_pages = [station for station in stations if station.status != "no_data"]
-    events = read_events(archive)
+    events = read_events(archive, stations)
     write_stylesheet(archive)
     write_bases_page(archive)
     write_event_pages(archive, events, {station.id: station.name for station in with_pages})
-    cards = list(
-        write_station_pages(archive, with_pages, by_station(events), limits or HealthLimits())
-    )
-    return write_overview(archive, summary, stations, cards, events)
+    lines = write_station_pages(archive, with_pages, by_station(events), limits or HealthLimits())
+    return write_overview(archive, summary, stations, lines, events)

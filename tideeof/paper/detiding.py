@@ -168,11 +168,12 @@ def _hours(rows: pd.DataFrame, since: datetime) -> Floats:
 
 def _draw_fit(pane: Axes, fit: pd.DataFrame, earthquake: datetime) -> None:
     level = round(fit["tide_m"].mean(), 1)
-    for rows, style in (
-        (fit[~fit["is_withheld"]], {"marker": ".", "color": GREY, "label": "fitted samples"}),
-        (fit[fit["is_withheld"]], {"marker": "x", "color": ORANGE, "label": "withheld"}),
+    for rows, marker, colour, label in (
+        (fit[~fit["is_withheld"]], ".", GREY, "fitted samples"),
+        (fit[fit["is_withheld"]], "x", ORANGE, "withheld"),
     ):
-        pane.scatter(_hours(rows, earthquake), rows["height_m"] - level, 20, **style)
+        hours = _hours(rows, earthquake)
+        pane.scatter(hours, rows["height_m"] - level, 20, colour, marker=marker, label=label)
     pane.plot(_hours(fit, earthquake), fit["tide_m"] - level, color=BLUE, lw=1.2, label="EOF tide")
     pane.set(xlabel="Time after the earthquake (h)", ylabel=f"Height above {level:.1f} m (m)")
     pane.legend(frameon=False)
@@ -193,7 +194,8 @@ REPLAY = Experiment(
     "one-day cosine-Lanczos low-pass at 3.5 cycles a day. Every sample weighs alike, and the "
     "fit is linear: the error grows with the wave's height and with how long it stays on one side "
     "of the tide, so a great tsunami is a harder test than the paper's. For the crests the gap "
-    "ends two hours before the cut.",
+    "ends two hours before the cut; as they are all of great tsunamis, their error is larger in "
+    "millimetres than a typical event's, though not as a share of the crest.",
     (*CUTS, CREST),
     _replay,
 )

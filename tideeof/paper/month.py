@@ -41,7 +41,7 @@ def _fullest_month(record: Record) -> "pd.Series[float]":
     start = max(
         int(heights.rolling(MONTH_SLOTS, min_periods=0).count().argmax()) + 1 - MONTH_SLOTS, 0
     )
-    return heights.iloc[start : start + MONTH_SLOTS] - heights.median()
+    return pd.Series(heights.iloc[start : start + MONTH_SLOTS] - heights.median(), dtype=float)
 
 
 def _month(study: Study) -> Outputs:

@@ -132,7 +132,7 @@ def _quiet_rows(flagged: pd.DataFrame) -> pd.DataFrame:
     seconds = to_seconds(flagged["time"])
     is_regular = flagged["interval_s"].to_numpy() == SLOT_S
     is_calm = Disturbances.find(flagged, None).since_event_mode_s(seconds) > RINGING_S
-    return flagged[is_regular & is_usable(flagged) & is_calm]
+    return flagged.iloc[np.flatnonzero(is_regular & is_usable(flagged) & is_calm)]
 
 
 def rms_mm(errors: Floats) -> float:

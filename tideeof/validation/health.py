@@ -35,7 +35,7 @@ class HealthLimits:
     latency_warning_h: float = 13.0
     latency_failing_h: float = 25.0
     silent_after_days: float = 7.0
-    coverage_warning: float = 0.9
+    coverage_warning: float = 0.85
     coverage_failing: float = 0.5
     flagged_warning: float = 0.02
     flagged_failing: float = 0.1

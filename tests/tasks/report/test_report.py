@@ -14,7 +14,7 @@ from storage import Archive, schemas
 from tasks.ndbc.loopback import simulated_server
 from tasks.report import write_report
 from tasks.summary import StationResult
-from tideeof.simulation import Degradation, Outage, SimulatedBuoy, Tsunami
+from tideeof.simulation import Degradation, Glitch, Outage, SimulatedBuoy, Tsunami
 from tideeof.validation import HealthLimits
 
 NOW = datetime(2021, 6, 20, 3, tzinfo=UTC)
@@ -29,7 +29,7 @@ def night(tmp_path_factory):
 
     buoys = [
         buoy("99001", Tsunami(NOW - 5 * DAY), place=HOSTILE),
-        buoy("99002", Outage(NOW - 0.7 * DAY)),
+        buoy("99002", Glitch(NOW - 6 * DAY), Outage(NOW - 0.7 * DAY)),
         buoy("99003", Outage(NOW - 11 * DAY)),
         buoy("99004", Degradation(NOW - 4 * DAY, noise_m=0.03)),
     ]
@@ -72,6 +72,37 @@ def test_a_silent_station_shows_the_end_of_its_record(archive):
     assert "2021-06-02 to 2021-06-09" in page
     assert "nothing measured" not in page
     assert page.count("<figure>") == 8
+
+
+def test_a_silent_station_is_drawn_again_only_if_its_days_change(archive, night):
+    index = write_report(archive, night).read_text("utf-8")
+    page = archive.reports / "stations/99003.html"
+    page.write_text("untouched")
+    assert write_report(archive, night).read_text("utf-8") == index
+
+    health = archive.read_health().assign(as_of=NOW + DAY)
+    archive.write(schemas.HEALTH, archive.path(schemas.HEALTH), schemas.HEALTH.from_frame(health))
+    write_report(archive, night)
+    assert page.read_text() == "untouched"
+
+    archive.path(schemas.METRICS, day=date(2021, 6, 7)).unlink()
+    write_report(archive, night)
+    assert page.read_text("utf-8").count("<figure>") == 8
+
+
+@pytest.mark.parametrize("content", ["", "[1]", "null", '{"a": 1}'])
+def test_a_damaged_list_of_drawn_pages_only_costs_time(archive, night, content):
+    write_report(archive, night)
+    before = pages(archive)
+    for folder in ("events", "stations"):
+        (archive.reports / folder / "drawn.json").write_text(content)
+    write_report(archive, night)
+    assert pages(archive) == before
+
+
+def test_the_page_of_a_glitch_draws_the_failed_sample(archive):
+    (page,) = archive.reports.glob("events/99002-*")
+    assert re.search(r'class="dots failing large" d="M\d+ \d+l0 0"', page.read_text("utf-8"))
 
 
 def test_every_page_of_a_simulated_archive_says_so(archive):
