@@ -1,0 +1,1 @@
+"""Speed, memory and size on simulated buoys, each beside its baseline: `make bench`."""

@@ -1,0 +1,72 @@
+"""Timing calls and whole commands."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+import psutil
+
+_SAMPLE_EVERY_S = 0.1
+_TIDEEOF = str(Path(sys.executable).with_name("tideeof"))
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    peak_bytes: int  # The resident memory of all its processes together.
+
+
+def seconds_of(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def side_by_side(*works: Callable[[], object], rounds: int) -> list[float]:
+    """The median time of each. They take turns, so a busy spell slows all alike."""
+    for work in works:
+        work()  # Imports and caches are paid once a process, not once a record.
+    times = [[seconds_of(work) for work in works] for _ in range(rounds)]
+    return [median(column) for column in zip(*times, strict=True)]
+
+
+def tideeof(*arguments: object, home: Path) -> Cost:
+    """Run the installed command with default settings and an embedded Prefect server."""
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "TIDEEOF_"))}
+    command = [_TIDEEOF, *map(str, arguments)]
+    with tempfile.TemporaryFile("w+") as output:
+        started, peak = time.perf_counter(), 0
+        environment = inherited | {"PREFECT_HOME": str(home)}
+        with psutil.Popen(command, env=environment, stdout=output, stderr=output) as process:
+            while True:
+                peak = max(peak, _resident_bytes(process))
+                with suppress(psutil.TimeoutExpired):
+                    status = process.wait(_SAMPLE_EVERY_S)
+                    break
+        seconds = time.perf_counter() - started
+        if status:
+            output.seek(0)
+            raise SystemExit(f"{' '.join(command)} failed:\n{output.read()}")
+    return Cost(seconds, peak)
+
+
+def process_of(*arguments: object, python: bool = False) -> Callable[[], object]:
+    """A short command, to be timed without the cost of watching its memory."""
+    command = [sys.executable if python else _TIDEEOF, *map(str, arguments)]
+    return lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+
+
+def _resident_bytes(parent: psutil.Process) -> int:
+    total = 0
+    with suppress(psutil.NoSuchProcess):
+        for process in (parent, *parent.children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                total += process.memory_info().rss
+    return total
