@@ -17,8 +17,9 @@ from storage.bases import BasisDecision
 from storage.errors import DamagedFileError
 from storage.ledger import Ledger, load_ledger
 from storage.lock import writer_lock
-from storage.overrides import read_overrides
+from storage.overrides import FILE_NAME, read_overrides
 from storage.raw import logged_stations
+from storage.staging import Staged
 from tasks import announce
 from tasks.context import Run
 from tasks.derive import derive_year, marked_days
@@ -28,6 +29,7 @@ from tasks.publish import publish_year
 from tasks.refresh import refresh, refresh_is_due
 from tasks.summary import FlowName, Outcome, RunSummary, StationResult
 from tideeof.errors import TideeofError
+from tideeof.validation import HealthLimits
 
 
 @contextmanager
@@ -76,10 +78,13 @@ class Passage:
         overrides = None
         with self.attempt():
             overrides = read_overrides(self.archive)
+        logged = logged_stations(self.archive)
+        if unknown := sorted(set(overrides or ()) - set(logged)):
+            self.notes.append(f"{FILE_NAME} names {', '.join(unknown)}, of which there is no data")
         chosen = set(self.stations if stations is None else stations)
         calls = {
             station: (self.run, station, None if overrides is None else overrides.get(station, []))
-            for station in logged_stations(self.archive)
+            for station in logged
             if station in chosen
         }
         for station, added in self._each(ingest, calls, "Checking"):
@@ -101,28 +106,20 @@ class Passage:
                 self.notes.append(reason)
 
     def publish(self) -> None:
-        """Derive and publish whatever is marked, a year at a time."""
-        basis_id = self.archive.bases.current().id
+        """Derive and publish whatever is marked."""
         due: dict[int, list[str]] = {}
         for ledger in self.ledgers(self.stations):
             for year in {day.year for day in marked_days(ledger, scores=self.run.scores)}:
                 due.setdefault(year, []).append(ledger.station)
-        for year, stations in sorted(due.items()):
-            calls = {f"{s} {year}": (self.run, s, year, basis_id) for s in stations}
-            results = [staged for _, staged in self._each(derive_year, calls, f"Detiding {year}")]
-            for staged in results:
-                self._note(staged.station, staged.notes)
-                if staged.detided_days or staged.live_issued:
-                    self._updated.add(staged.station)
-            arguments = (self.run, results, self.settings.workers)
-            published = self.steps.call(publish_year, *arguments, label=str(year))
-            self._days += published.days
-            for problem in published.problems:
-                self._problem(problem)
+        if self.run.live:  # January scores the live forecast that December has just published.
+            for year in sorted(due):
+                self._publish_years({year: due[year]})
+        else:
+            self._publish_years(due)
 
     def judge(self, stations: Iterable[str]) -> None:
         with self.attempt():
-            ledgers, limits = list(self.ledgers(stations)), self.settings.health_limits()
+            ledgers, limits = self.ledgers(stations), self.settings.health_limits()
             self.steps.call(
                 update_health, self.archive, ledgers, self._errors, self.run.as_of, limits
             )
@@ -142,7 +139,9 @@ class Passage:
                 summary = replace(summary, health_changes=changes)
         if report:
             with self.attempt():
-                summary = replace(summary, report=self.steps.call(report_on, self.archive, summary))
+                limits = self.settings.health_limits()
+                path = self.steps.call(report_on, self.archive, summary, limits)
+                summary = replace(summary, report=path)
         duration_s = time.monotonic() - self._started
         summary = replace(summary, problems=tuple(self.problems), duration_s=duration_s)
         self.steps.announce(summary)
@@ -167,6 +166,33 @@ class Passage:
         except Exception as error:
             self._problem(_one_line(error))
 
+    def _publish_years(self, due: Mapping[int, list[str]]) -> None:
+        """Each year is written, in order, while the workers go on with the next."""
+        basis_id = self.archive.bases.current().id
+        results: dict[int, list[Staged]] = {year: [] for year in sorted(due)}
+        calls = {f"{s} {y}": (self.run, s, y, basis_id) for y in results for s in due[y]}
+        awaited = {year: len(stations) for year, stations in due.items()}
+        for label, outcome in self.steps.each(derive_year, calls, "Detiding"):
+            _, station, year, _ = calls[label]
+            awaited[year] -= 1
+            if isinstance(outcome, Exception):
+                self._fail(station, outcome)
+            else:
+                results[year].append(outcome)
+            while results and not awaited[oldest := min(results)]:
+                self._publish_year(oldest, results.pop(oldest))
+
+    def _publish_year(self, year: int, results: list[Staged]) -> None:
+        for staged in results:
+            self._note(staged.station, staged.notes)
+            if staged.detided_days or staged.live_issued:
+                self._updated.add(staged.station)
+        arguments = (self.run, results, self.settings.workers)
+        published = self.steps.call(publish_year, *arguments, label=str(year))
+        self._days += published.days
+        for problem in published.problems:
+            self._problem(problem)
+
     def _each(
         self,
         step: Callable[..., Any],
@@ -178,10 +204,13 @@ class Passage:
         for label, outcome in self.steps.each(step, calls, doing, downloads=downloads):
             station = calls[label][1]
             if isinstance(outcome, Exception):
-                self._errors.setdefault(station, _one_line(outcome))
-                self.steps.log(logging.ERROR, f"{station}: {_one_line(outcome)}")
+                self._fail(station, outcome)
             else:
                 yield station, outcome
+
+    def _fail(self, station: str, error: Exception) -> None:
+        self._errors.setdefault(station, _one_line(error))
+        self.steps.log(logging.ERROR, f"{station}: {_one_line(error)}")
 
     def _note(self, station: str, notes: list[str]) -> None:
         self._station_notes.setdefault(station, []).extend(notes)
@@ -226,10 +255,10 @@ class Passage:
         )
 
 
-def report_on(archive: Archive, summary: RunSummary) -> Path:
+def report_on(archive: Archive, summary: RunSummary, limits: HealthLimits) -> Path:
     from tasks.report import write_report  # Slow to import, and a poll never needs it.
 
-    return write_report(archive, summary)
+    return write_report(archive, summary, limits)
 
 
 def _one_line(error: Exception) -> str:

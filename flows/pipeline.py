@@ -137,7 +137,14 @@ class _Marker:
 
 
 def _now(settings: Settings) -> datetime:
-    return (settings.as_of or datetime.now(UTC)).replace(microsecond=0)
+    """A mistyped year must not be stored as reached: no later night would then count as new."""
+    clock = datetime.now(UTC)
+    if settings.as_of and settings.as_of > clock + DAY:
+        raise SettingError(
+            f"setting as_of ({settings.as_of:%Y-%m-%dT%H:%M}) lies in the future; "
+            "leave it out to run as of now"
+        )
+    return min(settings.as_of or clock, clock).replace(microsecond=0)
 
 
 def _check_span(start: date, end: date, now: datetime) -> None:

@@ -99,6 +99,7 @@ def encode_parquet(table: Table, rows: pa.Table, *, simulated: bool) -> bytes:
         compression="zstd",
         use_dictionary=[name for name in table.schema.names if name not in encodings],
         column_encoding=encodings,
+        write_statistics=list(table.key),  # Readers skip files by these; the rest only cost time.
         write_page_checksum=True,
     )
     return bytes(sink.getvalue())

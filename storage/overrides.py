@@ -28,7 +28,7 @@ def read_overrides(archive: Archive) -> dict[str, list[Override]]:
             delimiter = ";" if ";" in line.partition(",")[0] else ","
             cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]
             if [cell.lower() for cell in cells[:4]] != _HEADER[:4]:
-                overrides.setdefault(check_station(cells[0]), []).append(_parse(cells))
+                overrides.setdefault(check_station(cells[0].upper()), []).append(_parse(cells))
         except (ValueError, csv.Error) as error:
             raise TideeofError(
                 f"{path} line {number}: {error}; write lines like "

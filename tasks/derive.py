@@ -53,28 +53,31 @@ def derive_year(run: Run, station: str, year: int, basis_id: str) -> Staged:
         if new := days.difference(*ledger.basis_days.values()):
             ledger.basis_days[basis_id] = ledger.basis_days.get(basis_id, set()) | new
             save_ledger(archive, ledger)
-        origin = live_origin_due(ledger, run.as_of) if run.live else None
-        origin = origin if origin and origin.date() in days else None
-        bases = BasisLookup(ledger, basis_id, cache(archive.bases.load))
-        pieces = list(_pieces(days, bases))
+    origin = live_origin_due(ledger, run.as_of) if run.live else None
+    origin = origin if origin and origin.date() in days else None
+    bases = BasisLookup(ledger, basis_id, cache(archive.bases.load))
+    pieces = list(_pieces(days, bases))
 
-        spans = [(runs_of(piece.days), piece.basis_id) for piece in pieces]
-        marks = runs_of(days & ledger.to_detide)
-        inputs = [ledger.revision, ledger.horizon, run.method, run.scores, origin, spans, marks]
-        staged = Staged(
-            station=station,
-            year=year,
-            fingerprint=hashlib.sha256(repr(inputs).encode()).hexdigest(),
-            detided_days=days & ledger.to_detide,
-            scored_days=days if run.scores else set(),
-            event_days=widen(days & ledger.to_detide, EVENT_DAYS, 0) & ledger.wanted,
-            live_origin=origin,
-        )
-        earlier = find_staged(archive, year, station)
-        if earlier and earlier.fingerprint == staged.fingerprint:
-            return earlier
-        stage(archive, staged, _compute(run, archive, ledger, staged, pieces, bases))
-        return staged
+    spans = [(runs_of(piece.days), piece.basis_id) for piece in pieces]
+    marks = runs_of(days & ledger.to_detide)
+    inputs = [ledger.revision, ledger.horizon, run.method, run.scores, origin, spans, marks]
+    staged = Staged(
+        station=station,
+        year=year,
+        fingerprint=hashlib.sha256(repr(inputs).encode()).hexdigest(),
+        detided_days=days & ledger.to_detide,
+        scored_days=days if run.scores else set(),
+        event_days=widen(days & ledger.to_detide, EVENT_DAYS, 0) & ledger.wanted,
+        live_origin=origin,
+    )
+    earlier = find_staged(archive, year, station)
+    if earlier and earlier.fingerprint == staged.fingerprint:
+        return earlier
+    # Without the lock, so that a station's years can be computed side by side.
+    tables = _compute(run, archive, ledger, staged, pieces, bases)
+    with run.station(station):
+        stage(archive, staged, tables)
+    return staged
 
 
 def _pieces(days: set[date], bases: BasisLookup) -> Iterator[_Piece]:

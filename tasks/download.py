@@ -47,8 +47,7 @@ def download_night(run: Run, station: str, source: Source, follow: bool = True) 
             if earlier and (ledger.followed or start - earlier[-1].end <= LONGEST_JOIN):
                 start = min(start, earlier[-1].end)
             night = Span(start, until_now.end)
-            ledger.to_fetch = [*union([*ledger.to_fetch, *subtract([night], ledger.asked)])]
-            ledger.asked = [*union([*ledger.asked, night])]
+            _set_out_to_fetch(ledger, subtract([night], ledger.asked))
             ledger.followed = True
             marks.want(ledger, days_from(start.date(), run.as_of.date()))
             marks.advance(ledger, run.as_of)
@@ -62,8 +61,7 @@ def download_span(run: Run, station: str, source: Source, backfill: Backfill) ->
         span = Span((utc(backfill.first) - LEAD_IN).to_pydatetime(), run.as_of + _SECOND)
         if ledger.backfill != backfill.attempt:
             ledger.backfill = backfill.attempt
-            ledger.to_fetch = [*union([*ledger.to_fetch, span])]
-            ledger.asked = [*union([*ledger.asked, span])]
+            _set_out_to_fetch(ledger, [span])
             days = days_from(backfill.first, run.as_of.date())
             marks.want(ledger, days)
             marks.advance(ledger, run.as_of)
@@ -85,10 +83,15 @@ def download_latest(run: Run, station: str, source: Source) -> list[str]:
         return notes
 
 
+def _set_out_to_fetch(ledger: Ledger, spans: list[Span]) -> None:
+    ledger.to_fetch = [*union([*ledger.to_fetch, *spans])]
+    ledger.asked = [*union([*ledger.asked, *spans])]
+    ledger.fetch_failed |= bool(spans)  # Until the end is reached, in case the run is killed.
+
+
 def _fetch(
     archive: Archive, ledger: Ledger, source: Source, spans: list[Span], now: datetime
 ) -> list[str]:
-    ledger.fetch_failed = True  # Until the end is reached.
     save_ledger(archive, ledger)
     notes: list[str] = []
     failure = None
@@ -101,10 +104,10 @@ def _fetch(
             ledger.to_fetch = [*subtract(union(ledger.to_fetch), fetched.settled)]
             notes += _keep(archive, ledger, source, fetched)
             failure = fetched if fetched.failed else failure
+    ledger.fetch_failed = failure is not None
+    save_ledger(archive, ledger)
     if failure:
         _raise_if_failed(failure)
-    ledger.fetch_failed = False
-    save_ledger(archive, ledger)
     return notes
 
 

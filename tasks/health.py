@@ -1,6 +1,6 @@
 """Judge each station from its recent metrics, and keep the verdicts in health.parquet."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from functools import cache
 
@@ -16,7 +16,7 @@ from tideeof.validation import HEALTH_WINDOW, HealthLimits, assess_health
 
 def update_health(
     archive: Archive,
-    ledgers: Sequence[Ledger],
+    ledgers: Iterable[Ledger],
     errors: Mapping[str, str],
     as_of: datetime,
     limits: HealthLimits,

@@ -1,6 +1,6 @@
 """Bring a station's observations up to date with raw/ and with the operator's overrides."""
 
-from datetime import date
+from datetime import date, timedelta
 
 from storage.archive import Archive
 from storage.days import days_from
@@ -22,8 +22,7 @@ def ingest(run: Run, station: str, overrides: list[Override] | None) -> int:
         added = sum(_rebuild_year(run, archive, ledger, year) for year in sorted(ledger.to_rebuild))
         for folder, entry in RawLog(archive, station).after(ledger.merged_through):
             rows = parse_download(read_body(folder, entry), (entry.start, entry.end))
-            marks.want(ledger, _published_days(entry))
-            marks.advance(ledger, rows["time"].iloc[-1].to_pydatetime())
+            _recall_request(ledger, entry)
             added += merge_rows(archive, ledger, rows, run.qc)
             ledger.merged_through = entry.sequence
             save_ledger(archive, ledger)
@@ -34,10 +33,11 @@ def ingest(run: Run, station: str, overrides: list[Override] | None) -> int:
         return added
 
 
-def _published_days(entry: RawEntry) -> set[date]:
-    """Normally wanted already. This lets raw/ alone rebuild a station whose ledger is lost."""
-    last = (entry.end - entry.end.resolution).date()
-    return days_from(entry.publish_from, last)
+def _recall_request(ledger: Ledger, entry: RawEntry) -> None:
+    """Normally no news. This lets raw/ alone rebuild a station whose ledger is lost."""
+    as_of = entry.end - timedelta(seconds=1)
+    marks.want(ledger, days_from(entry.publish_from, as_of.date()))
+    marks.advance(ledger, as_of)
 
 
 def _rebuild_year(run: Run, archive: Archive, ledger: Ledger, year: int) -> int:

@@ -19,9 +19,11 @@ OLDEST_LIVE_ORIGIN = timedelta(minutes=99 * 15)
 def mark_changed(ledger: Ledger, days: set[date]) -> None:
     """The rows or flags of these days are about to change."""
     filled = ledger.publishable()
-    ledger.observed |= days
     reached = set(days)
-    # The gap rows of an outage, and whether the rows before it are final, hang on both its sides.
+    if ledger.observed and (newest := max(ledger.observed)) < max(days):
+        reached.add(newest)  # The rows that waited for a later one become final.
+    ledger.observed |= days
+    # The gap rows of an outage hang on both its sides.
     before = max((day for day in ledger.observed if day < min(days)), default=min(days))
     after = min((day for day in ledger.observed if day > max(days)), default=max(days))
     for near, far in ((before, min(days)), (max(days), after)):

@@ -116,8 +116,8 @@ def _finish_station(run: Run, staged: Staged, unpublished: set[date]) -> None:
             ledger.live_origin = staged.live_origin
             if staged.live_issued:
                 ledger.forecast_origin = staged.live_origin
+        discard(archive, staged.year, staged.station)  # Once the marks are gone, nothing would.
         save_ledger(archive, ledger)
-        discard(archive, staged.year, staged.station)
 
 
 def _issues(forecasts: pa.Table) -> pa.ChunkedArray:

@@ -85,8 +85,9 @@ def _mark(archive: Archive, ledger: Ledger, parts: dict[str, list[Path]], days: 
         days = days | ledger.wanted
     if parts["metrics"] or parts["forecasts"]:  # Where one file has vanished, others may have.
         days = days | (ledger.wanted - set(archive.days("metrics")))
-    marks.mark_stale(ledger, days)
-    ledger.revision += 1
+    if days or years:
+        marks.mark_stale(ledger, days)
+        ledger.revision += 1
 
 
 def _recall_from_daily_files(archive: Archive, ledger: Ledger) -> None:

@@ -16,7 +16,8 @@ def read(folder, content):
     "content",
     [
         b"46404,2015-03-01T06:00,2015-03-02,4,new sensor, adrift",
-        b'# why\n\nStation,Start,End,Flag\r\n46404,2015-03-01 07:00+01:00,2015-03-02,4,"new sensor, adrift"',
+        b"# why\n\nStation,Start,End,Flag\r\n"
+        b'46404,2015-03-01 07:00+01:00,2015-03-02,4,"new sensor, adrift"',
         "46404;2015-03-01T06:00Z;2015-03-02;4;new sensor, adrift\n;;;;\n".encode("utf-16"),
     ],
 )

@@ -89,7 +89,7 @@ def test_an_earlier_year_renumbers_the_later_ones(tmp_path, server):
 
 def test_only_short_outages_get_gap_rows(tmp_path):
     record = BUOYS[0].record(at("2022-01-01"), at("2022-02-20"))
-    day = record["time"].dt.dayofyear
+    day = record["time"].dt.day_of_year
     feed = tmp_path / "site" / "data" / "historical" / "dart" / "99001t2022.txt.gz"
     feed.parent.mkdir(parents=True)
     kept = record[~day.between(5, 8) & ~day.between(15, 44)]

@@ -16,6 +16,7 @@ from tasks import refresh
 from tasks.context import Run
 from tasks.ingest import ingest
 from tasks.ndbc.loopback import write_site
+from tasks.summary import RunFailedError
 from tasks.verify import verify
 from tests import crashing
 from tests.archives import assert_same_tables, at, night
@@ -115,7 +116,7 @@ def test_a_full_disk_is_reported_and_loses_nothing(scenes, share, tmp_path, monk
     with monkeypatch.context() as patch:
         crashing.fill_disk(patch, int(share * len(scene.writes)))
         with pytest.raises(TideeofError, match="No space left on device; nothing stored is lost"):
-            scene.run(archive)
+            raise RunFailedError(scene.run(archive))  # As the flow does, if it gets so far.
     assert verify(Archive(archive)) == []
     scene.assert_recovers(archive)
 

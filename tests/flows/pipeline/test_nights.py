@@ -7,6 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import tideeof
+from flows.settings import SettingError
 from storage import Archive
 from tasks.ndbc.loopback import Fault, simulated_server, write_site
 from tasks.verify import verify
@@ -143,13 +144,24 @@ def test_an_earlier_as_of_rolls_nothing_back(archive, server):
     pd.testing.assert_frame_equal(table(archive, "health"), before[1])
 
 
+def test_a_mistyped_year_is_refused_untouched(archive, server):
+    before = snapshot(archive)
+    with pytest.raises(SettingError, match="lies in the future"):
+        night(archive, server, "2123-12-29T03:00")
+    assert changed_files(before, snapshot(archive)) == []
+
+
 def test_a_correction_wins_and_leaves_the_live_forecast_alone(archive, server):
     issued = live(archive)
     server.buoys[0] = BUOYS[0].suffering(Glitch(at("2023-12-27T20:00"), offset_m=0.004))
-    row = "station == '99001' and time == '2023-12-27T20:00Z'"
-    before = table(archive, "detided").query(row)["height_m"].item()
+
+    def height():
+        rows = Archive(archive).read_detided("99001", "2023-12-27T20:00", "2023-12-27T20:01")
+        return rows["height_m"].item()
+
+    before = height()
     night(archive, server, "2023-12-28T04:00")
-    assert table(archive, "detided").query(row)["height_m"].item() == pytest.approx(before + 0.004)
+    assert height() - before == pytest.approx(0.004)
     backfill(archive, server, "2023-12-20", "2023-12-28", "2023-12-28T05:00", reprocess=True)
     pd.testing.assert_frame_equal(live(archive), issued, check_exact=True)
 
@@ -246,13 +258,17 @@ def test_simulated_and_real_data_never_mix(archive, tmp_path):
 def test_an_override_is_applied_survives_and_can_be_withdrawn(archive, server, tmp_path):
     untouched = shutil.copytree(archive, tmp_path / "untouched")
     overrides = archive / "flag_overrides.csv"
-    overrides.write_text("99001,2023-12-12T06:00,2023-12-12T07:00,4,diver nearby\n")
+    overrides.write_text(
+        "99001,2023-12-12T06:00,2023-12-12T07:00,4,diver\n9900,2023-12-12,2023-12-12,4\n"
+    )
 
     def failed():
         rows = Archive(archive).read_detided("99001", "2023-12-12", "2023-12-13")
         return rows.query("qc_flag == 4 and residual_m.isna() and height_m.notna()")
 
-    assert night(archive, server, FIRST).ok
+    summary = night(archive, server, FIRST)
+    assert summary.ok
+    assert summary.notes == ("flag_overrides.csv names 9900, of which there is no data",)
     assert len(failed()) == 5
     assert "failed_qc" in set(Archive(archive).read_gaps("99001", end="2023-12-13")["cause"])
 
