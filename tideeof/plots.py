@@ -12,43 +12,66 @@ from numpy.typing import NDArray
 from tideeof.samples import Flag
 
 # Okabe and Ito's colours, which colour-blind readers tell apart.
-MEASURED, TIDE, FAILED, BAND = "#0072B2", "#E69F00", "#D55E00", "#999999"
+BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#A3ACB7"
+CLOSE_UP = pd.Timedelta(hours=3)  # on each side of its subject
+WORTH_A_CLOSE_UP_M = 0.03  # what triggers a buoy
 HISTORY_SHOWN = pd.Timedelta(days=3)
 _SIGMAS_FOR_95_PERCENT = 1.96
 _BREAK_LINE_AFTER = np.timedelta64(31, "m")  # one missing 15-minute sample is bridged
 
 
-def detided_figure(detided: pd.DataFrame, title: str = "") -> Figure:
-    """Height and tide above the residual. Failed samples, often metres off, are only ticks."""
-    figure = Figure(figsize=(11, 6.5), layout="constrained")
-    upper, lower = figure.subplots(2, sharex=True)
+def detided_figure(detided: pd.DataFrame, title: str = "", *, realtime: bool = False) -> Figure:
+    """Height and tide, the residual, and a close-up of a disturbance or of a replay's end."""
+    close_up = _close_up(detided, realtime)
+    figure = Figure(figsize=(11, 6.5 if close_up.empty else 9), layout="constrained")
+    upper, lower, *rest = figure.subplots(2 if close_up.empty else 3)
+    lower.sharex(upper)
+    upper.tick_params(labelbottom=False)
+    usable = detided[detided["qc_flag"] != Flag.FAIL]
+    _line(upper, usable, "height_m", color=GREY, linewidth=2.6, label="Measured")
+    _line(upper, detided, "tide_m", color=BLUE, linewidth=0.9, label="Tide")
+    _label(upper, "Water column (m)")
+    _residual(lower, detided)
+    for axes in rest:
+        _residual(axes, close_up)
+        axes.set_title("The last hours" if realtime else "Around the largest residual", loc="left")
+    method = f"detided with {detided['method'].iloc[0]}" if len(detided) else ""
+    _finish(figure, [lower, *rest], title, method + " in real time" * realtime)
+    return figure
+
+
+def _close_up(detided: pd.DataFrame, realtime: bool) -> pd.DataFrame:
+    times, size = detided["time"], detided["residual_m"].abs().fillna(0)
+    if detided.empty or times.iloc[-1] - times.iloc[0] < 4 * CLOSE_UP:
+        return detided.iloc[:0]
+    if realtime:
+        return detided.iloc[np.flatnonzero(times >= times.iloc[-1] - CLOSE_UP)]
+    near = (times - times.iloc[int(size.argmax())]).abs() <= CLOSE_UP
+    return detided.iloc[np.flatnonzero(near & (size.max() > WORTH_A_CLOSE_UP_M))]
+
+
+def _residual(axes: Axes, detided: pd.DataFrame) -> None:
+    """Failed samples, often metres off, are only ticks."""
     failed = detided["qc_flag"] == Flag.FAIL
-    _line(upper, detided[~failed], "height_m", color=MEASURED, linewidth=1.4, label="Measured")
-    _line(upper, detided, "tide_m", color=TIDE, linewidth=0.8, label="Tide")
-    _line(lower, detided, "residual_m", color=MEASURED, linewidth=0.7, label="Residual")
+    _line(axes, detided, "residual_m", color=BLUE, linewidth=0.8, label="Residual")
     if detided["tide_sigma_m"].notna().any():
         half_width = _SIGMAS_FOR_95_PERCENT * detided["tide_sigma_m"]
         label = "Uncertainty of the tide (95%)"
-        lower.autoscale_view()
-        lower.set_autoscaley_on(False)  # in a long gap the band would flatten the residual
-        lower.fill_between(
-            _times(detided), -half_width, half_width, color=BAND, alpha=0.4, lw=0, label=label
+        axes.autoscale_view()
+        axes.set_autoscaley_on(False)  # in a long gap the band would flatten the residual
+        axes.fill_between(
+            _times(detided), -half_width, half_width, color=GREY, alpha=0.4, lw=0, label=label
         )
     if failed.any():
-        lower.plot(
+        axes.plot(
             _times(detided[failed]),
             np.full(failed.sum(), 0.02),
             "|",
-            color=FAILED,
-            transform=lower.get_xaxis_transform(),
+            color=VERMILION,
+            transform=axes.get_xaxis_transform(),
             label=f"Failed quality control ({failed.sum():,})",
         )
-    _label(upper, "Water column (m)")
-    _label(lower, "Residual (m)")
-    _finish(
-        figure, lower, title, f"detided with {detided['method'].iloc[0]}" if len(detided) else ""
-    )
-    return figure
+    _label(axes, "Residual (m)")
 
 
 def forecast_figure(flagged: pd.DataFrame, forecast: pd.DataFrame, title: str = "") -> Figure:
@@ -58,22 +81,22 @@ def forecast_figure(flagged: pd.DataFrame, forecast: pd.DataFrame, title: str = 
     origin, end = forecast["origin"].iloc[0], forecast["time"].iloc[-1]
     shown = flagged[flagged["time"].between(origin - HISTORY_SHOWN, end)]
     shown = shown[shown["qc_flag"] != Flag.FAIL]
-    _line(upper, shown, "height_m", color=MEASURED, linewidth=1.4, label="Measured")
-    _line(upper, forecast, "tide_m", color=TIDE, linewidth=1.4, label="Forecast")
+    _line(upper, shown, "height_m", color=GREY, linewidth=2.6, label="Measured")
+    _line(upper, forecast, "tide_m", color=BLUE, linewidth=1.2, label="Forecast")
 
     times, half_width = _times(forecast), _SIGMAS_FOR_95_PERCENT * forecast["sigma_m"]
     label = "95% interval"
-    lower.fill_between(times, -half_width, half_width, color=BAND, alpha=0.4, lw=0, label=label)
+    lower.fill_between(times, -half_width, half_width, color=GREY, alpha=0.4, lw=0, label=label)
     later = shown[shown["time"] >= forecast["time"].iloc[0]]
     if len(later):
         tide = np.interp(_times(later).astype(float), times.astype(float), forecast["tide_m"])
         errors = later.assign(error_m=later["height_m"] - tide)
-        _line(lower, errors, "error_m", color=MEASURED, linewidth=1, label="Measured - forecast")
+        _line(lower, errors, "error_m", color=BLUE, linewidth=1, label="Measured - forecast")
     for axes, name in ((upper, "Water column (m)"), (lower, "Error (m)")):
-        axes.axvline(origin.to_datetime64(), color=BAND, linestyle=":")
+        axes.axvline(origin.to_datetime64(), color=GREY, linestyle=":")
         _label(axes, name)
     method = forecast["method"].iloc[0]
-    _finish(figure, lower, title, f"{method} forecast from {origin:%Y-%m-%d %H:%M} UTC")
+    _finish(figure, [lower], title, f"{method} forecast from {origin:%Y-%m-%d %H:%M} UTC")
     return figure
 
 
@@ -104,10 +127,11 @@ def _label(axes: Axes, name: str) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
 
 
-def _finish(figure: Figure, axes: Axes, title: str, subject: str) -> None:
-    locator = matplotlib.dates.AutoDateLocator()  # type: ignore[no-untyped-call]
-    formatter = matplotlib.dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
-    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
-    axes.set_xlabel("Time (UTC)")
+def _finish(figure: Figure, timed: list[Axes], title: str, subject: str) -> None:
+    for axes in timed:
+        locator = matplotlib.dates.AutoDateLocator()  # type: ignore[no-untyped-call]
+        formatter = matplotlib.dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+        axes.xaxis.set(major_locator=locator, major_formatter=formatter)
+        axes.set_xlabel("Time (UTC)")
     name = "".join(character if character.isprintable() else "?" for character in title)
     figure.suptitle(": ".join(filter(None, (name, subject))), parse_math=False)

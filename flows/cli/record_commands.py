@@ -89,7 +89,8 @@ def detide(
     if plot:
         from tideeof.plots import detided_figure, picture
 
-        _write(plot, picture(detided_figure(table, file.name), plot.suffix))
+        figure = detided_figure(table, file.name, realtime=realtime)
+        _write(plot, picture(figure, plot.suffix))
     _write_table(table, output)
 
 

@@ -14,7 +14,13 @@ from tasks.report.chart import Chart
 from tasks.report.drawn import read_drawn, write_drawn
 from tasks.report.network import Station, by_station
 from tasks.report.pages import existing_pages, slug, write_page
-from tasks.report.record_charts import Trace, failed_chart, height_chart, residual_chart
+from tasks.report.record_charts import (
+    TRACED_COLUMNS,
+    Trace,
+    failed_chart,
+    height_chart,
+    residual_chart,
+)
 from tideeof.arrays import DAY_S, HOUR_S, to_seconds, to_times
 
 BEFORE_ONSET_S = HOUR_S
@@ -79,7 +85,8 @@ def _write_plots(archive: Archive, events: pd.DataFrame, names: dict[str, str]) 
     firsts = to_seconds(events["onset"]) - BEFORE_ONSET_S
     lasts = to_seconds(events["end"]) + AFTER_END_S
     start, end = to_times(np.array([firsts.min(), lasts.max() + 1]))
-    detided_of = by_station(archive.read_detided(set(events["station"]), start, end))
+    detided = archive.read_detided(set(events["station"]), start, end)
+    detided_of = by_station(detided, TRACED_COLUMNS)
     for event, first, last in zip(events.to_dict("records"), firsts, lasts, strict=True):
         detided = detided_of(event["station"])
         whole = _trace(detided, first, last)

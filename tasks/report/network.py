@@ -108,11 +108,14 @@ def read_together(stations: list[Station]) -> Iterator[list[Station]]:
         yield group
 
 
-def by_station(table: pd.DataFrame) -> Callable[[str], pd.DataFrame]:
+def by_station(
+    table: pd.DataFrame, columns: list[str] | None = None
+) -> Callable[[str], pd.DataFrame]:
     """Look up one station's rows in a table that is sorted by station."""
     groups = table.groupby("station").indices
     rows = {station: slice(found[0], found[-1] + 1) for station, found in groups.items()}
-    return lambda station: table.iloc[rows.get(station, slice(0))]
+    shown = table[columns] if columns else table
+    return lambda station: shown.iloc[rows.get(station, slice(0))]
 
 
 def rank(station: Station, metrics: pd.DataFrame, limits: HealthLimits) -> tuple[int, float, str]:
@@ -147,7 +150,7 @@ def score(station: Station, metrics: pd.DataFrame) -> Scorecard:
         pool_rows(rows[edges[0] : edges[-1]]),
         days[:-1] * DAY_S,
         [
-            pool_rows(row for row in rows[start:stop] if row[2] in CHARTED_METRICS)
+            pool_rows(row for row in rows[start:stop] if row[0][1] in CHARTED_METRICS)
             for start, stop in pairwise(edges)
         ],
     )

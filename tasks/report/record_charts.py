@@ -15,6 +15,7 @@ METHOD_STYLES = {"wiener": "first", "eof": "second"}
 LEAST_RESIDUAL_MM = (-10, 10)
 # Samples further apart have an empty slot between them, and no line.
 JOINED_S = 1.5 * SLOT_S
+TRACED_COLUMNS = ["time", "qc_flag", "height_m", "tide_m", "residual_m"]
 
 
 class Trace:

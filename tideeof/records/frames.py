@@ -61,7 +61,8 @@ def as_record(data: "pd.DataFrame | pd.Series[Any]") -> pd.DataFrame:
         if not len(positions):
             raise TideeofError(f"no row has {problem}; check the columns")
         warnings.warn(f"left out {len(rows.damaged_lines)} rows without {problem}", stacklevel=2)
-    record, kept, _ = finish_record(rows, options)
+    record, kept, conflicts = finish_record(rows, options)
+    check_conflicts(conflicts, len(record))
     for name in flags:
         record[name] = data[name].iloc[positions[kept]].array
     return record
@@ -72,14 +73,18 @@ def finish_record(rows: Rows, options: ReadOptions) -> tuple[pd.DataFrame, NDArr
     heights = heights_in_metres(rows.heights, options.height_unit, rows.unit)
     intervals = infer_intervals(rows.seconds, heights) if rows.intervals is None else rows.intervals
     kept, conflicts = choose_rows(rows.seconds, intervals, heights)
-    if rows.intervals is None and conflicts >= max(_FEW_CONFLICTS, len(heights) / 3):
+    seconds = rows.seconds[kept]
+    check_span(seconds)
+    return build_record(seconds, intervals[kept], heights[kept]), kept, conflicts
+
+
+def check_conflicts(conflicts: int, kept: int) -> None:
+    """So many disputed times mean a mix of stations or a lost clock, not a day sent twice."""
+    if conflicts >= max(_FEW_CONFLICTS, kept / 2):
         raise TideeofError(
             f"{conflicts:,} rows repeat a time with another height; keep the clock's seconds, "
             "and if there are several stations, name them in a column called station"
         )
-    seconds = rows.seconds[kept]
-    check_span(seconds)
-    return build_record(seconds, intervals[kept], heights[kept]), kept, conflicts
 
 
 def read_frame(frame: pd.DataFrame, options: ReadOptions) -> tuple[Rows, NDArray[np.intp]]:

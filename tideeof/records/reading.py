@@ -11,7 +11,7 @@ import pandas as pd
 from tideeof.errors import TideeofError
 from tideeof.records.decoding import plain_text, unpack
 from tideeof.records.delimited import NOT_A_RECORD, read_delimited
-from tideeof.records.frames import finish_record, read_frame
+from tideeof.records.frames import check_conflicts, finish_record, read_frame
 from tideeof.records.limits import MAX_BYTES, check_row_count, check_size
 from tideeof.records.ndbc_text import is_ndbc_text, read_ndbc_text
 from tideeof.records.options import ReadOptions
@@ -79,6 +79,7 @@ def read_record(
     name = os.fspath(path) if os.fspath(path).isprintable() else repr(os.fspath(path))
     try:
         parsed = parse_record(_read_bytes(Path(path).expanduser()), options)
+        check_conflicts(parsed.conflicts, len(parsed.record))
     except TideeofError as error:
         raise type(error)(f"{name}: {error}") from error.__cause__
     if parsed.record.empty or (parsed.damaged_lines and parsed.record["height_m"].isna().all()):
@@ -94,7 +95,10 @@ def read_record(
 
 
 def parse_record(data: bytes, options: ReadOptions | None = None) -> ParsedRecord:
-    """As `read_record`, from bytes and with no warning. Any bytes give this or a TideeofError."""
+    """As `read_record`, from bytes, and leaving damage and conflicts to the caller.
+
+    Any bytes give this or a TideeofError.
+    """
     options = options or ReadOptions()
     rows = _read_rows(unpack(data), options)
     record, _, conflicts = finish_record(rows, options)

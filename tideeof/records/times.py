@@ -16,6 +16,15 @@ from tideeof.records.options import ReadOptions, option, quoted
 # Seconds in one unit of the count, and the count's zero in seconds since 1970.
 COUNTED_FORMATS = {"unix": (1.0, 0), "unix_ms": (0.001, 0), "excel": (86_400.0, -2_209_161_600)}
 
+_FORMAT_BY_DIGITS = {
+    5: "excel",
+    9: "unix",
+    10: "unix",
+    12: "%Y%m%d%H%M",
+    13: "unix_ms",
+    14: "%Y%m%d%H%M%S",
+}
+
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 DATE = (
@@ -159,8 +168,10 @@ def _at_clock(midnight: datetime, clock: str) -> datetime:
     return moment.replace(tzinfo=UTC) if clock.endswith(("z", "utc", "gmt")) else moment
 
 
-def unknown_epoch(column: str, example: object) -> TideeofError:
+def unknown_epoch(column: str, example: str) -> TideeofError:
+    digits = len(re.split(r"\D", example)[0])
+    likely = _FORMAT_BY_DIGITS.get(digits, "FORMAT")
     return TideeofError(
         f"cannot read times such as {quoted(example)} in column {quoted(column)}; give "
-        f"{', '.join(COUNTED_FORMATS)} or a strptime pattern with {option('time_format', 'unix')}"
+        f"{', '.join(COUNTED_FORMATS)} or a strptime pattern with {option('time_format', likely)}"
     )

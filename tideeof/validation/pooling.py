@@ -8,16 +8,18 @@ import pandas as pd
 
 # The forecast that stands for a station when it has several.
 FORECAST_METHODS_BEST_FIRST = ("wiener", "eof")
+_FORECASTS = ("forecast", "hindcast")
 
-MetricRow = tuple[str, str, str, float, int]
+Key = tuple[str, str]  # the method ("" unless of a forecast) and the metric
+MetricRow = tuple[Key, float, int]  # with the sum over its samples, and their number
 
 
 @dataclass(frozen=True)
 class Pooled:
     """A station's metrics over a span of days. Forecasts and hindcasts count alike."""
 
-    values: Mapping[tuple[str, str], float]  # by method ("" unless of a forecast) and metric
-    counts: Mapping[tuple[str, str], float]
+    values: Mapping[Key, float]
+    counts: Mapping[Key, float]
 
     def value(self, metric: str, method: str = "") -> float:
         """NaN if it was not measured. A flag count comes as a share of its samples."""
@@ -46,21 +48,25 @@ def metric_rows(metrics: pd.DataFrame) -> list[MetricRow]:
     if not len(metrics):
         return []
     columns = ("product", "method", "metric", "value", "sample_count")
-    return list(zip(*(metrics[name].to_numpy().tolist() for name in columns), strict=True))
+    rows = zip(*(metrics[name].to_numpy().tolist() for name in columns), strict=True)
+    return [
+        ((method if product in _FORECASTS else "", metric), _summand(metric, value, count), count)
+        for product, method, metric, value, count in rows
+    ]
 
 
 def pool_rows(rows: Iterable[MetricRow]) -> Pooled:
-    totals: dict[tuple[str, str], float] = {}
-    counts: dict[tuple[str, str], float] = {}
-    for product, method, metric, value, count in rows:
+    totals: dict[Key, float] = {}
+    counts: dict[Key, float] = {}
+    for key, total, count in rows:
         if count > 0:
-            key = (method if product in ("forecast", "hindcast") else "", metric)
-            weight = 1 if metric.endswith("_count") else count
-            totals[key] = totals.get(key, 0) + weight * value ** _power(metric)
+            totals[key] = totals.get(key, 0) + total
             counts[key] = counts.get(key, 0) + count
-    values = {key: (total / counts[key]) ** (1 / _power(key[1])) for key, total in totals.items()}
-    return Pooled(values, counts)
+    means = ((key, total / counts[key]) for key, total in totals.items())
+    return Pooled({key: mean**0.5 if "rms" in key[1] else mean for key, mean in means}, counts)
 
 
-def _power(metric: str) -> int:
-    return 2 if "rms" in metric else 1
+def _summand(metric: str, value: float, count: int) -> float:
+    if metric.endswith("_count"):
+        return value
+    return count * (value * value if "rms" in metric else value)

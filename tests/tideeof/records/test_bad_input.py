@@ -54,6 +54,37 @@ def test_ambiguity_names_the_option_that_settles_it(text, flag, option, expected
 
 
 @pytest.mark.parametrize(
+    ("row", "record", "likely"),
+    [
+        ("{t},{i},{h}", AS_SECONDS, "unix"),
+        ("{t}000,{i},{h}", AS_SECONDS, "unix_ms"),
+        ("{t},{i},{h}", AS_DAYS, "excel"),
+        ("{t:%Y%m%d%H%M%S},{i},{h}", RECORD, "%Y%m%d%H%M%S"),
+    ],
+)
+def test_the_time_format_that_an_error_suggests_is_the_right_one(row, record, likely):
+    data = table(row=row, record=record).encode()
+    with pytest.raises(TideeofError, match=f"--time-format {likely} "):
+        parse_record(data)
+    assert_frame_equal(parse_record(data, ReadOptions(time_format=likely)).record, RECORD)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TEXT + TEXT.replace(" 5000.", " 4000.").replace(" 4999.", " 3999."),
+        table(row="{t:%Y-%m-%d},{i},{h}"),
+        table("time,height", "{t:%Y-%m-%d},{h}"),
+    ],
+    ids=["two stations joined", "dates alone", "dates alone and no type"],
+)
+def test_rows_are_not_dropped_wholesale_for_sharing_a_time(text, tmp_path):
+    (tmp_path / "record").write_text(text)
+    with pytest.raises(TideeofError, match="repeat a time with another height"):
+        read_record(tmp_path / "record")
+
+
+@pytest.mark.parametrize(
     ("heights", "unit"),
     [
         (RECORD.height_m / 0.67, "psi"),
