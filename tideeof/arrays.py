@@ -49,6 +49,13 @@ def ranges(starts: Ints, stops: Ints) -> Ints:
     return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
 
 
+def within(times: Ints, moments: Ints, reach: int) -> Bools:
+    """Which of the sorted times lie within `reach` of one of the moments."""
+    starts = np.bincount(np.searchsorted(times, moments - reach), minlength=len(times) + 1)
+    stops = np.bincount(np.searchsorted(times, moments + reach, "right"), minlength=len(times) + 1)
+    return np.cumsum(starts - stops)[:-1] > 0
+
+
 def neighbourhoods(values: Floats, before: int, after: int, fill: float = 0.0) -> Floats:
     """A view whose row i is ``values[i - before : i + after + 1]``, filled beyond the ends."""
     padded = np.concatenate([np.full(before, fill), values, np.full(after, fill)])

@@ -5,9 +5,8 @@ from dataclasses import asdict, dataclass, fields
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import HOUR_S, Bools, Floats, Ints, to_seconds, to_times
+from tideeof.arrays import HOUR_S, Bools, Floats, Ints, to_seconds, to_times, within
 from tideeof.errors import TideeofError
-from tideeof.qc.gross import within
 from tideeof.samples import Flag
 from tideeof.waveform import ONSET_M, Waveform, describe
 

@@ -10,6 +10,8 @@ import pandas as pd
 QC_REACH = pd.Timedelta(days=3)
 # After a longer outage nothing vouches for the level, so a new segment starts.
 LONGEST_BRIDGED_OUTAGE = pd.Timedelta(days=7)
-DETIDE_REACH = pd.Timedelta(days=2)
-FINAL_AFTER = DETIDE_REACH
+# Three fits, each weighted by the one before; beside an outage a window lies all to one side.
+DETIDE_REACH = pd.Timedelta(days=3)
+# Forwards, those fits reach a day and a half.
+FINAL_AFTER = pd.Timedelta(days=2)
 FORECAST_HISTORY = pd.Timedelta(days=30)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial.polynomial import polyval
 
 from tideeof.arrays import LUNAR_DAY_SLOTS, Bools, Floats, Ints
 from tideeof.grid import HALF_WINDOW_SLOTS, OUTSIDE, Grid
@@ -38,33 +39,75 @@ class SlidingFit:
 
 
 def fit_sliding(
-    grid: Grid, heights: Floats, weights: Floats, modes: Modes, prior: Floats | None = None
+    grid: Grid,
+    heights: Floats,
+    weights: Floats,
+    modes: Modes,
+    prior: Floats | None = None,
+    shifts: tuple[int, ...] = (0,),
+    wanted: Bools | None = None,
 ) -> SlidingFit:
     """Minimise Σ weight·(height - tide)² + Σ prior·coefficient² in every window.
 
-    A weight of zero leaves a row out. Windows in which every weight is 1 are the fast ones.
+    A weight of zero leaves a row out. Windows in which every weight is 1 are the fast ones. Each
+    row gets the mean of the windows centred `shifts` slots after it. Rows that are not `wanted`
+    help the fit, but may get no value.
     """
     penalty = np.zeros(modes.vectors.shape[1]) if prior is None else prior
     slots = _Slots(grid, heights, weights)
-    centre = np.clip(grid.slot, grid.earliest, grid.latest)
-    inside = grid.slot != OUTSIDE
-    easy = inside & (centre == grid.slot) & (grid.fraction == 0) & slots.plain[centre]
+    inside = grid.slot != OUTSIDE if wanted is None else wanted
+    easy = inside & (grid.fraction == 0)
+    filled = inside * float(LUNAR_DAY_SLOTS)
+    for shift in shifts:
+        centre = np.clip(grid.slot + shift, grid.earliest, grid.latest)
+        easy &= (centre == grid.slot + shift) & slots.plain[centre]
+        filled = np.minimum(filled, slots.filled[centre])
 
-    middle = modes.vectors[HALF_WINDOW_SLOTS]
-    kernel = modes.vectors @ (middle / (1 + penalty))
-    tide = np.where(easy, np.correlate(slots.sums, kernel, "same")[centre], np.nan)
-    variance = np.where(easy, middle @ (middle / (1 + penalty)), np.nan)
+    reach = max(map(abs, shifts))
+    shapes = modes.vectors[HALF_WINDOW_SLOTS - np.array(shifts)]
+    kernels = np.pad(shapes / (1 + penalty) @ modes.vectors.T, ((0, 0), (reach, reach)))
+    kernel = np.mean([np.roll(row, shift) for row, shift in zip(kernels, shifts, strict=True)], 0)
+    tide = np.where(easy, np.correlate(slots.sums, kernel, "same")[grid.slot], np.nan)
+    variance = np.where(easy, np.mean(shapes**2 @ (1 / (1 + penalty))), np.nan)
 
     rows = np.flatnonzero(inside & ~easy)
-    between = rows[grid.fraction[rows] > 0]
-    following = np.clip(grid.slot[between] + 1, grid.earliest[between], grid.latest[between])
-    asked, centres = np.r_[rows, between], np.r_[centre[rows], following]
-    minutes = 15 * (grid.slot[asked] - centres + HALF_WINDOW_SLOTS + grid.fraction[asked])
-    values = _solve_at(slots, modes, penalty, centres, minutes)
-    for result, value in zip((tide, variance), values, strict=True):
-        result[rows] = value[: len(rows)]
-        result[between] += grid.fraction[between] * (value[len(rows) :] - result[between])
-    return SlidingFit(tide + grid.level_m, variance, np.where(inside, slots.filled[centre], 0))
+    if rows.size:
+        tide[rows], variance[rows] = _fit_rows(grid, rows, slots, modes, penalty, shifts)
+    return SlidingFit(tide + grid.level_m, variance, filled)
+
+
+def _fit_rows(
+    grid: Grid, rows: Ints, slots: "_Slots", modes: Modes, penalty: Floats, shifts: tuple[int, ...]
+) -> tuple[Floats, Floats]:
+    """Solve once for each slot beside one of the rows, and blend the two around a row."""
+    slot, fraction = grid.slot[rows], grid.fraction[rows]
+    between = np.flatnonzero(fraction > 0)
+    a_row_of = np.full(grid.size, OUTSIDE)
+    a_row_of[slot[between] + 1], a_row_of[slot] = rows[between], rows
+    nodes = np.flatnonzero(a_row_of != OUTSIDE)
+    block = a_row_of[nodes]
+    centres = np.clip(np.add.outer(shifts, nodes), grid.earliest[block], grid.latest[block])
+    positions = (nodes - centres + HALF_WINDOW_SLOTS).ravel()
+    coefficients, variances = _solve(slots, modes, penalty, centres.ravel(), positions)
+
+    def mean_of_shifts(shapes: Floats, at: Ints, chosen: Ints) -> Floats:
+        columns = np.add.outer(np.arange(len(shifts)) * len(nodes), chosen)
+        terms = np.einsum("psnk,snk->pn", shapes[:, at[columns]], coefficients[columns])
+        return np.asarray(terms / len(shifts))
+
+    own = np.searchsorted(nodes, slot)
+    tide = mean_of_shifts(modes.cubics[:1], positions, np.arange(len(nodes)))[0, own]
+    node_variance = variances.reshape(centres.shape).mean(axis=0)
+    variance = node_variance[own]
+    left, which = np.unique(own[between], return_inverse=True)
+    x = fraction[between]
+    early, late = (
+        polyval(x, mean_of_shifts(modes.cubics, positions - step, left + step)[:, which], False)
+        for step in (0, 1)
+    )
+    tide[between] = early + x * (late - early)
+    variance[between] += x * (node_variance[own[between] + 1] - variance[between])
+    return tide, variance
 
 
 class _Slots:
@@ -78,12 +121,18 @@ class _Slots:
         on = np.flatnonzero((weights > 0) & (grid.fraction == 0))
         off = np.flatnonzero((weights > 0) & (grid.fraction > 0))
         self.weights, self.sums = total(on, weights[on]), total(on, weighted[on])
-        powers = np.vander(grid.fraction[off], 7, increasing=True).T
-        self.weight_moments = [total(off, weights[off] * power) for power in powers]
-        self.sum_moments = [total(off, weighted[off] * power) for power in powers[:4]]
-
-        has_off_grid = self.weight_moments[0] > 0
+        has_off_grid = total(off, weights[off]) > 0
         self.off_grid = _count_in_window(has_off_grid) > 0
+
+        # Slots x powers of the fraction, kept only for the slots that such a window can hold.
+        self.packed_index = np.cumsum(_count_in_window(self.off_grid) > 0) - 1
+        packed, firsts = np.unique(self.packed_index[grid.slot[off]], return_index=True)
+        powers = np.vander(grid.fraction[off], 7, increasing=True)
+        self.weight_moments = np.zeros((self.packed_index[-1] + 1, 7))
+        self.sum_moments = np.zeros((self.packed_index[-1] + 1, 4))
+        self.weight_moments[packed] = np.add.reduceat(weights[off, None] * powers, firsts)
+        self.sum_moments[packed] = np.add.reduceat(weighted[off, None] * powers[:, :4], firsts)
+
         self.plain = (_count_in_window(self.weights == 1) == LUNAR_DAY_SLOTS) & ~self.off_grid
         # The last slot of a window counts only for a sample exactly on it.
         filled = (self.weights > 0) | has_off_grid
@@ -96,11 +145,11 @@ def _count_in_window(mask: Bools) -> Ints:
     return running[LUNAR_DAY_SLOTS:] - running[:-LUNAR_DAY_SLOTS]
 
 
-def _solve_at(
-    slots: _Slots, modes: Modes, penalty: Floats, centres: Ints, minutes: Floats
+def _solve(
+    slots: _Slots, modes: Modes, penalty: Floats, centres: Ints, positions: Ints
 ) -> tuple[Floats, Floats]:
-    """The tide and its variance at `minutes` into the window around each of `centres`."""
-    tide, variance = np.empty(len(centres)), np.empty(len(centres))
+    """The coefficients of the window around each centre, and its variance at a slot of it."""
+    coefficients, variance = np.empty((len(centres), len(penalty))), np.empty(len(centres))
     order = np.argsort(centres, kind="stable")
     windows, firsts, window_of = np.unique(centres[order], return_index=True, return_inverse=True)
     bounds = np.r_[firsts[::BATCH_WINDOWS], len(order)]
@@ -108,33 +157,29 @@ def _solve_at(
         start, part = batch * BATCH_WINDOWS, slice(bounds[batch], bounds[batch + 1])
         gram, moments = _normal_equations(slots, modes, windows[start : start + BATCH_WINDOWS])
         factor = _cholesky(gram, penalty)
-        own = window_of[part] - start
-        shapes = _forward_substitute(factor, modes.at(minutes[order[part]]).T, own)
-        fitted = _forward_substitute(factor, moments, slice(None))
-        tide[order[part]] = np.einsum("kn,kn->n", shapes, fitted[:, own])
-        variance[order[part]] = np.einsum("kn,kn->n", shapes, shapes)
-    return tide, variance
+        own, asked = window_of[part] - start, order[part]
+        coefficients[asked] = _back_substitute(factor, _forward_substitute(factor, moments)).T[own]
+        shapes = modes.vectors.T.take(positions[asked], axis=1)
+        whitened = _forward_substitute(factor, shapes, None if len(own) == gram.shape[1] else own)
+        variance[asked] = np.einsum("kn,kn->n", whitened, whitened)
+    return coefficients, variance
 
 
 def _normal_equations(slots: _Slots, modes: Modes, centres: Ints) -> tuple[Floats, Floats]:
     """GᵀWG (its lower triangle, column by column) and GᵀWy, one window to a column."""
-
-    def gather(values: Floats, starts: Ints, width: int) -> Floats:
-        return sliding_window_view(values, width)[starts].T
-
     starts = centres - HALF_WINDOW_SLOTS
-    gram = modes.products[0].T @ gather(slots.weights, starts, LUNAR_DAY_SLOTS)
-    moments = modes.vectors.T @ gather(slots.sums, starts, LUNAR_DAY_SLOTS)
+    gram = modes.products[0].T @ sliding_window_view(slots.weights, LUNAR_DAY_SLOTS)[starts].T
+    moments = modes.vectors.T @ sliding_window_view(slots.sums, LUNAR_DAY_SLOTS)[starts].T
     mixed = np.flatnonzero(slots.off_grid[centres])
     if mixed.size:
+        firsts = slots.packed_index[starts[mixed]]
         for result, tables, sums in (
             (gram, modes.products, slots.weight_moments),
             (moments, modes.cubics, slots.sum_moments),
         ):
-            result[:, mixed] += sum(
-                table[:-1].T @ gather(values, starts[mixed], LUNAR_DAY_SLOTS - 1)
-                for table, values in zip(tables, sums, strict=True)
-            )
+            table = tables[:, :-1].transpose(1, 0, 2).reshape(-1, len(result))
+            windows = sliding_window_view(sums.ravel(), len(table))[firsts * len(tables)]
+            result[:, mixed] += table.T @ windows.T
     return gram, moments
 
 
@@ -156,10 +201,15 @@ def _cholesky(gram: Floats, penalty: Floats) -> Floats:
     return factor
 
 
-def _forward_substitute(factor: Floats, right: Floats, windows: Ints | slice) -> Floats:
+def _forward_substitute(factor: Floats, right: Floats, windows: Ints | None = None) -> Floats:
     solved = np.empty(right.shape)
     for row in range(len(right)):
-        entries = factor[row, : row + 1][:, windows]
+        entries = factor[row, : row + 1]
+        entries = entries if windows is None else entries.take(windows, axis=1)
         known = np.einsum("kn,kn->n", entries[:row], solved[:row])
         solved[row] = (right[row] - known) / entries[row]
     return solved
+
+
+def _back_substitute(factor: Floats, right: Floats) -> Floats:
+    return _forward_substitute(factor[::-1, ::-1].transpose(1, 0, 2), right[::-1])[::-1]

@@ -73,6 +73,11 @@ BUILTIN_SPECTRUM = Spectrum(
         Oscillation("S3", 3.0, 40.0, 0.0015),
         Oscillation("M4", 3.8645, 40.0, 0.0015),
         Oscillation("quarter-diurnal cusp", 3.93, 8.0, 0.001),
+        Oscillation("S4", 4.0, 40.0, 0.0007),
+        Oscillation("S5", 5.0, 40.0, 0.0006),
+        Oscillation("M6", 5.7968, 40.0, 0.0006),
+        Oscillation("S6", 6.0, 40.0, 0.0004),
+        Oscillation("S7", 7.0, 40.0, 0.0004),
     ),
-    noise_m=0.0015,
+    noise_m=0.001,
 )

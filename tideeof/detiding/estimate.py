@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from tideeof.arrays import Floats
 
 LARGEST_SIGMA_M = 0.1  # a tide less certain than this would pass for a tsunami
@@ -19,3 +21,8 @@ class TideEstimate:
     tide_m: Floats
     sigma_m: Floats
     filled_slots: Floats
+
+    @classmethod
+    def where_certain(cls, tide: Floats, sigma: Floats, filled_slots: Floats) -> "TideEstimate":
+        certain = sigma <= LARGEST_SIGMA_M
+        return cls(np.where(certain, tide, np.nan), np.where(certain, sigma, np.nan), filled_slots)

@@ -14,12 +14,14 @@ WINDOW_S = (LUNAR_DAY_SLOTS - 1) * SLOT_S
 # Both limits come from real records with holes cut in them; see docs/method.md.
 FEWEST_FILLED_SLOTS = 40
 LARGEST_NOISE_GAIN = 4.0
+# The very centre is a window's worst row for terdiurnal tide. Two hours to each side, errors cancel.
+WINDOW_SHIFTS = (-8, 8)
 
 
 def detide_archive(samples: Samples, basis: Basis) -> TideEstimate:
     weights = samples.usable.astype(np.float64)
     grid = lay_out(samples)
-    fit = fit_sliding(grid, samples.height_m, weights, basis.one_day)
+    fit = fit_sliding(grid, samples.height_m, weights, basis.one_day, shifts=WINDOW_SHIFTS)
     return _trusted(fit.tide_m, fit.variance, fit.filled_slots)
 
 

@@ -5,13 +5,14 @@ had begun. Until then they correct its prediction provisionally. When the sea le
 prediction, the departure is added to the noise of all that is held, and of what follows.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from tideeof.arrays import DAY_S, LUNAR_DAY_SLOTS, SLOT_S, Bools, Floats, Ints
 from tideeof.basis import Basis
-from tideeof.detiding.estimate import LARGEST_SIGMA_M, TideEstimate
+from tideeof.detiding.estimate import TideEstimate
 from tideeof.detiding.kalman import TideFilter
 from tideeof.detiding.shaking import shaking_variance
 from tideeof.qc.replay import Replay
@@ -20,9 +21,9 @@ from tideeof.spectrum import Spectrum
 
 STEP_S = 300
 HELD_STEPS = 4  # the one being filled and three before it
-SURPRISE_SIGMAS = 2.5
+SURPRISE_SIGMAS = 3.0
 WAVE_MEMORY_S = 3600.0  # outlasts the pause between two crests
-WAVE_WEIGHT = 1.0
+DOUBTED_M = 0.02
 LONGEST_SILENCE_S = 30 * DAY_S  # the filter has forgotten the level long before
 
 
@@ -42,12 +43,7 @@ def detide_realtime(replay: Replay, basis: Basis) -> TideEstimate:
         tide[first:stop], sigma[first:stop] = estimate[:, first - start :]
     window = np.searchsorted(samples.seconds, samples.seconds - LUNAR_DAY_SLOTS * SLOT_S)
     filled = np.r_[0, np.cumsum(samples.usable * samples.interval_s / SLOT_S)]
-    trusted = sigma <= LARGEST_SIGMA_M
-    return TideEstimate(
-        np.where(trusted, tide, np.nan),
-        np.where(trusted, sigma, np.nan),
-        filled[1:] - filled[np.maximum(window, began)],
-    )
+    return TideEstimate.where_certain(tide, sigma, filled[1:] - filled[np.maximum(window, began)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +54,7 @@ class _Mean:
     row: Floats
     height: float
     variance: float
+    wave: float  # the variance that its most surprising sample suggests
 
 
 class _Tracker:
@@ -85,23 +82,25 @@ class _Tracker:
             held = [mean for mean in held if mean.step > step - HELD_STEPS]
             while waiting and waiting[0].step <= step - HELD_STEPS:
                 mean = waiting.pop(0)
-                self._filter.update(mean.step, mean.row, mean.height, mean.variance + self._wave)
-            self._wave *= np.exp((previous - step) * STEP_S / WAVE_MEMORY_S)
+                wave = max(self._wave, mean.wave)
+                self._filter.update(mean.step, mean.row, mean.height, mean.variance + wave)
+                self._wave = max(self._wave, mean.wave * _fading(previous - mean.step))
+            self._wave *= _fading(step - previous)
             previous = step
             rows = self._filter.rows(self._samples.seconds[part] - self._samples.seconds[0])
-            result[:, part] = self._correct(held, step, part, rows)
-            held += self._mean(step, part, rows, self._samples.usable[part])
-            waiting += self._mean(step, part, rows, self._settled[part])
+            result[0, part], result[1, part], beyond = self._correct(held, step, part, rows)
+            held += self._mean(step, part, rows, beyond, self._samples.usable[part])
+            waiting += self._mean(step, part, rows, beyond, self._settled[part])
         result[0] += self._level
         return result
 
-    def _mean(self, step: int, part: slice, rows: Floats, chosen: Bools) -> list[_Mean]:
+    def _mean(self, step: int, part: slice, rows: Floats, beyond: Floats, chosen: Bools) -> list[_Mean]:
         count = np.count_nonzero(chosen)
         if not count:
             return []
         shaking = self._shaking[part][chosen].max() / count
         height = self._heights[part][chosen].sum() / count
-        return [_Mean(step, chosen @ rows / count, height, self._noise + shaking)]
+        return [_Mean(step, chosen @ rows / count, height, self._noise + shaking, beyond[chosen].max())]
 
     def _correct(self, held: list[_Mean], step: int, part: slice, rows: Floats) -> Floats:
         """Each row of a step, given the held steps and the rows of its own step up to itself."""
@@ -110,10 +109,12 @@ class _Tracker:
             [mean.step for mean in held] + [step] * size, np.vstack([*(m.row for m in held), rows])
         )
         usable, shaking = self._samples.usable[part], self._shaking[part]
-        misses = np.where(usable, self._heights[part] - expected[old:], 0)
+        misses = np.nan_to_num(self._heights[part] - expected[old:])
         spread = covariance.diagonal()[old:]
         beyond = misses**2 - SURPRISE_SIGMAS**2 * (spread + self._noise + shaking)
-        wave = np.maximum(np.maximum.accumulate(WAVE_WEIGHT * beyond), self._wave)
+        # A doubted sample may be a wave's first or a glitch, so it earns a short pause.
+        counted = np.where(usable, beyond, np.minimum(beyond, DOUBTED_M**2))
+        wave = np.maximum(np.maximum.accumulate(counted), self._wave)
         self._wave = wave[-1]
 
         count = np.maximum(np.cumsum(usable), 1)
@@ -129,4 +130,8 @@ class _Tracker:
         gain = np.linalg.solve(system, link[:, :, None])[:, :, 0]
         held_misses = np.array([mean.height for mean in held]) - expected[:old]
         tide = expected[old:] + gain[:, :old] @ held_misses + gain[:, old] * (so_far @ misses)
-        return np.array([tide, np.sqrt(np.maximum(spread - (gain * link).sum(axis=1), 0))])
+        return np.array([tide, np.sqrt(np.maximum(spread - (gain * link).sum(axis=1), 0)), beyond])
+
+
+def _fading(steps: int) -> float:
+    return math.exp(-steps * STEP_S / WAVE_MEMORY_S)

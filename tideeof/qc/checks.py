@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, SLOT_S, Floats, Ints
+from tideeof.arrays import DAY_S, SLOT_S, Floats, Ints, within
 from tideeof.basis import builtin_basis
 from tideeof.grid import lay_out
 from tideeof.qc import gross, telemetry
@@ -86,8 +86,8 @@ def _check_against_the_tide(sea: Samples, settings: QcSettings) -> tuple[Ints, I
         shifts = rows[verdicts.shifts]
         if not (found.size and remaining_passes):
             break
-        near = gross.within(sea.seconds, found, 2 * DAY_S) & (reason == Reason.NONE)
-        bent = gross.within(sea.seconds, found, DAY_S)
+        near = within(sea.seconds, found, 2 * DAY_S) & (reason == Reason.NONE)
+        bent = within(sea.seconds, found, DAY_S)
         if near.any():
             residual[near & bent] = _residual(sea[near])[bent[near]]
 
@@ -118,7 +118,7 @@ def _pass_faults_to_echoes(seconds: Ints, heights: Floats, reason: Ints) -> None
     """The echo of a failed value fails too."""
     failed = FLAG_OF_REASON[reason] == Flag.FAIL
     echoes = np.flatnonzero(reason == Reason.ECHO)
-    for echo in echoes[gross.within(seconds[echoes], seconds[failed], 59)]:
+    for echo in echoes[within(seconds[echoes], seconds[failed], 59)]:
         earlier = slice(np.searchsorted(seconds, seconds[echo] - 59), echo)
         originals = reason[earlier][failed[earlier] & (heights[earlier] == heights[echo])]
         if originals.size:

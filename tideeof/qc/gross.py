@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, SLOT_S, Bools, Floats, Ints, neighbourhoods, row_quantile
+from tideeof.arrays import DAY_S, SLOT_S, Bools, Floats, Ints, neighbourhoods, row_quantile, within
 from tideeof.grid import HALF_WINDOW_SLOTS, LONGEST_HOLE_S
 
 OCEAN_DEPTHS_M = (10.0, 11_000.0)
@@ -39,14 +39,6 @@ def garbage(
     around = neighbourhoods(gross.astype(np.float64), BURST_REACH_SAMPLES, BURST_REACH_SAMPLES)
     crowded = (around.sum(axis=1) >= 2) | within(seconds, seconds[means], 120)
     return gross, ~gross & crowded & (excess > BURST_SHARE * limit_m)
-
-
-def within(seconds: Ints, moments: Ints, reach_s: float) -> Bools:
-    """Which of the sorted times lie within `reach_s` of one of the moments."""
-    edges = np.zeros(len(seconds) + 1, dtype=np.int64)
-    np.add.at(edges, np.searchsorted(seconds, moments - reach_s), 1)
-    np.add.at(edges, np.searchsorted(seconds, moments + reach_s, "right"), -1)
-    return np.cumsum(edges[:-1]) > 0
 
 
 def _beyond_the_tide(seconds: Ints, heights: Floats) -> Floats:

@@ -46,6 +46,12 @@ class Replay:
     segment_start: Ints
     revisions: tuple[Revision, ...] = ()
 
+    @classmethod
+    def of_flagged(cls, samples: Samples) -> "Replay":
+        """As if each flag and segment had been known at once."""
+        starts = np.diff(samples.segment, prepend=samples.segment[:1]) != 0
+        return cls(samples, np.maximum.accumulate(starts * np.arange(len(samples))))
+
     def usable_when(self, rows_arrived: Ints) -> Bools:
         """For each row, whether it was held usable once the given row had arrived."""
         usable = self.samples.usable.copy()
@@ -65,9 +71,7 @@ class Replay:
 def replay(record: pd.DataFrame, settings: QcSettings | None = None) -> Replay:
     """Replay QC on a clean record. Flags that came with the record count as always known."""
     if "qc_flag" in record:
-        samples = flagged_samples(record)
-        starts = np.diff(samples.segment, prepend=samples.segment[:1]) != 0
-        return Replay(samples, np.maximum.accumulate(starts * np.arange(len(samples))))
+        return Replay.of_flagged(flagged_samples(record))
     seconds, interval_s, heights = record_arrays(record)
     possible = ~telemetry.impossible_times(seconds, None)
     return _replay(seconds[possible], interval_s[possible], heights[possible], settings)
