@@ -49,7 +49,7 @@ constraints: $(VENV)/.has-dev ## Pin what is installed; use the oldest supported
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tideeof needs Python 3.11 or newer: make PYTHON=python3.11 ...")'
-	$(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
 
 $(VENV)/.has-tideeof: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing tideeof in $(VENV); the first time takes a few minutes."

@@ -15,6 +15,7 @@ definitions:
       env:
         DO_NOT_TRACK: "1"
         PREFECT_SERVER_ANALYTICS_ENABLED: "false"
+        PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL: WARNING
 
 deployments:
   - name: nightly

@@ -31,11 +31,16 @@ class Selection:
     end: datetime | None = None
 
 
+def own_paths(archive: Archive) -> list[Path]:
+    """The files and folders that hold an archive's data. Anything else in it is the user's."""
+    names = ["raw", "bases", "state", ".staging", archive.identity_path.name, overrides.FILE_NAME]
+    names += [t.name if t.dated_by else archive.path(t).name for t in schemas.TABLES]
+    return [archive.root / name for name in names]
+
+
 def belongs_to(archive: Archive, path: Path) -> bool:
     """Whether a file there would replace one of the archive's, or be read as part of a table."""
-    own = ["raw", "bases", "state", archive.identity_path.name, overrides.FILE_NAME]
-    own += [t.name if t.dated_by else archive.path(t).name for t in schemas.TABLES]
-    return any(path.resolve().is_relative_to((archive.root / name).resolve()) for name in own)
+    return any(path.resolve().is_relative_to(own.resolve()) for own in own_paths(archive))
 
 
 def read_in_parts(archive: Archive, selection: Selection) -> Iterator[pd.DataFrame]:

@@ -1,10 +1,11 @@
 """Helpers for tests that start real processes or ask Prefect's API what happened."""
 
 import os
+import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -86,6 +87,11 @@ def ask(api_url, path, body=None):
     reply = httpx.request(method, f"{api_url}/{path}", json=body, timeout=PATIENCE_S)
     reply.raise_for_status()
     return reply.json()
+
+
+def query(home, statement):
+    with closing(sqlite3.connect(home / "prefect.db")) as connection:
+        return connection.execute(statement).fetchall()
 
 
 def artifacts_of(api_url, run_id):

@@ -56,9 +56,13 @@ def elsewhere(tmp_path):
     return {"cwd": tmp_path, "env": without_api(TIDEEOF_WORKERS=2, **variables)}
 
 
-def test_it_holds_every_source_file_and_nothing_else(wheel):
+def contents(wheel):
     with zipfile.ZipFile(wheel) as archive:
-        shipped = {name for name in archive.namelist() if ".dist-info/" not in name}
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def test_it_holds_every_source_file_and_nothing_else(wheel):
+    shipped = {name for name in contents(wheel) if ".dist-info/" not in name}
     sources = {
         path.relative_to(ROOT).as_posix()
         for package in PACKAGES
@@ -70,6 +74,19 @@ def test_it_holds_every_source_file_and_nothing_else(wheel):
     kinds = {PurePath(name).suffix for name in shipped}
     assert ".html" in kinds
     assert kinds <= {".py", ".typed", ".html", ".css", ".svg"}
+
+
+def test_pip_makes_the_same_wheel_from_a_git_address(wheel, tmp_path):
+    """Of a repository that holds this working tree, so that it need not be committed first."""
+    repository = tmp_path / "repository"
+    subprocess.run(["git", "init", "-q", repository], check=True)
+    git = ["git", "--git-dir", repository / ".git", "--work-tree", ROOT]
+    author = ["-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=0"]
+    subprocess.run([*git, "add", "--all"], check=True)
+    subprocess.run([*git, *author, "commit", "-qm", "The working tree"], check=True)
+    build = [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", f"git+file://{repository}"]
+    subprocess.run(build, env=INSTALLER_ENVIRONMENT, cwd=tmp_path, check=True)
+    assert contents(tmp_path / wheel.name) == contents(wheel)
 
 
 @pytest.mark.parametrize(

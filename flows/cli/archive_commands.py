@@ -28,7 +28,7 @@ def status(*, archive: ArchiveFlag = None, stations: StationsFlag = None) -> Non
     shown = [s for s in statuses if s.latest_sample is not None or s.health == "failing"]
     if shown:
         print_table(
-            ("Station", "Health", "Latest sample", "Coverage", "Latest forecast", "Reason"),
+            ("Station", "Health", "Latest sample", "7-day coverage", "Latest forecast", "Reason"),
             (
                 (
                     s.station,

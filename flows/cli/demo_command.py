@@ -1,7 +1,6 @@
 """`tideeof demo`."""
 
 import os
-import shlex
 import shutil
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -11,13 +10,12 @@ from cyclopts import Parameter, validators
 
 from flows.cli.archive_commands import status
 from flows.cli.options import resolve_settings
-from flows.cli.session import flow_session, print_labelled
+from flows.cli.session import flow_session, own_command, print_labelled
 from flows.runtime.api import environment_variables, proxy_exemption
 from tideeof.errors import TideeofError
 
 MARKER = "SIMULATED.txt"
 _MARKER_TEXT = "`tideeof demo` made this archive from simulated buoys. The next demo replaces it.\n"
-_OWN_FILES = ("archive.json", "stations.parquet", "health.parquet")
 
 
 def demo(
@@ -44,9 +42,7 @@ def demo(
         print()
         status(archive=folder)
     print_labelled("Report", str(report))
-    print_labelled(
-        "Try next", f"tideeof export --archive {shlex.quote(str(archive))} --table events"
-    )
+    print_labelled("Try next", own_command("export", "--archive", archive, "--table", "events"))
 
 
 def _run_nights(folder: Path, nights: int) -> Path | None:
@@ -91,13 +87,14 @@ def _make_room(folder: Path) -> None:
 def _clear_earlier_demo(folder: Path) -> None:
     from storage import Archive
     from storage.lock import writer_lock
+    from tasks.export import own_paths
 
     archive = Archive(folder)
     if archive.stations_with_data() and not archive.simulated:
         raise TideeofError(f"{folder} holds real data; give --archive a new folder")
     with writer_lock(archive.folder, "demo"):
-        for entry in folder.iterdir():
-            if entry.name in _OWN_FILES:
-                entry.unlink()
-            elif entry.is_dir() and entry.name != ".locks":
-                shutil.rmtree(entry)
+        for path in (*own_paths(archive), archive.reports):
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)

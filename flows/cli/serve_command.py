@@ -41,8 +41,12 @@ def serve(
 ) -> None:
     """Serve Prefect's UI on loopback and run the flows on their schedules, until Ctrl-C."""
     from storage import Archive
+    from tasks.ndbc import Source
 
-    parameters = flow_parameters(options.settings())
+    settings = options.settings()
+    with Source(settings.source) as source:
+        source.check_reachable()  # Asks no server, but finds a mistyped folder before the night.
+    parameters = flow_parameters(settings)
     archive = Archive(parameters["archive"])
     next_night = _next_time(cron)
     try:
@@ -57,10 +61,11 @@ def serve(
                     raise TideeofError(f"the schedules did not start: {cause or 'killed'}")
             print("Serving. Ctrl-C stops.")
             print_labelled("UI", server.url)
+            print_labelled("API", server.api_url)
             print_labelled("Nightly", f"{cron}, next at {next_night} UTC")
             print_labelled("Watch", "on" if watch else "off (--watch turns it on)")
             print_labelled("Archive", str(archive.root))
-            print_labelled("Run now", f"PREFECT_API_URL={server.api_url} tideeof run")
+            print_labelled("Run now", "in the UI: Deployments, nightly, Run")
             while server.is_running() and runner.is_running():
                 time.sleep(0.5)
             part = "runner" if server.is_running() else "server"

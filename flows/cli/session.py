@@ -2,11 +2,14 @@
 
 import importlib
 import logging
+import shlex
 import shutil
+import sys
 import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flows.cli.errors import UsageError, one_line, tell
@@ -23,7 +26,7 @@ if TYPE_CHECKING:
 MAX_LINES_OF_A_KIND = 8
 _LABEL_WIDTH = 14
 # Paths and commands stay on one line, so that they can be copied.
-_COPIED_LABELS = ("Report", "Archive", "Try next", "Run now")
+_COPIED_LABELS = ("Report", "Archive", "Try next")
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,12 @@ def print_labelled(label: str, sentence: str) -> None:
         ),
         flush=True,
     )
+
+
+def own_command(*arguments: object) -> str:
+    """A command to copy. After `make demo`, for one, `tideeof` is not on the PATH."""
+    is_off_the_path = Path(sys.argv[0]).stem == "tideeof" and not shutil.which("tideeof")
+    return shlex.join([sys.argv[0] if is_off_the_path else "tideeof", *map(str, arguments)])
 
 
 def _terminal_width() -> int:

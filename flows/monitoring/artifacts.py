@@ -7,7 +7,7 @@ from prefect.artifacts import create_markdown_artifact
 from flows.monitoring import wording
 from flows.monitoring.markdown import slug, table, text
 from storage import Archive, DamagedFileError
-from tasks.summary import RunSummary
+from tasks.summary import RunSummary, StationResult
 from tideeof.validation.health import STATUSES
 
 # A twenty-year backfill finds thousands; the events table has them all.
@@ -66,24 +66,32 @@ def summary_page(summary: RunSummary, healths: Healths) -> str:
 
 
 def stations_page(summary: RunSummary, names: dict[str, str], healths: Healths) -> str:
+    """The UI's column is narrow, so names and reasons follow the table."""
     order: dict[str, int] = {status: position for position, status in enumerate(STATUSES)}
-    rows = []
-    for result in summary.stations:
+
+    def rank(result: StationResult) -> tuple[int, str]:
+        status, _ = healths.get(result.station, ("-", ""))
+        return -1 if result.outcome == "failed" else order.get(status, len(order)), result.station
+
+    rows, remarks = [], []
+    for result in sorted(summary.stations, key=rank):
         status, reason = healths.get(result.station, ("-", ""))
-        rank = -1 if result.outcome == "failed" else order.get(status, len(order))
-        cells = (
-            result.station,
-            status.replace("_", " "),
-            result.outcome.replace("_", " "),
-            f"{result.new_rows:,}",
-            wording.moment(result.latest_sample),
-            wording.moment(result.forecast_origin),
-            "; ".join(filter(None, (result.error or reason, *result.notes))),
-            names.get(result.station, ""),
+        outcome = f"{result.new_rows:,} new" if result.new_rows else result.outcome
+        rows.append(
+            (
+                result.station,
+                status.replace("_", " "),
+                "failed" if result.outcome == "failed" else outcome.replace("_", " "),
+                wording.moment(result.latest_sample),
+                wording.moment(result.forecast_origin),
+            )
         )
-        rows.append((rank, cells))
-    header = ("Station", "Health", "This run", "New samples", "Latest (UTC)", "Forecast from")
-    return table((*header, "Reason", "Name"), (cells for _, cells in sorted(rows)))
+        causes = (result.error or ("" if status == "no_data" else reason), *result.notes)
+        if remark := "; ".join(filter(None, causes)):
+            name = f" ({text(names[result.station])})" if names.get(result.station) else ""
+            remarks.append(f"- **{text(result.station)}**{name}: {text(remark)}")
+    header = ("Station", "Health", "This run", "Latest sample (UTC)", "Forecast from")
+    return "\n\n".join(filter(None, (table(header, rows), "\n".join(remarks))))
 
 
 def basis_page(summary: RunSummary) -> str:

@@ -84,11 +84,18 @@ def proxy_exemption() -> dict[str, str]:
 
 
 def quiet_console_variables() -> dict[str, str]:
-    """Prefect's logs go to its UI alone, unless the user has chosen a level for them."""
+    """Prefect's logs go to its UI alone, unless the user has chosen a level for them.
+
+    Even there, hundreds of "Finished in state Completed()" would hide the lines that matter.
+    """
     if "PREFECT_LOGGING_LEVEL" in os.environ or os.environ.get("TIDEEOF_DEBUG"):
         return {}
-    names = ("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "PREFECT_INTERNAL_LOGGING_LEVEL")
-    return {name: os.environ.get(name, "CRITICAL") for name in names}
+    levels = {
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+        "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL",
+        "PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL": "WARNING",
+    }
+    return {name: os.environ.get(name, level) for name, level in levels.items()}
 
 
 def flush_to_api() -> None:

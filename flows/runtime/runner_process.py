@@ -9,9 +9,9 @@ import json
 import os
 import signal
 import sys
-import tempfile
 import threading
 import time
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 # How soon a run started from the UI begins, and how soon its end is logged.
 POLL_INTERVAL_S = 5
 # Time for runs in progress to be cancelled in order. What they leave undone, the next one does.
-STOP_GRACE_S = 10
+CANCEL_GRACE_S = 3
+# Time for that and for recording their end, on a busy machine.
+STOP_GRACE_S = 20
 
 
 def main() -> None:
@@ -33,23 +35,31 @@ def main() -> None:
     orders = json.loads(sys.stdin.readline())
     stop = threading.Event()
     threading.Thread(target=_watch_parent, args=(stop,), daemon=True).start()
-    # Prefect puts the working folder on a run's module path, where a tasks.py would shadow ours.
-    with tempfile.TemporaryDirectory(prefix="tideeof-serve-") as empty_folder:
-        os.chdir(empty_folder)
-        try:
-            with paused_garbage_collection():
-                from prefect.runner import Runner
+    try:
+        with paused_garbage_collection():
+            from prefect.runner import Runner
 
-                deployments = _deployments(**orders)
-            # Until the server has loaded, these requests wait in its socket's backlog.
-            runner = Runner("tideeof", query_seconds=POLL_INTERVAL_S)
-            for deployment in deployments:
-                runner.add_deployment(deployment)
-        except Exception as error:
-            send_line(replies, f"failed {' '.join(str(error).split())}")
-            return
-        send_line(replies, "ready")
-        asyncio.run(_run(runner, stop))
+            _leave_the_working_folder()
+            deployments = _deployments(**orders)
+        # Until the server has loaded, these requests wait in its socket's backlog.
+        runner = Runner("tideeof", query_seconds=POLL_INTERVAL_S)
+        ids = [runner.add_deployment(deployment) for deployment in deployments]
+        _close_unfinished_runs(ids, "CRASHED", "an earlier `tideeof serve` was killed")
+    except Exception as error:
+        send_line(replies, f"failed {' '.join(str(error).split())}")
+        return
+    send_line(replies, "ready")
+    asyncio.run(_run(runner, ids, stop))
+
+
+def _leave_the_working_folder() -> None:
+    """Prefect puts it on a run's module path, where a tasks.py would shadow our package."""
+    from prefect.settings import get_current_settings
+
+    # Not a temporary folder: a relative path typed into the UI ends up here.
+    folder = get_current_settings().home.absolute() / "tideeof-runs"
+    folder.mkdir(parents=True, exist_ok=True)
+    os.chdir(folder)
 
 
 def _deployments(cron: str, watch: bool, parameters: dict[str, Any]) -> list["RunnerDeployment"]:
@@ -73,15 +83,38 @@ def _deployments(cron: str, watch: bool, parameters: dict[str, Any]) -> list["Ru
     return deployments
 
 
-async def _run(runner: Any, stop: threading.Event) -> None:
+async def _run(runner: Any, deployment_ids: list[Any], stop: threading.Event) -> None:
     running = asyncio.create_task(runner.start())
     logging_runs = asyncio.create_task(_log_finished_runs())
     while not (running.done() or (stop.is_set() and runner.started)):
         await asyncio.sleep(0.1)
+    if running.done():
+        running.result()
+        return
     logging_runs.cancel()
-    if runner.started:
-        await runner.astop()
-    await running
+    # Prefect would give a run that is stuck in a download half a minute.
+    await asyncio.wait([running, asyncio.create_task(runner.astop())], timeout=CANCEL_GRACE_S)
+    with suppress(Exception):  # The server may be gone; the next start closes them then.
+        _close_unfinished_runs(deployment_ids, "CANCELLED", "`tideeof serve` was stopped")
+    _end_with_descendants()
+
+
+def _close_unfinished_runs(deployment_ids: list[Any], state: str, cause: str) -> None:
+    """Or the UI would show them as running for ever."""
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import FlowRunFilter
+    from prefect.client.schemas.objects import State
+
+    unfinished = FlowRunFilter.model_validate(
+        {
+            "deployment_id": {"any_": deployment_ids},
+            "state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}},
+        }
+    )
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(flow_run_filter=unfinished):
+            ending = State[Any].model_validate({"type": state, "message": cause})
+            client.set_flow_run_state(run.id, ending, force=True)
 
 
 async def _log_finished_runs() -> None:
@@ -102,8 +135,9 @@ async def _log_finished_runs() -> None:
                 for run in sorted(runs, key=lambda run: run.end_time or logged_until):
                     if run.state and run.end_time and run.end_time > logged_until:
                         flow = await client.read_flow(run.flow_id)
-                        cause = "" if run.state.is_completed() else f": {run.state.message}"
-                        ending = f"{flow.name} {str(run.state.name).lower()}{cause}"
+                        cause = (run.state.message or "").split("RunFailedError: ", 1)[-1]
+                        ending = f"{flow.name} {str(run.state.name).lower()}"
+                        ending += f": {cause}" if cause else ""
                         tell(f"{run.end_time:%Y-%m-%d %H:%M} UTC {ending}")
                         logged_until = run.end_time
             except HTTPError:

@@ -21,6 +21,7 @@ from tests.operations import (
     ask,
     descendants,
     eventually,
+    query,
     scheduled_nightly_run,
     started,
     survivors,
@@ -105,6 +106,8 @@ def test_serve_completes_a_scheduled_run_and_ctrl_c_leaves_no_process(tmp_path):
             assert len(family) >= 3
             assert survivors(family) == []
 
+    ended = "SELECT state_type FROM flow_run WHERE start_time NOT NULL ORDER BY start_time"
+    assert query(tmp_path / "prefect", ended) == [("COMPLETED",), ("CANCELLED",)]
     assert "Traceback" not in log.read_text()
     assert Archive(tmp_path / "archive").stations_with_data() == ["99001", "99002"]
 
@@ -115,3 +118,9 @@ def test_serve_names_a_port_that_is_taken(cli, tmp_path):
         result = cli("serve", "--port", port, "--source", tmp_path, "--archive", tmp_path / "a")
     assert result.status == 1
     assert f"port {port}: address already in use; choose another with --port\n" in result.err
+
+
+def test_serve_finds_a_mistyped_folder_before_the_night(cli, tmp_path):
+    result = cli("serve", "--port", 0, "--source", tmp_path / "typo", "--archive", tmp_path / "a")
+    assert result.status == 1
+    assert "neither a folder nor" in result.err

@@ -8,6 +8,7 @@ import pytest
 
 from flows.cli import flow_commands
 from storage import Archive
+from tasks.export import own_paths
 from tasks.ndbc.loopback import Fault, simulated_server
 from tests.operations import NOW, artifacts_of, latest_run, write_small_site
 from tideeof.simulation import SimulatedBuoy, Tsunami
@@ -91,7 +92,10 @@ def test_the_demo_can_be_run_again_and_leaves_the_real_archive_alone(cli, tmp_pa
     monkeypatch.setenv("TIDEEOF_ARCHIVE", "real")
     monkeypatch.setenv("TIDEEOF_STATIONS", "46404")
     assert cli("demo", "--nights", 1).status == 0
-    notes = tmp_path / "demo-archive/notes.txt"
+    made = {path for path in (tmp_path / "demo-archive").glob("[!.A-Z]*") if path.name != "reports"}
+    assert made <= set(own_paths(Archive("demo-archive")))
+    notes = tmp_path / "demo-archive/mine/notes.txt"
+    notes.parent.mkdir()
     notes.write_text("mine")
 
     result = cli("demo", "--nights", 2)

@@ -67,8 +67,9 @@ def test_the_station_table_puts_the_worst_first(summary):
     results = [StationResult(station, "updated") for station in "abc"]
     told = replace(summary, stations=(*results, StationResult("d", "failed", error="503")))
     healths = {"a": ("no_data", ""), "b": ("ok", ""), "c": ("warning", "noisy")}
-    rows = artifacts.stations_page(told, {}, healths).splitlines()[2:]
-    assert [row[2] for row in rows] == ["d", "c", "b", "a"]
+    table, remarks = artifacts.stations_page(told, {"c": "Kuril"}, healths).split("\n\n")
+    assert [row[2] for row in table.splitlines()[2:]] == ["d", "c", "b", "a"]
+    assert remarks == "- **d**: 503\n- **c** (Kuril): noisy"
 
 
 def test_a_run_has_keyed_artifacts(prefect_server, summary):
@@ -85,7 +86,7 @@ def test_a_run_has_keyed_artifacts(prefect_server, summary):
     pages = artifacts_of(prefect_server, latest_run(prefect_server)["id"])
     assert set(pages) == {"nightly-summary", "nightly-stations", "nightly-basis"}
     assert "Nightly done as of 2024-03-10 06:30 UTC" in pages["nightly-summary"]
-    assert "| 21413 | - | updated | 96 |" in pages["nightly-stations"]
+    assert "| 21413 | - | 96 new |" in pages["nightly-stations"]
     assert "promoted new: it fits better" in pages["nightly-basis"]
     assert "| rms | 0.003 | 0.002 |" in pages["nightly-basis"]
 

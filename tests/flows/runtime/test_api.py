@@ -3,10 +3,8 @@ import os
 import shutil
 import signal
 import socket
-import sqlite3
 import subprocess
 import sys
-from contextlib import closing
 
 import pytest
 
@@ -21,17 +19,13 @@ from tests.operations import (
     SCRIPTS,
     descendants,
     eventually,
+    query,
     started,
     survivors,
     without_api,
     write_small_site,
 )
 from tideeof.errors import TideeofError
-
-
-def query(home, statement):
-    with closing(sqlite3.connect(home / "prefect.db")) as connection:
-        return connection.execute(statement).fetchall()
 
 
 def run_in(folder, **variables):
@@ -65,6 +59,7 @@ def test_a_first_run_is_quiet_and_is_recorded_whole(first_run):
     tasks = dict(query(folder / "home", "SELECT name, state_type FROM task_run"))
     assert {"download 99001", "download 99002", "report"} <= set(tasks)
     assert set(tasks.values()) == {"COMPLETED"}
+    assert query(folder / "home", "SELECT DISTINCT name FROM log") == [("prefect.flow_runs",)]
     # With this note, a later `serve` would offer no notification blocks.
     assert not (folder / "home/memo_store.toml").exists()
 
