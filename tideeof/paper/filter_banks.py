@@ -117,7 +117,7 @@ def _symmetry(study: Study) -> Outputs:
     heights = record.rows.set_index("time")["height_m"].resample("15min").mean()
     days = np.arange(len(heights)) / 96
     series.plot(days, heights - heights.median(), color=GREY, linewidth=0.7)
-    series.set(xlabel=f"Days from {heights.index[0]:%Y-%m-%d}", ylabel="Height less median (m)")
+    series.set(xlabel=f"Days from {heights.index[0]:%Y-%m-%d}", ylabel="Less median (m)")
     for column, (number, (before, after)) in enumerate(zip((50, 90), draws[0], strict=True)):
         both = {"symmetrised": after, "plain": before}
         draw_impulses(axes[column], both, f"row {number}")

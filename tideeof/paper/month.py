@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from tideeof.arrays import SLOT_S, Floats, to_seconds
-from tideeof.filters import amplitude_spectrum, predicting_bank
+from tideeof.basis import builtin_basis
+from tideeof.filters import FilterBank, amplitude_spectrum, predicting_bank
 from tideeof.paper.catalogue import FORECAST_21413, FORECAST_46403
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs
 from tideeof.paper.drawing import BLUE, FREQUENCY, GREY, STYLES, lines_cpd, panes
@@ -44,6 +45,11 @@ def _fullest_month(record: Record) -> "pd.Series[float]":
     return pd.Series(heights.iloc[start : start + MONTH_SLOTS] - heights.median(), dtype=float)
 
 
+def _errors(bank: FilterBank, heights: Floats) -> Floats:
+    """One row for each lead."""
+    return np.array([bank.row(k).apply(heights) - heights for k in range(1, ONE_DAY + 1)])
+
+
 def _month(study: Study) -> Outputs:
     bank = predicting_bank(study.trained.three_day)
     spectra: dict[str, pd.DataFrame] = {}
@@ -53,7 +59,8 @@ def _month(study: Study) -> Outputs:
             continue
         month = _fullest_month(record)
         heights = month.to_numpy()
-        errors = np.array([bank.row(k).apply(heights) - heights for k in range(1, ONE_DAY + 1)])
+        errors = _errors(bank, heights)
+        builtin_mm = rms_mm(_errors(predicting_bank(builtin_basis().three_day), heights))
         error = errors[ROW_20_HOURS - 1]
         spectra[record.station] = amplitude_spectrum(error)
         labels.append(record.label)
@@ -64,7 +71,8 @@ def _month(study: Study) -> Outputs:
         scope = (
             f"{np.isfinite(error).sum() / 96:.0f} days from {month.index[0]:%Y-%m-%d}; the tidal "
             f"range is {month.max() - month.min():.1f} m. Forecasts joined end to end, as in the "
-            f"paper, give {chains.min():.0f} to {chains.max():.0f} mm, by where the first begins."
+            f"paper, give {chains.min():.0f} to {chains.max():.0f} mm, by where the first begins. "
+            f"The built-in modes, which no one buoy's month has shaped, give {builtin_mm:.1f} mm."
         )
         yield all_leads.found(rms_mm(errors), record.label, scope)
         yield one_lead.found(rms_mm(error), record.label)

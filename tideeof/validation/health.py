@@ -40,7 +40,7 @@ class HealthLimits:
     flagged_warning: float = 0.02
     flagged_failing: float = 0.1
     quiet_warning: float = 0.1
-    quiet_failing: float = 0.01
+    quiet_failing: float = 0.0
     residual_warning_m: float = 0.008
     residual_failing_m: float = 0.02
     tidal_band_warning_m: float = 0.004
@@ -140,7 +140,7 @@ def _record_findings(record: Pooled, age_h: float, limits: HealthLimits) -> Iter
 def _week_findings(week: Pooled, limits: HealthLimits) -> Iterator[Health]:
     # A sensor that keeps triggering itself leaves no quiet water to measure its noise in.
     if week.count("quiet_share") >= MIN_QUIET_SHARE_SAMPLES:
-        sentence = "the buoy keeps triggering: {} of the week was quiet"
+        sentence = "only {} of the week was quiet enough to judge the sensor"
         yield from _check(limits, "quiet", "", week.value("quiet_share"), sentence)
     method = week.forecast_method
     if week.count("rmse", method) >= MIN_FORECAST_SAMPLES:

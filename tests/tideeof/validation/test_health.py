@@ -61,12 +61,12 @@ def test_a_buoy_that_stops_warns_then_fails_then_is_only_listed(hours, status):
     assert assess_health(metrics(), NOW - pd.Timedelta(hours=hours), NOW).status == status
 
 
-def test_a_week_without_quiet_water_is_a_fault_and_a_few_days_are_not():
+def test_a_week_without_quiet_water_warns_and_a_few_days_do_not():
     days = [metrics(ago, 96, quiet_share=0.0) for ago in range(1, 8)]
     assert assess_health(pd.concat(days[:4]), RECENT, NOW).status == "ok"
     health = assess_health(pd.concat(days), RECENT, NOW)
-    assert health.status == "failing"
-    assert health.reason == "the buoy keeps triggering: 0% of the week was quiet (limit 1%)"
+    assert health.status == "warning"
+    assert health.reason == "only 0% of the week was quiet enough to judge the sensor (limit 10%)"
 
 
 def test_a_silent_buoy_reads_the_same_every_night():
