@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from tideeof.errors import TideeofError
 
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 

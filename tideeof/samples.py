@@ -44,7 +44,7 @@ class Samples:
 
     def between(self, first_s: int, last_s: int) -> "Samples":
         """The rows from one time to another, both included."""
-        start, stop = np.searchsorted(self.seconds, [first_s, last_s + 1])
+        start, stop = self.seconds.searchsorted((first_s, last_s + 1))
         return self[start:stop]
 
     @cached_property

@@ -37,6 +37,10 @@ class Spectrum:
     background: tuple[Oscillation, ...]
     noise_m: float
 
+    def __hash__(self) -> int:
+        # Every forecast looks up caches by its spectrum, and these differ when the rest does.
+        return hash((self.band_amplitudes_m, self.noise_m))
+
     @property
     def line_variances(self) -> Floats:
         """The variance of each tidal line in m²."""

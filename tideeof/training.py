@@ -23,6 +23,7 @@ FRAGMENTS_PER_STATION = 250  # as in the paper
 FEWEST_FRAGMENTS = 100
 HELD_OUT_EVERY = 3
 SCORED_ORIGINS = 20
+SCORE_DIGITS = 5  # of a metre: scores within 0.01 mm are a tie
 SCORES = {
     "one_day_fit_rms_m": "one-day fit",
     "eof_forecast_rms_m": "eof forecast",
@@ -83,7 +84,7 @@ def challenge(
         _score(basis, [stations[name] for name in tested]) for basis in (candidate, current)
     )
     worse = [
-        f"{label} {new[key] * 1000:.2f} mm against {old[key] * 1000:.2f} mm"
+        f"{label} {new.get(key, np.inf) * 1000:.2f} mm against {old[key] * 1000:.2f} mm"
         for key, label in SCORES.items()
         if key in old and not new.get(key, np.inf) <= old[key]
     ]
@@ -139,7 +140,7 @@ def _score(basis: Basis, stations: Sequence[Samples]) -> dict[str, float]:
         for key, miss in zip(SCORES, misses, strict=True):
             if miss.size:
                 errors[key].append(float(np.sqrt(np.mean(miss**2))))
-    return {key: float(np.mean(values)) for key, values in errors.items() if values}
+    return {key: round(float(np.mean(values)), SCORE_DIGITS) for key, values in errors.items() if values}
 
 
 def _wiener_errors(samples: Samples, basis: Basis) -> Floats:

@@ -1,13 +1,13 @@
 """The samples that a forecast may use: usable, in the origin's segment, and known by then."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from tideeof.arrays import DAY_S, HOUR_S
-from tideeof.forecasting.nodes import Nodes, to_nodes
+from tideeof.forecasting.nodes import NODE_REACH_S, Nodes, to_nodes
 from tideeof.forecasting.wiener import HISTORY_S
 from tideeof.qc import flagged_samples
 from tideeof.qc.checks import run_checks
@@ -21,11 +21,14 @@ UNSETTLED_S = 7 * HOUR_S
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """`whole` is a longer stretch of the same segment, whose nodes many origins can share."""
+
     samples: Samples
+    whole: "Segment | None" = None
 
     @classmethod
     def before(cls, samples: Samples, origin_s: int) -> "History":
-        past = samples.between(origin_s - HISTORY_S - 3 * HOUR_S, origin_s)
+        past = samples.between(origin_s - HISTORY_S - NODE_REACH_S, origin_s)
         if not len(past):
             return cls(past)
         return cls(past[past.usable & (past.segment == past.segment[-1])])
@@ -33,10 +36,23 @@ class History:
     @cached_property
     def nodes(self) -> Nodes:
         # The buoy's present rhythm, whatever it was before.
-        recent = self.samples.between(
-            self.samples.seconds[-1] - 2 * DAY_S, self.samples.seconds[-1]
-        )
-        return to_nodes(self.samples, recent.phase_s)
+        seconds = self.samples.seconds
+        phase_s = self.samples.between(seconds[-1] - 2 * DAY_S, seconds[-1]).phase_s
+        # Only the newest nodes of the whole segment have seen beyond this history.
+        joint_s = int(seconds[-1]) - NODE_REACH_S
+        start = int(np.searchsorted(seconds, joint_s - NODE_REACH_S)) - 1
+        if self.whole is None or start < 0:
+            return to_nodes(self.samples, phase_s)
+        newest = to_nodes(self.samples[start:], phase_s)
+        return self.whole.nodes(phase_s).continued_by(newest, joint_s)
+
+
+class Segment:
+    """The usable samples of one segment."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.samples = samples
+        self.nodes = cache(partial(to_nodes, samples))
 
 
 class Hindsight:
@@ -45,6 +61,7 @@ class Hindsight:
     def __init__(self, flagged: pd.DataFrame, settings: QcSettings) -> None:
         self._samples = samples = flagged_samples(flagged)
         self._settings = settings
+        self._segments: dict[int, Segment] = {}
         measured = samples[~np.isnan(samples.height_m)]
         doubted = surprises(measured.seconds, measured.height_m, settings) | ~measured.usable
         self._doubts = measured.seconds[doubted]
@@ -53,10 +70,19 @@ class Hindsight:
 
     def known_at(self, origin_s: int) -> History:
         past = self._samples.between(origin_s - HISTORY_S - DAY_S, origin_s)
-        since, until = np.searchsorted(self._doubts, [origin_s - UNSETTLED_S, origin_s + 1])
+        since, until = self._doubts.searchsorted([origin_s - UNSETTLED_S, origin_s + 1])
+        if not len(past):
+            return History(past)
         if until > since:
-            past = self._judged_afresh(past, origin_s)
-        return History.before(past, origin_s)
+            return History.before(self._judged_afresh(past, origin_s), origin_s)
+        whole = self._segment(int(past.segment[-1]))
+        return History(whole.samples.between(origin_s - HISTORY_S - NODE_REACH_S, origin_s), whole)
+
+    def _segment(self, number: int) -> Segment:
+        if number not in self._segments:
+            samples = self._samples
+            self._segments[number] = Segment(samples[samples.usable & (samples.segment == number)])
+        return self._segments[number]
 
     def _judged_afresh(self, past: Samples, origin_s: int) -> Samples:
         """Give the last day the flags and the segments that QC finds without the future."""

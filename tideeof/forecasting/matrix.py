@@ -29,14 +29,13 @@ def predict(history: Samples, origin_s: int, basis: Basis) -> Prediction | None:
     """Forecast from the usable samples of one segment, none of them later than the origin."""
     recent = history.between(origin_s - HISTORY_S, origin_s)
     offsets = recent.seconds - (origin_s - HISTORY_S)
-    slots, firsts, counts = np.unique(
-        (offsets + SLOT_S // 2) // SLOT_S, return_index=True, return_counts=True
-    )
+    counts = np.bincount((offsets + SLOT_S // 2) // SLOT_S)
+    slots = counts.nonzero()[0]
     if len(slots) < LUNAR_DAY_SLOTS:
         return None
     pattern = _pattern(basis, slots.tobytes())
     whole = _pattern(basis, np.arange(KNOWN_SLOTS).tobytes())
-    if pattern.error_variance.mean() > LARGEST_ERROR_GROWTH**2 * whole.error_variance.mean():
+    if pattern.error_variance.sum() > LARGEST_ERROR_GROWTH**2 * whole.error_variance.sum():
         return None
 
     modes, level = basis.three_day, recent.height_m[0]
@@ -45,11 +44,14 @@ def predict(history: Samples, origin_s: int, basis: Basis) -> Prediction | None:
         design, coefficients = modes.vectors[slots], pattern.inverse @ heights
     else:
         # A slot's samples count as one, or an hour of event mode would outweigh half a day.
+        counts = counts[slots]
+        firsts = np.cumsum(counts) - counts
         design = np.add.reduceat(modes.at(offsets / 60), firsts) / counts[:, None]
         heights = np.add.reduceat(heights, firsts) / counts
         coefficients = np.linalg.lstsq(design, heights, rcond=None)[0]
     # A sea that fits worse than expected will forecast worse too; two days tell half the story.
-    misfit = np.mean((heights - design @ coefficients) ** 2) / pattern.misfit_variance
+    misses = heights - design @ coefficients
+    misfit = misses @ misses / len(misses) / pattern.misfit_variance
     sigma = np.sqrt(pattern.error_variance * (1 + misfit) / 2)
     return Prediction(level + modes.vectors[KNOWN_SLOTS:] @ coefficients, sigma)
 

@@ -10,6 +10,9 @@ from tideeof.samples import Samples
 HALF_SLOT_S = SLOT_S // 2
 QUIET_M = 0.004  # the RMS that a quiet sea stays under, at periods below two hours
 AROUND = np.ones(9)  # an hour to each side
+FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # keeps white noise's variance
+# A node depends on the samples this far to each side of it.
+NODE_REACH_S = 12 * SLOT_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,15 @@ class Nodes:
     first_s: int
     height_m: Floats
     excess_variance: Floats
+
+    def continued_by(self, newer: "Nodes", from_s: int) -> "Nodes":
+        """These nodes until a time that both sets cover, and the newer ones from it on."""
+        stop, start = ((from_s - nodes.first_s) // SLOT_S for nodes in (self, newer))
+        return Nodes(
+            self.first_s,
+            np.concatenate([self.height_m[:stop], newer.height_m[start:]]),
+            np.concatenate([self.excess_variance[:stop], newer.excess_variance[start:]]),
+        )
 
 
 def to_nodes(usable: Samples, phase_s: int) -> Nodes:
@@ -50,7 +62,8 @@ def to_nodes(usable: Samples, phase_s: int) -> Nodes:
         centred = x**2 <= 3.5 * (xx - x**2)
         heights[dense[centred]] = (y - slope * x)[centred]
     off_beat = np.flatnonzero(np.isnan(heights) & (count > 0))
-    heights[off_beat] = _interpolate(usable.seconds, values, first_s + off_beat * SLOT_S)
+    if off_beat.size:
+        heights[off_beat] = _interpolate(usable.seconds, values, first_s + off_beat * SLOT_S)
     return Nodes(first_s, heights + level, _excess_variance(heights, scatter))
 
 
@@ -73,7 +86,7 @@ def _excess_variance(heights: Floats, scatter: Floats) -> Floats:
     """Short waves show as scatter within a slot, and longer ones in fourth differences."""
     rough = np.zeros(len(heights))
     if len(heights) > 4:
-        rough[2:-2] = np.nan_to_num(np.diff(heights, 4) ** 2 / 70)
+        rough[2:-2] = np.fmax(np.convolve(heights, FOURTH_DIFFERENCE, "valid") ** 2, 0)
     around = np.convolve(rough + scatter, AROUND)[4:-4] / len(AROUND)
     # Differences miss most of a long wave's height, hence the factor.
     return np.asarray(10 * np.maximum(around - QUIET_M**2, 0))

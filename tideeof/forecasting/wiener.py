@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from tideeof import constituents
-from tideeof.arrays import DAY_S, SLOT_S, Floats, Ints
+from tideeof.arrays import DAY_S, SLOT_S, Complexes, Floats, Ints
 from tideeof.forecasting.nodes import Nodes
 from tideeof.forecasting.prediction import LEADS_S, Prediction
 from tideeof.spectrum import Spectrum
@@ -27,6 +27,10 @@ FEWEST_NODES = 48
 LARGEST_SIGMA_M = 0.15
 LEVEL_PRIOR_M = 1.0
 LINES = len(constituents.NAMES)
+BAND_OF_COLUMN = np.tile(constituents.BAND, 2)
+IS_SPARSE = LAGS % SPARSE_SLOTS == 0
+# The background is measured after the lines have taken their share of it, and storms come in spells.
+SIGMA_FACTOR = 1.1
 
 ADMITTANCE_WIDTH_CPD = 0.1  # the ocean answers lines this close together much alike
 # The share of each line that is its own: small in the ocean, and everything in a made-up tide.
@@ -64,24 +68,22 @@ def predict(nodes: Nodes, origin_s: int, spectrum: Spectrum) -> Prediction | Non
 
     operator = _operator(spectrum, offset_s)
     gram, moments, variance = _condition(operator, heights, excess)
-    lines = slice(2 * LINES)
     equilibrium = constituents.equilibrium(origin_s - offset_s)
-    bands, scale = np.array(spectrum.band_amplitudes_m), 1.0
-    first = _fit_lines(gram[lines], moments[lines], equilibrium, bands, scale, OWN_SHARES[-1])
-    bands = _band_amplitudes(first.coefficients, equilibrium)
-    scale = _background_scale(operator, heights - operator.lines @ first.coefficients, excess)
-    fits = [
-        _fit_lines(gram[lines], moments[lines], equilibrium, bands, scale, s) for s in OWN_SHARES
-    ]
+    system = _LineSystem(gram[: 2 * LINES], moments[: 2 * LINES], equilibrium)
+    first = system.fit(np.array(spectrum.band_amplitudes_m), 1.0, OWN_SHARES[-1])
+    coefficients = system.to_lines @ first.admittances
+    bands = _band_amplitudes(coefficients, equilibrium)
+    scale = _background_scale(operator, heights - operator.lines @ coefficients, excess)
+    fits = [system.fit(bands, scale, own_share) for own_share in OWN_SHARES]
     fit = max(fits, key=lambda candidate: candidate.evidence)
 
     # What the background's own forecast does not already say about each line.
-    unexplained = operator.future_lines - gram[2 * LINES :]
+    unexplained = (operator.future_lines - gram[2 * LINES :]) @ system.to_lines
     spread = lapack.dtrtrs(fit.factor, unexplained.T, lower=1)[0]
-    sigma = np.sqrt(scale * variance + np.einsum("kt,kt->t", spread, spread))
+    sigma = SIGMA_FACTOR * np.sqrt(scale * variance + np.einsum("kt,kt->t", spread, spread))
     if not sigma.mean() <= LARGEST_SIGMA_M:
         return None
-    return Prediction(level + moments[2 * LINES :] + unexplained @ fit.coefficients, sigma)
+    return Prediction(level + moments[2 * LINES :] + unexplained @ fit.admittances, sigma)
 
 
 def _condition(
@@ -89,58 +91,61 @@ def _condition(
 ) -> tuple[Floats, Floats, Floats]:
     """Products under the background's precision, once doubtful nodes are given their variance."""
     gram, moments = operator.gram, heights @ operator.weighted
-    doubtful = np.flatnonzero(excess)
+    doubtful = excess.nonzero()[0]
     if not doubtful.size:
         return gram, moments, operator.background_variance
     rows = operator.precision[doubtful]
-    factor = np.linalg.cholesky(rows[:, doubtful] + np.diag(1 / excess[doubtful]))
-    columns = np.column_stack([operator.weighted[doubtful], rows @ heights])
-    lost = lapack.dtrtrs(factor, columns, lower=1)[0]
-    future = lost[:, 2 * LINES : -1]
+    block = rows.take(doubtful, axis=1)
+    block.flat[:: len(doubtful) + 1] += 1 / excess[doubtful]
+    # Transposed, both are in LAPACK's order and need no copy.
+    factor = lapack.dpotrf(block.T, lower=1, clean=0, overwrite_a=1)[0]
+    lost = blas.dtrsm(1.0, factor, operator.weighted[doubtful].T, 1, 1, 1, overwrite_b=1)
+    future = lost[2 * LINES :]
     return (
-        gram - lost[:, :-1].T @ lost[:, : 2 * LINES],
-        moments - lost[:, -1] @ lost[:, :-1],
-        operator.background_variance + np.einsum("nt,nt->t", future, future),
+        gram - lost @ lost[: 2 * LINES].T,
+        moments - lost @ blas.dtrsv(factor, rows @ heights, lower=1),
+        operator.background_variance + np.einsum("tn,tn->t", future, future),
     )
 
 
 @dataclass(frozen=True, eq=False)
 class _LineFit:
-    coefficients: Floats
+    admittances: Floats
     factor: Floats
     evidence: float  # the log of the heights' likelihood under this prior, up to a constant
 
 
-def _fit_lines(
-    gram: Floats,
-    moments: Floats,
-    equilibrium: np.ndarray,
-    bands: Floats,
-    scale: float,
-    own_share: float,
-) -> _LineFit:
+class _LineSystem:
     """Each line is its equilibrium value times an admittance that is smooth across its band."""
-    inverse, log_determinant = _admittance_precision(own_share)
-    reciprocal = 1 / (equilibrium * bands[constituents.BAND])
-    precision = 2 * inverse * np.outer(reciprocal.conj(), reciprocal)
-    system = gram / scale
-    system[:LINES, :LINES] += precision.real
-    system[LINES:, LINES:] += precision.real
-    system[LINES:, :LINES] += precision.imag
-    factor, coefficients, _ = lapack.dposv(system, moments / scale, lower=1)
-    evidence = coefficients @ moments / scale / 2 - np.log(np.diag(factor)).sum() + log_determinant
-    return _LineFit(coefficients, factor, evidence)
+
+    def __init__(self, gram: Floats, moments: Floats, equilibrium: Complexes) -> None:
+        real, imaginary = np.arange(2 * LINES).reshape(2, LINES)
+        self.to_lines = np.zeros((2 * LINES, 2 * LINES))
+        self.to_lines[real, real] = self.to_lines[imaginary, imaginary] = equilibrium.real
+        self.to_lines[imaginary, real] = equilibrium.imag
+        self.to_lines[real, imaginary] = -equilibrium.imag
+        self._gram, self._moments = self.to_lines.T @ gram @ self.to_lines, moments @ self.to_lines
+
+    def fit(self, bands: Floats, scale: float, own_share: float) -> _LineFit:
+        """With each band's amplitude in metres, and the background's variance times `scale`."""
+        inverse, log_determinant = _admittance_precision(own_share)
+        system = self._gram / scale + inverse / bands[BAND_OF_COLUMN] ** 2
+        moments = self._moments / scale
+        factor, admittances, _ = lapack.dposv(system.T, moments, lower=1, overwrite_a=1)
+        evidence = admittances @ moments / 2 - np.log(factor.diagonal()).sum() + log_determinant
+        return _LineFit(admittances, factor, evidence)
 
 
 @lru_cache
 def _admittance_precision(own_share: float) -> tuple[Floats, float]:
+    """Of the real parts and then the imaginary ones. The two bands are independent."""
     apart = np.subtract.outer(constituents.FREQUENCY_CPD, constituents.FREQUENCY_CPD)
-    shared = np.exp(-0.5 * (apart / ADMITTANCE_WIDTH_CPD) ** 2)
+    shared = np.exp(-0.5 * (apart / ADMITTANCE_WIDTH_CPD) ** 2) * (np.abs(apart) < 0.5)
     inverse = np.linalg.inv((shared + own_share**2 * np.eye(LINES)) / (1 + own_share**2))
-    return np.asarray(inverse, dtype=np.float64), float(np.linalg.slogdet(inverse)[1])
+    return np.kron(2 * np.eye(2), inverse), float(np.linalg.slogdet(inverse)[1])
 
 
-def _band_amplitudes(coefficients: Floats, equilibrium: np.ndarray) -> Floats:
+def _band_amplitudes(coefficients: Floats, equilibrium: Complexes) -> Floats:
     power = np.bincount(constituents.BAND, coefficients[:LINES] ** 2 + coefficients[LINES:] ** 2)
     expected = np.bincount(constituents.BAND, np.abs(equilibrium) ** 2)
     return np.sqrt(power / expected) + WEAKEST_BAND_M
@@ -148,7 +153,7 @@ def _band_amplitudes(coefficients: Floats, equilibrium: np.ndarray) -> Floats:
 
 def _background_scale(operator: _Operator, background: Floats, excess: Floats) -> float:
     """This station's background variance, as a multiple of the spectrum's."""
-    regular = np.where(excess == 0, background, np.nan)[LAGS % SPARSE_SLOTS == 0]
+    regular = np.where(excess == 0, background, np.nan)[IS_SPARSE]
     changes = regular[CHANGE_NODES:] - regular[:-CHANGE_NODES]
     changes = changes[~np.isnan(changes)]
     return float(
