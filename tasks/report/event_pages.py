@@ -3,6 +3,7 @@
 These pages grow with the archive, so each is drawn again only when its event has changed.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from storage import Archive
 from tasks.report.axes import time_axis
 from tasks.report.chart import Chart
 from tasks.report.drawn import read_drawn, write_drawn
+from tasks.report.jobs import Spread
 from tasks.report.network import Station, by_station
 from tasks.report.pages import existing_pages, slug, write_page
 from tasks.report.record_charts import (
@@ -55,7 +57,9 @@ def newest_events(events: pd.DataFrame, count: int | None = None) -> list[Event]
     return events.iloc[order].to_dict("records") if len(order) else []
 
 
-def write_event_pages(archive: Archive, events: pd.DataFrame, names: dict[str, str]) -> None:
+def write_event_pages(
+    archive: Archive, events: pd.DataFrame, names: dict[str, str], spread: Spread
+) -> None:
     """`names` gives each station's name by its id."""
     drawn = read_drawn(archive, "events")
     digests, years = events["digest"], events["onset"].dt.year
@@ -68,8 +72,8 @@ def write_event_pages(archive: Archive, events: pd.DataFrame, names: dict[str, s
     }
 
     changed = events[events["page"].isin(stale)]
-    for _, group in changed.groupby(to_seconds(changed["onset"]) // SHARED_READ_S):
-        _write_plots(archive, group, names)
+    groups = changed.groupby(to_seconds(changed["onset"]) // SHARED_READ_S)
+    spread([partial(_write_plots, archive, group, names) for _, group in groups])
     for page, year in year_pages.items():
         if page in stale:
             of_year = newest_events(events[years == year])

@@ -19,6 +19,8 @@ DAY = pd.Timedelta(days=1)
 HISTORY_DAYS = 30
 # Stations whose last days lie this close are read together: a daily file holds them all.
 SHARED_READ = 14 * DAY
+# Half the network: two workers can share it, and one alone reads each file only twice.
+LARGEST_GROUP = 40
 CHARTED_METRICS = frozenset({"coverage", "residual_rms", "tidal_band_rms", "rmse"})
 
 
@@ -100,7 +102,8 @@ def read_together(stations: list[Station]) -> Iterator[list[Station]]:
     """Groups of stations that are shown for about the same days."""
     group: list[Station] = []
     for station in sorted(stations, key=lambda station: station.shown_until):
-        if group and station.shown_until - group[0].shown_until > SHARED_READ:
+        is_later = group and station.shown_until - group[0].shown_until > SHARED_READ
+        if is_later or len(group) == LARGEST_GROUP:
             yield group
             group = []
         group.append(station)

@@ -6,9 +6,10 @@ are drawn again only when one of those files has changed.
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,9 @@ import pandas as pd
 from storage import Archive, schemas
 from tasks.report.axes import time_axis
 from tasks.report.drawn import read_drawn, write_drawn
-from tasks.report.event_pages import newest_events
+from tasks.report.event_pages import Event, newest_events
 from tasks.report.glance import Glance, Line, glance_at
+from tasks.report.jobs import Spread
 from tasks.report.network import (
     DAY,
     HISTORY_DAYS,
@@ -46,6 +48,7 @@ def write_station_pages(
     stations: list[Station],
     events_of: Callable[[str], pd.DataFrame],
     limits: HealthLimits,
+    spread: Spread,
 ) -> list[Line]:
     """Bring each station's page up to date, and give its line for the overview, worst first."""
     digests = {
@@ -60,8 +63,11 @@ def write_station_pages(
             with suppress(KeyError, TypeError):
                 kept = Glance(**drawn[digests[station.id]])
                 lines[station.id] = Line(station, rank(station, no_metrics, limits), kept)
-    stale = [station for station in stations if station.id not in lines]
-    lines |= {line.station.id: line for line in _write_pages(archive, stale, events_of, limits)}
+    jobs = []
+    for group in read_together([station for station in stations if station.id not in lines]):
+        events = [newest_events(events_of(station.id), LISTED_ROWS) for station in group]
+        jobs.append(partial(_write_group, archive, group, events, limits))
+    lines |= {line.station.id: line for written in spread(jobs) for line in written}
     glances = {digest: asdict(lines[station].glance) for station, digest in digests.items()}
     write_drawn(archive, "stations", glances)
     return sorted(lines.values(), key=lambda line: line.rank)
@@ -82,24 +88,23 @@ def _digest(archive: Archive, station: Station, events: pd.DataFrame, limits: He
     return hashlib.sha256(repr(shown).encode()).hexdigest()
 
 
-def _write_pages(
-    archive: Archive,
-    stations: list[Station],
-    events_of: Callable[[str], pd.DataFrame],
-    limits: HealthLimits,
-) -> Iterator[Line]:
-    for group in read_together(stations):
-        ids = [station.id for station in group]
-        first, end = group[0].shown_until, group[-1].shown_until + SECOND
-        metrics = archive.read_metrics(ids, first - (HISTORY_DAYS + 1) * DAY, end)
-        metrics_of = by_station(metrics.assign(date=pd.to_datetime(metrics["date"], utc=True)))
-        detided_of = by_station(archive.read_detided(ids, first - TRACE_DAYS * DAY, end))
-        forecasts_of = by_station(archive.read_forecasts(ids, first - TRACE_DAYS * DAY, end))
-        for station in group:
-            own_metrics = metrics_of(station.id)
-            tables = (rows_of(station.id) for rows_of in (detided_of, forecasts_of, events_of))
-            glance = _write_page(archive, score(station, own_metrics), limits, *tables)
-            yield Line(station, rank(station, own_metrics, limits), glance)
+def _write_group(
+    archive: Archive, group: list[Station], events: list[list[Event]], limits: HealthLimits
+) -> list[Line]:
+    ids = [station.id for station in group]
+    first, end = group[0].shown_until, group[-1].shown_until + SECOND
+    metrics = archive.read_metrics(ids, first - (HISTORY_DAYS + 1) * DAY, end)
+    metrics_of = by_station(metrics.assign(date=pd.to_datetime(metrics["date"], utc=True)))
+    detided_of = by_station(archive.read_detided(ids, first - TRACE_DAYS * DAY, end))
+    forecasts_of = by_station(archive.read_forecasts(ids, first - TRACE_DAYS * DAY, end))
+    lines = []
+    for station, own_events in zip(group, events, strict=True):
+        own_metrics = metrics_of(station.id)
+        card = score(station, own_metrics)
+        detided, forecasts = detided_of(station.id), forecasts_of(station.id)
+        glance = _write_page(archive, card, limits, detided, forecasts, own_events)
+        lines.append(Line(station, rank(station, own_metrics, limits), glance))
+    return lines
 
 
 def _write_page(
@@ -108,7 +113,7 @@ def _write_page(
     limits: HealthLimits,
     detided: pd.DataFrame,
     forecasts: pd.DataFrame,
-    events: pd.DataFrame,
+    events: list[Event],
 ) -> Glance:
     station = card.station
     until = station.shown_until
@@ -136,7 +141,7 @@ def _write_page(
         gap_count=len(gaps),
         gaps=gaps.iloc[: -LISTED_ROWS - 1 : -1].to_dict("records") if len(gaps) else [],
         flags=_flag_reasons(archive, station) if len(trace.failed) + len(trace.suspect) else [],
-        events=newest_events(events, LISTED_ROWS),
+        events=events,
     )
     return glance_at(card, trace, x)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from storage import Archive
 from tasks.report.bases_page import write_bases_page
 from tasks.report.event_pages import read_events, write_event_pages
+from tasks.report.jobs import Spread, one_by_one
 from tasks.report.network import by_station, list_stations
 from tasks.report.overview import write_overview
 from tasks.report.pages import write_stylesheet
@@ -13,7 +14,13 @@ from tasks.summary import RunSummary
 from tideeof.validation import HealthLimits
 
 
-def write_report(archive: Archive, summary: RunSummary, limits: HealthLimits | None = None) -> Path:
+def write_report(
+    archive: Archive,
+    summary: RunSummary,
+    limits: HealthLimits | None = None,
+    *,
+    spread: Spread = one_by_one,
+) -> Path:
     """Bring reports/ up to date with the archive, and return the path of index.html.
 
     The caller holds the archive's lock, and has written the health table.
@@ -23,6 +30,8 @@ def write_report(archive: Archive, summary: RunSummary, limits: HealthLimits | N
     events = read_events(archive, stations)
     write_stylesheet(archive)
     write_bases_page(archive)
-    write_event_pages(archive, events, {station.id: station.name for station in with_pages})
-    lines = write_station_pages(archive, with_pages, by_station(events), limits or HealthLimits())
+    write_event_pages(archive, events, {station.id: station.name for station in with_pages}, spread)
+    lines = write_station_pages(
+        archive, with_pages, by_station(events), limits or HealthLimits(), spread
+    )
     return write_overview(archive, summary, stations, lines, events)

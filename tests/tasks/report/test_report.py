@@ -1,5 +1,6 @@
 """The report of a simulated network, written by the real pipeline."""
 
+import pickle
 import re
 import shutil
 from dataclasses import replace
@@ -150,6 +151,18 @@ def test_a_deleted_report_comes_back_the_same(archive, night):
     before = pages(archive)
     shutil.rmtree(archive.reports)
     write_report(archive, night)
+    assert pages(archive) == before
+
+
+def test_jobs_can_be_sent_to_another_process_and_run_in_any_order(archive, night):
+    def spread(jobs):
+        sent = pickle.loads(pickle.dumps(jobs))
+        return pickle.loads(pickle.dumps([job() for job in sent[::-1]][::-1]))
+
+    write_report(archive, night)
+    before = pages(archive)
+    shutil.rmtree(archive.reports)
+    write_report(archive, night, spread=spread)
     assert pages(archive) == before
 
 
