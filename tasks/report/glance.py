@@ -33,7 +33,7 @@ class Line:
 def glance_at(card: Scorecard, trace: Trace, x: Axis) -> Glance:
     return Glance(
         card.record.value("coverage"),
-        card.record.value("residual_rms"),
+        card.residual_m,
         card.week.value("rmse", card.week.forecast_method),
         _coverage_path(card),
         _residual_path(trace, x),

@@ -12,7 +12,7 @@ import pandas as pd
 from storage import Archive
 from tideeof.arrays import DAY_S, HOUR_S, Floats, Ints, to_seconds
 from tideeof.validation import HEALTH_WINDOW, STATUSES, HealthLimits, assess_health
-from tideeof.validation.health import RECORD_WINDOW
+from tideeof.validation.health import MIN_RESIDUAL_SAMPLES, RECORD_WINDOW
 from tideeof.validation.pooling import Pooled, metric_rows, pool_rows
 
 DAY = pd.Timedelta(days=1)
@@ -74,6 +74,12 @@ class Scorecard:
     month: Pooled
     midnights: Ints
     daily: list[Pooled]
+
+    @property
+    def residual_m(self) -> float:
+        """NaN if too few samples were quiet to tell."""
+        is_known = self.record.count("residual_rms") >= MIN_RESIDUAL_SAMPLES
+        return self.record.value("residual_rms") if is_known else math.nan
 
     def series(self, metric: str, method: str = "") -> Floats:
         """One of CHARTED_METRICS for each of `midnights`."""

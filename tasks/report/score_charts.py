@@ -43,16 +43,16 @@ def record_quality_charts(card: Scorecard, limits: HealthLimits) -> list[Chart]:
     residual = _daily_chart(card, "Residual in quiet water", "RMS (mm)", noise)
     residual.level("warning limit", "limit", 1000 * limits.residual_warning_m)
     slots = [("coverage", "first", 100 * card.series("coverage"))]
-    coverage = _daily_chart(card, "Coverage", "Usable 15-minute slots (%)", slots)
+    coverage = _daily_chart(card, "Coverage", "Usable 15-minute slots (%)", slots, reach=100)
     coverage.level("warning limit", "limit", 100 * limits.coverage_warning)
     return [residual, coverage]
 
 
 def _daily_chart(
-    card: Scorecard, title: str, label: str, lines: list[tuple[str, str, Floats]]
+    card: Scorecard, title: str, label: str, lines: list[tuple[str, str, Floats]], reach: float = 0
 ) -> Chart:
     x = time_axis(card.midnights[0], card.midnights[-1] + DAY_S - 1)
-    chart = Chart(title, x, axis_around(label, *(values for _, _, values in lines)))
+    chart = Chart(title, x, axis_around(label, reach, *(values for _, _, values in lines)))
     for name, style, values in lines:
         chart.line(name, style, card.midnights + DAY_S / 2, values)
         chart.dots("", style, card.midnights + DAY_S / 2, values)

@@ -58,7 +58,7 @@ def _month(study: Study) -> Outputs:
         if (record := study.quiet(role)) is None:
             continue
         month = _fullest_month(record)
-        heights = month.to_numpy(np.float64)
+        heights = np.asarray(month, dtype=np.float64)
         errors = _errors(bank, heights)
         builtin_mm = rms_mm(_errors(predicting_bank(builtin_basis().three_day), heights))
         error = errors[ROW_20_HOURS - 1]
