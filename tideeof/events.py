@@ -13,6 +13,10 @@ from tideeof.waveform import ONSET_M, Waveform, describe
 SUSTAIN_M = 0.01  # a disturbance lasts while the residual keeps passing this
 PAUSE_S = 3 * HOUR_S  # and ends at a calm this long, twice the longest tsunami period
 LEAD_IN_S = HOUR_S
+# An ocean rings for days. What stirs this soon after a wave, and is weaker, is the same event.
+CODA_PAUSE_S = 12 * HOUR_S
+CODA_LASTS_S = 72 * HOUR_S
+CODA_SHARE = 0.7
 NEEDED = ("time", "interval_s", "height_m", "tide_m", "residual_m", "qc_flag", "is_final")
 
 
@@ -44,7 +48,7 @@ def find_events(detided: pd.DataFrame) -> pd.DataFrame:
     sea = Waveform(seconds[passed], detided["interval_s"].to_numpy()[passed], residual[passed])
 
     events = []
-    for onset, end in _disturbed_spans(sea):
+    for onset, end in _with_codas(sea, _disturbed_spans(sea)):
         inside = (seconds >= onset) & (seconds <= end)
         events.append(_sea_event(sea, onset, end, np.count_nonzero(failed & inside)))
         failed = failed & ~inside
@@ -71,6 +75,20 @@ def _disturbed_spans(sea: Waveform) -> list[tuple[int, int]]:
             onset = sea.seconds[rows][within(sea.seconds[rows], strong[:1], LEAD_IN_S)][0]
             spans.append((int(onset), int(sea.seconds[rows[-1]])))
     return spans
+
+
+def _with_codas(sea: Waveform, spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    joined = spans[:1]
+    for onset, end in spans[1:]:
+        began, paused = joined[-1]
+        if onset - paused <= CODA_PAUSE_S and onset - began <= CODA_LASTS_S:
+            main, later = describe(sea, began, paused), describe(sea, onset, end)
+            weaker = abs(later.largest_m) < CODA_SHARE * abs(main.largest_m)
+            if main.classification == "wave" and weaker:
+                joined[-1] = (began, end)
+                continue
+        joined.append((onset, end))
+    return joined
 
 
 def _sea_event(sea: Waveform, onset: int, end: int, failed_count: int) -> _Event:
@@ -105,6 +123,6 @@ def _table(events: list[_Event], settled: Ints) -> pd.DataFrame:
             },
             "classification": pd.array(column["classification"], dtype="str"),
             "evidence": pd.array(column["evidence"], dtype="str"),
-            "is_final": ends + PAUSE_S <= settled.max(initial=0),
+            "is_final": ends + CODA_PAUSE_S <= settled.max(initial=0),
         }
     )

@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.arrays import HOUR_S, SLOT_S, Bools, Floats, Ints, runs
+from tideeof.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints, runs
 
 ONSET_M = 0.015  # five times a quiet sea's RMS
 SHORTEST_LOBE_S = 180  # half the period of the shortest tsunami; shaking turns back sooner
 LOBE_SIGMAS = 5.0
 FEWEST_SPARSE_SAMPLES = 3
 FEWEST_SHAKEN_TURNS = 2
-FIRST_CREST_SHARE = 0.4  # of the highest crest in the first hours; lower ones are forerunners
+STEADY_SHARE = 0.75
+FIRST_CREST_SHARE = 0.5  # of the highest crest in the first hours; lower ones are forerunners
+FORERUNNER_SHARE = 0.2  # of the whole event's largest height
 FIRST_WAVES_S = 2 * HOUR_S
 PERIOD_SPAN_S = 6 * HOUR_S
-PERIODS_MINUTES = np.geomspace(3, 180, 240)
+PERIODS_MINUTES = np.geomspace(4, 120, 200)
+PERIOD_BAND = np.hanning(31)  # about a quarter of the period to each side
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +50,13 @@ def describe(sea: Waveform, onset: int, end: int) -> Description:
     peaks = _lobe_peaks(around)
     sparse = strong[strong.interval_s == SLOT_S]
     if peaks.size:
-        evidence = f"{len(peaks)} smooth rise{'s' * (len(peaks) > 1)} or fall{'s' * (len(peaks) > 1)} of 3 minutes or more"
+        lobes = "1 rise or fall" if len(peaks) == 1 else f"{len(peaks)} rises and falls"
+        evidence = f"{lobes} of 3 minutes or more, clear of any shaking"
         return _wave(around, around.seconds[peaks], around.residual_m[peaks], evidence)
+    largest = float(inside.residual_m[np.abs(inside.residual_m).argmax()])
+    if _is_steady(inside):
+        evidence = "rough for over a day without dying away, as a noisy sensor would be"
+        return Description(None, np.nan, largest, np.nan, "unclear", evidence)
     if len(sparse.seconds) >= FEWEST_SPARSE_SAMPLES and _turns(sparse.residual_m) >= 2:
         evidence = (
             f"{len(sparse.seconds)} 15-minute samples beyond {ONSET_M * 100:g} cm on both sides "
@@ -56,7 +64,6 @@ def describe(sea: Waveform, onset: int, end: int) -> Description:
         )
         return _wave(around, sparse.seconds, sparse.residual_m, evidence)
 
-    largest = float(inside.residual_m[np.abs(inside.residual_m).argmax()])
     lively = inside[(inside.interval_s < SLOT_S) & (np.abs(inside.residual_m) > ONSET_M / 2)]
     quick = np.diff(lively.seconds) <= 120
     turns = np.count_nonzero(quick & (np.diff(np.sign(lively.residual_m)) != 0))
@@ -66,6 +73,13 @@ def describe(sea: Waveform, onset: int, end: int) -> Description:
     count = len(strong.seconds)
     evidence = f"{count} sample{'s' * (count > 1)} beyond {ONSET_M * 100:g} cm: too little to tell"
     return Description(None, np.nan, largest, np.nan, "unclear", evidence)
+
+
+def _is_steady(sea: Waveform) -> bool:
+    if sea.seconds[-1] - sea.seconds[0] <= DAY_S:
+        return False
+    early, late = (np.std(half) for half in np.array_split(sea.residual_m, 2))
+    return bool(late > STEADY_SHARE * early)
 
 
 def _turns(residual: Floats) -> int:
@@ -91,7 +105,7 @@ def _lobe_peaks(sea: Waveform) -> Ints:
 
 
 def _wave(sea: Waveform, times: Ints, heights: Floats, evidence: str) -> Description:
-    main = times[np.abs(heights) >= FIRST_CREST_SHARE / 2 * np.abs(heights).max()][0]
+    main = times[np.abs(heights) >= FORERUNNER_SHARE * np.abs(heights).max()][0]
     early = (times >= main) & (times <= main + FIRST_WAVES_S) & (heights > 0)
     crest_time, crest = None, np.nan
     if early.any():
@@ -104,11 +118,16 @@ def _wave(sea: Waveform, times: Ints, heights: Floats, evidence: str) -> Descrip
 
 def _dominant_period(sea: Waveform) -> float:
     minutes = (sea.seconds - sea.seconds[0]) / 60
-    spacing = np.gradient(minutes) if len(minutes) > 3 else minutes[:0]
+    if len(minutes) < 4:
+        return np.nan
     # A period shows only if it is sampled twice and has had time to pass once.
-    periods = PERIODS_MINUTES[PERIODS_MINUTES <= minutes[-1]]
-    periods = periods[periods > 2 * np.median(spacing)] if spacing.size else periods[:0]
+    shortest = 2 * np.median(np.diff(minutes))
+    periods = PERIODS_MINUTES[(shortest < PERIODS_MINUTES) & (minutes[-1] >= PERIODS_MINUTES)]
     if not periods.size:
         return np.nan
-    waves = np.exp(2j * np.pi * minutes / periods[:, None])
-    return round(float(periods[np.abs(waves @ (sea.residual_m * spacing)).argmax()]), 1)
+    regular = np.arange(minutes[-1])
+    waves = np.exp(2j * np.pi * regular / periods[:, None])
+    # Energy by octave, not by hertz, or the longest period would nearly always win.
+    energy = np.abs(waves @ np.interp(regular, minutes, sea.residual_m)) ** 2 / periods
+    smooth = np.convolve(energy, PERIOD_BAND)[len(PERIOD_BAND) // 2 :][: len(energy)]
+    return round(float(periods[smooth.argmax()]), 1)

@@ -10,6 +10,7 @@ from tideeof.basis import builtin_basis
 from tideeof.grid import lay_out
 from tideeof.qc import gross, telemetry
 from tideeof.qc.glitches import judge_glitches
+from tideeof.qc.means import beyond_their_parts, doubled_means
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
 from tideeof.qc.settings import FlagOverride, QcSettings
 from tideeof.qc.steps import find_steps
@@ -61,12 +62,20 @@ def run_checks(
     reason[rows[wild]], reason[rows[burst]] = Reason.GROSS_RANGE, Reason.BURST
 
     rows = remaining()
+    doubled = doubled_means(seconds[rows], interval_s[rows])
+    means, rows = rows[doubled], rows[~doubled]
     starts = np.zeros(len(seconds), dtype=np.int64)
     if len(rows) > 1:
         passed = np.full(len(rows), Flag.PASS, dtype=np.int8)
         sea = Samples(seconds[rows], interval_s[rows], heights[rows], passed, starts[rows])
         reason[rows], steps = _check_against_the_tide(sea, settings)
         starts[rows[steps]] = 1
+    if means.size:
+        good = rows[FLAG_OF_REASON[reason[rows]] != Flag.FAIL]
+        astray = beyond_their_parts(
+            seconds[means], heights[means], seconds[good], heights[good], settings.spike_min_m
+        )
+        reason[means[astray]] = Reason.SPIKE
     _pass_faults_to_echoes(seconds, heights, reason)
 
     reason[ordered > 0] = Reason.OPERATOR
