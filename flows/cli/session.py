@@ -17,6 +17,7 @@ from flows.cli.options import flow_parameters
 from flows.monitoring.bars import terminal_bar
 from flows.monitoring.publishing import published_summaries
 from flows.runtime.api import environment_variables, prefect_api, quiet_console_variables
+from tideeof.errors import TideeofError
 
 if TYPE_CHECKING:
     from flows.settings import Settings
@@ -85,6 +86,8 @@ def conclude(summary: "RunSummary") -> None:
 
     if summary.ok or any(result.outcome != "failed" for result in summary.stations):
         print_summary(summary)
+    elif summary.problems:  # Such as an unreachable source, which every station would repeat.
+        raise TideeofError(summary.problems[0])
     if not summary.ok:
         raise RunFailedError(summary)
 

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from tasks.ndbc import transport
+from tasks.ndbc.addresses import is_station_id
 from tasks.ndbc.transport import (
     CouldNotAskError,
     NoConnectionError,
@@ -26,7 +27,7 @@ MAX_CONNECTIONS = 4
 ATTEMPTS = 4
 LONGEST_WAIT_S = 30.0  # a longer Retry-After is honoured by leaving the file to a later run
 # The source is down once this many stations or lists in a row have failed in that way.
-_SILENT_FROM_THE_START = 3  # both lists and a station
+_SILENT_FROM_THE_START = 3  # or a list and then a station
 _SENT_AWAY = 3
 _FAILED = 8  # twice the connections, so that a few broken stations do not stop the rest
 
@@ -143,7 +144,12 @@ class Source:
         with self._lock:
             self._failures[subject] = error
             failures = list(self._failures.values())
-            silent = isinstance(error, NoConnectionError) or len(failures) >= _SILENT_FROM_THE_START
+            after_a_list = is_station_id(subject) and not all(map(is_station_id, self._failures))
+            silent = (
+                isinstance(error, NoConnectionError)
+                or after_a_list
+                or len(failures) >= _SILENT_FROM_THE_START
+            )
             if not (self.folder or self._down_because) and (
                 (silent and not self._has_replied)
                 or sum(isinstance(failure, SentAwayError) for failure in failures) >= _SENT_AWAY

@@ -157,6 +157,16 @@ def test_a_dead_server_is_not_asked_about_every_station(server, fault, most):
         source.check_reachable()
 
 
+def test_a_silent_server_costs_a_night_two_timeouts(server):
+    server.inject("", Fault.STALL)
+    source = quick_source(server.url, timeout_s=0.3)
+    fetch_stations(source, with_retired=False)
+    assert fetch_span(source, "99001", LAST_DAY, now=NOW).failed
+    assert len(server.requests) <= 2
+    with pytest.raises(SourceUnreachableError):
+        source.check_reachable()
+
+
 def test_broken_stations_do_not_stop_a_sound_one(server):
     server.inject("broken", Fault.RESET)
     with quick_source(server.url) as source:
