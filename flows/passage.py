@@ -19,6 +19,7 @@ from storage.ledger import Ledger, load_ledger
 from storage.lock import writer_lock
 from storage.overrides import FILE_NAME, read_overrides
 from storage.raw import logged_stations
+from storage.recipe import Recipe, save_recipe
 from storage.staging import Staged
 from tasks import announce
 from tasks.context import Run
@@ -43,6 +44,9 @@ def open_passage(
         archive.declare()
         if flow != "repair":  # It may have to mend the bases first.
             archive.bases.start()
+        if flow in ("nightly", "backfill"):
+            recipe = Recipe(method=settings.method, qc=settings.qc, health=settings.health)
+            save_recipe(archive, recipe)
         live, scores = flow == "nightly", flow != "watch"
         run = Run(archive.root, ticket, as_of, qc, settings.method, live, scores)
         yield Passage(flow, settings, steps, archive, run)
@@ -60,7 +64,7 @@ class Passage:
         self.problems: list[str] = []
         self.notes: list[str] = []
         self._started = time.monotonic()
-        self._errors: dict[str, str] = {}
+        self.errors: dict[str, str] = {}
         self._station_notes: dict[str, list[str]] = {}
         self._new_rows: Counter[str] = Counter()
         self._updated: set[str] = set()
@@ -78,14 +82,13 @@ class Passage:
         overrides = None
         with self.attempt():
             overrides = read_overrides(self.archive)
-        logged = logged_stations(self.archive)
-        if unknown := sorted(set(overrides or ()) - set(logged)):
+        with_data = {*logged_stations(self.archive), *self.archive.stations_with_data()}
+        if unknown := sorted(set(overrides or ()) - with_data):
             self.notes.append(f"{FILE_NAME} names {', '.join(unknown)}, of which there is no data")
         chosen = set(self.stations if stations is None else stations)
         calls = {
             station: (self.run, station, None if overrides is None else overrides.get(station, []))
-            for station in logged
-            if station in chosen
+            for station in sorted(with_data & chosen)
         }
         for station, added in self._each(ingest, calls, "Checking"):
             self._new_rows[station] += added
@@ -121,7 +124,7 @@ class Passage:
         with self.attempt():
             ledgers, limits = self.ledgers(stations), self.settings.health_limits()
             self.steps.call(
-                update_health, self.archive, ledgers, self._errors, self.run.as_of, limits
+                update_health, self.archive, ledgers, self.errors, self.run.as_of, limits
             )
 
     def conclude(self, *, report: bool, news: bool) -> RunSummary:
@@ -140,7 +143,7 @@ class Passage:
         if report:
             with self.attempt():
                 limits = self.settings.health_limits()
-                path = self.steps.call(report_on, self.archive, summary, limits)
+                path = self.steps.call(report_on, self.archive, summary, limits, self.steps)
                 summary = replace(summary, report=path)
         duration_s = time.monotonic() - self._started
         summary = replace(summary, problems=tuple(self.problems), duration_s=duration_s)
@@ -155,7 +158,7 @@ class Passage:
             try:
                 yield load_ledger(self.archive, station)
             except DamagedFileError as error:
-                self._errors.setdefault(station, str(error))
+                self.errors.setdefault(station, str(error))
                 yield Ledger(station=station)
 
     @contextmanager
@@ -187,7 +190,7 @@ class Passage:
             self._note(staged.station, staged.notes)
             if staged.detided_days or staged.live_issued:
                 self._updated.add(staged.station)
-        arguments = (self.run, results, self.settings.workers)
+        arguments = (self.run, year, results, self.settings.workers)
         published = self.steps.call(publish_year, *arguments, label=str(year))
         self._days += published.days
         for problem in published.problems:
@@ -209,7 +212,7 @@ class Passage:
                 yield station, outcome
 
     def _fail(self, station: str, error: Exception) -> None:
-        self._errors.setdefault(station, _one_line(error))
+        self.errors.setdefault(station, _one_line(error))
         self.steps.log(logging.ERROR, f"{station}: {_one_line(error)}")
 
     def _note(self, station: str, notes: list[str]) -> None:
@@ -240,7 +243,7 @@ class Passage:
     def _result(self, ledger: Ledger) -> StationResult:
         station = ledger.station
         outcome: Outcome = "unchanged" if ledger.observed else "no_data"
-        if station in self._errors:
+        if station in self.errors:
             outcome = "failed"
         elif station in self._updated or self._new_rows[station]:
             outcome = "updated"
@@ -250,15 +253,15 @@ class Passage:
             self._new_rows[station],
             ledger.latest_sample,
             ledger.forecast_origin,
-            self._errors.get(station, ""),
+            self.errors.get(station, ""),
             tuple(self._station_notes.get(station, ())),
         )
 
 
-def report_on(archive: Archive, summary: RunSummary, limits: HealthLimits) -> Path:
+def report_on(archive: Archive, summary: RunSummary, limits: HealthLimits, steps: Steps) -> Path:
     from tasks.report import write_report  # Slow to import, and a poll never needs it.
 
-    return write_report(archive, summary, limits)
+    return write_report(archive, summary, limits, spread=steps.spread)
 
 
 def _one_line(error: Exception) -> str:

@@ -167,7 +167,10 @@ def _choose(passage: Passage, default: tuple[str, ...]) -> tuple[str, ...]:
     if stations := passage.settings.stations or default:
         return stations
     cause = passage.notes[0].partition("since ")[2] if passage.notes else "none is active"
-    raise TideeofError(f"found no stations ({cause}); check --source, or give --station")
+    raise TideeofError(
+        f"found no stations ({cause}); "
+        "check --source and the network, give --station, or try `tideeof demo`"
+    )
 
 
 def _check_source(passage: Passage, source: Source) -> None:

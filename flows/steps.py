@@ -31,6 +31,10 @@ class Steps:
             except Exception as error:
                 yield label, error
 
+    def spread(self, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+        """Parts of one step, which can be pickled. Their results come in order."""
+        return [job() for job in jobs]
+
     def log(self, level: int, message: str) -> None:
         logger.log(level, "%s", message)
 

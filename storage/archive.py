@@ -22,6 +22,7 @@ from tideeof.errors import TideeofError
 
 Stations = str | Iterable[str] | None
 
+_DAILY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.parquet")
 _STATION_ID = re.compile(r"[A-Za-z0-9]{1,16}")
 
 
@@ -151,9 +152,10 @@ class Archive:
         folder = self.path(schemas.OBSERVATIONS, station=station).parent
         return sorted(int(path.stem) for path in folder.glob("[0-9][0-9][0-9][0-9].parquet"))
 
-    def write(self, table: Table, path: Path, rows: pa.Table) -> bool:
+    def write(self, table: Table, path: Path, rows: pa.Table, *, sync: bool = True) -> bool:
         """Store rows that are in key order. Returns whether the file changed."""
-        return self.folder.write(path, encode_parquet(table, rows, simulated=self.simulated))
+        content = encode_parquet(table, rows, simulated=self.simulated)
+        return self.folder.write(path, content, sync=sync)
 
     def declare(self, *, simulated: bool | None = None) -> None:
         """Stamp the format version and, once it is known, the kind of data."""
@@ -197,14 +199,15 @@ class Archive:
             rows = read_parquet(table, path)
             if chosen is not None and table in schemas.DAILY_TABLES:
                 rows = rows.filter(pc.is_in(rows["station"], pa.array(chosen, pa.string())))
-            until = "end" if "end" in table.schema.names else table.dated_by
-            if first is not None:
-                rows = rows.filter(pc.greater_equal(rows[until].cast(schemas.TIME), first))
-            if last is not None:
-                rows = rows.filter(pc.less(rows[table.dated_by].cast(schemas.TIME), last))
             parts.append(rows)
+        rows = pa.concat_tables(parts)
+        until = "end" if "end" in table.schema.names else table.dated_by
+        if first is not None:
+            rows = rows.filter(pc.greater_equal(rows[until].cast(schemas.TIME), first))
+        if last is not None:
+            rows = rows.filter(pc.less(rows[table.dated_by].cast(schemas.TIME), last))
         # The files come in time order and the sort is stable, so this gives key order.
-        return _frame(pa.concat_tables(parts).sort_by("station"))
+        return _frame(rows.sort_by("station"))
 
     def _files_for(
         self,
@@ -229,12 +232,13 @@ class Archive:
         self, name: str, start: pd.Timestamp | None, end: pd.Timestamp | None
     ) -> Iterator[Path]:
         first = f"{start:%Y-%m-%d}" if start else "0"
-        last = f"{end:%Y-%m-%d}" if end else "a"
-        for folder in sorted((self.root / name).glob("[0-9][0-9][0-9][0-9]")):
+        last = f"{end - pd.Timedelta(microseconds=1):%Y-%m-%d}" if end else "a"
+        for folder in sorted((self.root / name).glob("[0-9][0-9][0-9][0-9]/")):
             if _within(int(folder.name), start, end):
-                for path in sorted(folder.glob("????-??-??.parquet")):
-                    if first <= path.stem <= last:
-                        yield path
+                # Names, since making a Path of each day of a year costs more than reading a few.
+                for file in sorted(os.listdir(folder)):  # noqa: PTH208
+                    if first <= file[:10] <= last and _DAILY_FILE.fullmatch(file):
+                        yield folder / file
 
 
 def _within(year: int, start: pd.Timestamp | None, end: pd.Timestamp | None) -> bool:

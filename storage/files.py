@@ -1,7 +1,7 @@
 """Whole-file reads and writes. Every change to an archive's content goes through `Folder`."""
 
+import errno
 import os
-import shutil
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,45 +29,58 @@ class Folder:
         # Outside every table's folder, so that no reader's glob can meet a partial file.
         return self.root / ".tmp"
 
-    def write(self, path: Path, content: bytes) -> bool:
-        """Replace `path` unless it already holds `content`. Returns whether it changed."""
+    def write(self, path: Path, content: bytes, *, sync: bool = True) -> bool:
+        """Replace `path` unless it already holds `content`. Returns whether it changed.
+
+        Whoever writes many files to one folder can leave `sync` off, and call it once.
+        """
         if path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content:
             return False
         temporary = self._unfinished / uuid.uuid4().hex
         try:
-            self._unfinished.mkdir(parents=True, exist_ok=True)
+            for folder in (temporary.parent, path.parent):
+                if not folder.is_dir():
+                    folder.mkdir(parents=True, exist_ok=True)
             with temporary.open("wb") as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            path.parent.mkdir(parents=True, exist_ok=True)
             temporary.replace(path)
-            _sync_folder(path.parent)
         except OSError as error:
             if temporary.exists():
                 temporary.unlink()
-            raise TideeofError(
-                f"cannot write {path}: {error.strerror}; nothing stored is lost, "
-                "so make room or mend permissions and run again"
-            ) from error
+            raise _cannot_write(path, error) from error
+        if sync:
+            self.sync(path.parent)
         return True
+
+    def sync(self, folder: Path) -> None:
+        """Make its renames durable, so that after a power cut no later write stands alone."""
+        if os.name == "posix" and folder.is_dir():
+            descriptor = os.open(folder, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # Some shared disks cannot.
+                    raise _cannot_write(folder, error) from error
+            finally:
+                os.close(descriptor)
 
     def write_model(self, path: Path, model: BaseModel) -> None:
         self.write(path, model.model_dump_json(indent=1).encode() + b"\n")
 
     def sweep(self) -> None:
         """Remove the partial files of killed runs. Only the lock's holder may call this."""
-        shutil.rmtree(self._unfinished, ignore_errors=True)
+        # By their names, since an archive may have been started in a folder with a .tmp of its own.
+        for partial in self._unfinished.glob("[0-9a-f]" * 32):
+            partial.unlink(missing_ok=True)
 
 
-def _sync_folder(folder: Path) -> None:
-    """Make a rename durable, so that after a power cut no later write stands without it."""
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+def _cannot_write(path: Path, error: OSError) -> TideeofError:
+    return TideeofError(
+        f"cannot write {path}: {error.strerror}; nothing stored is lost, "
+        "so make room or mend permissions and run again"
+    )
 
 
 def read_model(path: Path, model: type[Model]) -> Model | None:

@@ -128,8 +128,9 @@ def _detide(
     first = min(piece.days) - _DAYS_BEFORE * DAY
     last = max(piece.days) + EVENT_DAYS * DAY
     # An edge that falls in an outage moves out to its far side, or its gap rows would be lost.
-    start = max((d for d in ledger.observed if d < first - DETIDE_DAYS * DAY), default=date.min)
-    end = min((d for d in ledger.observed if d > last + DETIDE_DAYS * DAY), default=date.max)
+    start, end = first - DETIDE_DAYS * DAY, last + DETIDE_DAYS * DAY
+    start = max((day for day in ledger.observed if day < start), default=date.min)
+    end = min((day for day in ledger.observed if day > end), default=date.max)
     detided = detide(
         cut(flagged, max(start, first - _CONTEXT), min(end, last + _CONTEXT)),
         method=method,

@@ -24,6 +24,8 @@ def cut(frame: pd.DataFrame, first: date, last: date, column: str = "time") -> p
 def on_days(frame: pd.DataFrame, days: Set[date], column: str = "time") -> pd.DataFrame:
     if frame.empty:
         return frame
+    if days and len(days) == (max(days) - min(days)).days + 1:
+        return cut(frame, min(days), max(days), column)
     chosen = np.array(sorted(days), "datetime64[D]")
     return frame[np.isin(times(frame, column).astype("datetime64[D]"), chosen)]
 

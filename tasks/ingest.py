@@ -1,6 +1,9 @@
 """Bring a station's observations up to date with raw/ and with the operator's overrides."""
 
 from datetime import date, timedelta
+from pathlib import Path
+
+import pandas as pd
 
 from storage.archive import Archive
 from storage.days import days_from
@@ -13,6 +16,9 @@ from tasks.merge import finish_checks, merge_rows
 from tasks.ndbc import parse_download
 from tideeof.records import empty_record, merge_records
 
+# Each merge checks weeks of context again, so small downloads wait for the next. Half a year.
+_ROWS_WORTH_A_MERGE = 17_500
+
 
 def ingest(run: Run, station: str, overrides: list[Override] | None) -> int:
     """Returns the number of new rows. With `overrides` None, those last applied stay."""
@@ -20,17 +26,24 @@ def ingest(run: Run, station: str, overrides: list[Override] | None) -> int:
         if overrides is not None:
             _adopt_overrides(ledger, overrides)
         added = sum(_rebuild_year(run, archive, ledger, year) for year in sorted(ledger.to_rebuild))
-        for folder, entry in RawLog(archive, station).after(ledger.merged_through):
-            rows = parse_download(read_body(folder, entry), (entry.start, entry.end))
+        unmerged = RawLog(archive, station).after(ledger.merged_through)
+        rows = empty_record()
+        for folder, entry in unmerged:
+            rows = merge_records(rows, _rows_of(folder, entry))
             _recall_request(ledger, entry)
-            added += merge_rows(archive, ledger, rows, run.qc)
-            ledger.merged_through = entry.sequence
-            save_ledger(archive, ledger)
+            if len(rows) >= _ROWS_WORTH_A_MERGE or entry is unmerged[-1][1]:
+                added += merge_rows(archive, ledger, rows, run.qc)
+                ledger.merged_through, rows = entry.sequence, empty_record()
+                save_ledger(archive, ledger)
         finish_checks(archive, ledger, run.qc)
         if run.live:
             marks.mark_live(ledger, run.as_of)
         save_ledger(archive, ledger)
         return added
+
+
+def _rows_of(folder: Path, entry: RawEntry) -> pd.DataFrame:
+    return parse_download(read_body(folder, entry), (entry.start, entry.end))
 
 
 def _recall_request(ledger: Ledger, entry: RawEntry) -> None:
@@ -45,8 +58,8 @@ def _rebuild_year(run: Run, archive: Archive, ledger: Ledger, year: int) -> int:
     rows = empty_record()
     for folder, entry in RawLog(archive, ledger.station).after(0):
         if entry.start.year <= year <= entry.end.year:
-            download = parse_download(read_body(folder, entry), (entry.start, entry.end))
-            rows = merge_records(rows, cut(download, date(year, 1, 1), date(year, 12, 31)))
+            of_year = cut(_rows_of(folder, entry), date(year, 1, 1), date(year, 12, 31))
+            rows = merge_records(rows, of_year)
     added = merge_rows(archive, ledger, rows, run.qc)
     ledger.to_rebuild.remove(year)
     save_ledger(archive, ledger)

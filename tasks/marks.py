@@ -24,9 +24,10 @@ def mark_changed(ledger: Ledger, days: set[date]) -> None:
         reached.add(newest)  # The rows that waited for a later one become final.
     ledger.observed |= days
     # The gap rows of an outage hang on both its sides.
-    before = max((day for day in ledger.observed if day < min(days)), default=min(days))
-    after = min((day for day in ledger.observed if day > max(days)), default=max(days))
-    for near, far in ((before, min(days)), (max(days), after)):
+    first, last = min(days), max(days)
+    before = max((day for day in ledger.observed if day < first), default=first)
+    after = min((day for day in ledger.observed if day > last), default=last)
+    for near, far in ((before, first), (last, after)):
         if far - near > DAY:
             reached |= days_from(near, far)
     reached |= ledger.publishable() - filled

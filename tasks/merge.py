@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from storage.archive import Archive
-from storage.days import DAY, utc, whole_days
+from storage.days import DAY, days_from, utc, whole_days
 from storage.files import read_parquet
 from storage.ledger import Ledger, save_ledger
 from storage.observations import StationRecord
@@ -21,15 +21,19 @@ from tideeof.records import empty_record, merge_records
 
 # How far a row can change flags and segments: a step is looked for across an outage.
 QC_SPAN = whole_days(QC_REACH + LONGEST_BRIDGED_OUTAGE) * DAY
+# Bounds the memory, and takes a backfill's first year together with the days before it.
+_LONGEST_MERGE = 400 * DAY
 
 
 def merge_rows(archive: Archive, ledger: Ledger, rows: pd.DataFrame, qc: QcSettings) -> int:
     """Store `rows`, and check them and every day marked for it. Returns how many were new."""
-    arriving = days_with_rows(rows)
+    waiting = days_with_rows(rows) | ledger.to_check
     added = 0
-    for year in sorted({day.year for day in arriving | ledger.to_check}):
-        days = {day for day in arriving | ledger.to_check if day.year == year}
-        added += _merge_days(archive, ledger, days, cut(rows, min(days), max(days)), qc)
+    while waiting:
+        first = min(waiting)
+        days = waiting & days_from(first, first + _LONGEST_MERGE)
+        added += _merge_days(archive, ledger, days, cut(rows, first, max(days)), qc)
+        waiting -= days
     return added
 
 

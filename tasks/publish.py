@@ -28,7 +28,7 @@ class Published:
     problems: tuple[str, ...]
 
 
-def publish_year(run: Run, results: Sequence[Staged], threads: int = 1) -> Published:
+def publish_year(run: Run, year: int, results: Sequence[Staged], threads: int = 1) -> Published:
     """Then clears the marks, except those of a day whose file is damaged."""
     archive = Archive(run.root)
     results = sorted(results, key=lambda staged: staged.station)
@@ -44,6 +44,7 @@ def publish_year(run: Run, results: Sequence[Staged], threads: int = 1) -> Publi
                         damaged[day] = outcome
                     elif outcome and table is DETIDED:
                         changed.add(day)
+            archive.folder.sync(archive.path(table, day=date(year, 1, 1)).parent)
 
     problems = [str(error) for error in damaged.values()]
     for staged in results:
@@ -85,7 +86,7 @@ def _publish_day(
     day, stations, rows = update
     path = archive.path(table, day=day)
     if not path.exists():
-        return len(rows) > 0 and archive.write(table, path, rows)
+        return len(rows) > 0 and archive.write(table, path, rows, sync=False)
     try:
         stored = read_parquet(table, path)
     except DamagedFileError as error:
@@ -97,7 +98,7 @@ def _publish_day(
         live = stored.filter(pc.invert(stored["is_hindcast"]))
         rows = rows.filter(pc.invert(pc.is_in(_issues(rows), pc.unique(_issues(live)))))
     rows = table.sort(pa.concat_tables([stored.filter(pc.invert(replaced)), rows]))
-    return not _same(stored, rows) and archive.write(table, path, rows)
+    return not _same(stored, rows) and archive.write(table, path, rows, sync=False)
 
 
 def _finish_station(run: Run, staged: Staged, unpublished: set[date]) -> None:

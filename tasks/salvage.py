@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
-from itertools import count
+from itertools import count, groupby
 from pathlib import Path
 
 import pyarrow.compute as pc
@@ -29,6 +29,8 @@ from tasks.ndbc.spans import union
 from tasks.verify import INCOMPLETE, Damage
 from tideeof import builtin_basis
 
+_GONE = "a download is lost; a backfill of its days fetches it again"
+
 
 def salvage(run: Run, damage: list[Damage]) -> list[Damage]:
     """Returns what is lost for good: it cannot be computed from anything else."""
@@ -38,7 +40,9 @@ def salvage(run: Run, damage: list[Damage]) -> list[Damage]:
         parts[each.path.relative_to(archive.root).parts[0]].append(each.path)
     parts.pop(FILE_NAME, None)  # The operator's to mend.
     lost = list(_salvage_bases(archive, parts.pop("bases", [])))
-    lost_downloads = {path.parts[-3] for path in parts.pop("raw", [])}
+    in_raw = [path.relative_to(archive.root / "raw") for path in parts.pop("raw", [])]
+    lost_downloads = {path.parts[0] for path in in_raw}
+    lost += [Damage(archive.root / "raw" / path, _GONE) for path in in_raw if len(path.parts) == 1]
     for path in parts.pop("state", []):
         _set_aside(archive, path)
 
@@ -59,6 +63,13 @@ def salvage(run: Run, damage: list[Damage]) -> list[Damage]:
     for path in {path for paths in parts.values() for path in paths} - incomplete:
         _set_aside(archive, path)
     return lost
+
+
+def days_not_rebuilt(archive: Archive, before: Ledger, after: Ledger) -> Iterator[Damage]:
+    for year, days in groupby(sorted(before.observed - after.observed), lambda day: day.year):
+        path = archive.path(schemas.OBSERVATIONS, station=after.station, year=year)
+        gone = list(days)
+        yield Damage(path, f"raw/ lacks {len(gone)} of its days; backfill {gone[0]} to {gone[-1]}")
 
 
 def restore_gaps(run: Run, station: str) -> None:
@@ -132,7 +143,7 @@ def _drop_lost_downloads(archive: Archive, station: str) -> Iterator[Damage]:
                 read_body(index.parent, parse_entry(index, line))
                 sound.append(line + b"\n")
             except DamagedFileError as error:
-                broken[error.path] = "a download is lost; a backfill of its days fetches it again"
+                broken[error.path] = _GONE
         if broken:
             shutil.copyfile(index, _refuge(archive, index))
             archive.folder.write(index, b"".join(sound))

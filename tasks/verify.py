@@ -49,9 +49,13 @@ def verify(archive: Archive) -> list[Damage]:
     promises = _Promises(archive)
     for station in sorted({*stations_with_ledgers(archive), *logged_stations(archive)}):
         check(ledger_path(archive, station), partial(promises.read, station))
-        for index in RawLog(archive, station).indexes():
+        log, found_before = RawLog(archive, station), len(found)
+        for index in log.indexes():
             for line in index.read_bytes().splitlines():
-                check(index, partial(_check_download, index, line))
+                check(index, partial(_check_download, index, line, promises.downloads))
+        if promises.downloads and len(found) == found_before:
+            found[log.root] = f"{INCOMPLETE} downloads that were stored"
+        promises.downloads.clear()
     check(archive.bases.index_path, lambda: promises.bases.update(archive.bases.index().lineage))
     for basis_id in sorted(promises.bases.union(archive.bases.ids())):
         check(archive.bases.index_path, partial(archive.bases.load, basis_id))
@@ -75,6 +79,7 @@ class _Promises:
         self._archive = archive
         self.bases: set[str] = set()
         self.files: set[Path] = set()
+        self.downloads: set[str] = set()  # The checksums of the station last read.
         self.days: dict[Table, dict[str, set[date]]] = {
             table: {} for table in (schemas.OBSERVATIONS, schemas.DETIDED, schemas.FORECASTS)
         }
@@ -84,6 +89,7 @@ class _Promises:
         if not ledger_path(archive, station).exists():
             raise DamagedFileError(ledger_path(archive, station), MISSING)
         ledger = load_ledger(archive, station)
+        self.downloads.update(seen.sha256 for seen in ledger.seen.values())
         stored = ledger.observed - ledger.to_check
         published = (stored & ledger.wanted) - ledger.to_detide
         self.bases.update(basis_id for basis_id, days in ledger.basis_days.items() if days)
@@ -112,8 +118,10 @@ def _scored(ledger: Ledger) -> set[date]:
     return (newest & ledger.wanted) - ledger.to_score
 
 
-def _check_download(index: Path, line: bytes) -> None:
-    read_body(index.parent, parse_entry(index, line))
+def _check_download(index: Path, line: bytes, promised: set[str]) -> None:
+    entry = parse_entry(index, line)
+    read_body(index.parent, entry)
+    promised.discard(entry.sha256)
 
 
 def _files_in(archive: Archive, table: Table) -> list[Path]:

@@ -3,6 +3,7 @@
 import errno
 import os
 import signal
+import stat
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,11 +46,12 @@ def run_until_killed(fatal_write, completed, *arguments):
 
 
 def fill_disk(monkeypatch, writes_left):
-    sync, writes = os.fsync, []
+    sync, files = os.fsync, []
 
     def full(descriptor):
-        writes.append(descriptor)
-        if len(writes) > 2 * writes_left:  # A write syncs its file and its folder.
+        if stat.S_ISREG(os.fstat(descriptor).st_mode):
+            files.append(descriptor)
+        if len(files) > writes_left:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         sync(descriptor)
 

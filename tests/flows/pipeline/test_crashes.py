@@ -130,6 +130,14 @@ def test_two_runs_started_together_take_turns(scenes, tmp_path):
     assert_same_tables(archive, scene.undisturbed)
 
 
+def test_only_the_partial_files_of_runs_are_swept(tmp_path):
+    (tmp_path / ".tmp").mkdir()
+    for name in ("notes.txt", "0f" * 16):
+        (tmp_path / ".tmp" / name).touch()
+    with writer_lock(Archive(tmp_path).folder, "nightly"):
+        assert [path.name for path in (tmp_path / ".tmp").iterdir()] == ["notes.txt"]
+
+
 def test_a_worker_that_outlives_its_run_is_shut_out(scenes, tmp_path):
     archive = Archive(shutil.copytree(scenes["night"].start, tmp_path / "archive"))
     with suppress(KeyboardInterrupt), writer_lock(archive.folder, "nightly") as ticket:

@@ -10,7 +10,8 @@ from flows.settings import Settings
 from storage import Archive
 from tasks.ndbc.loopback import simulated_server
 from tasks.verify import verify
-from tests.archives import assert_same_tables, at, changed_files, night, snapshot, table
+from tests.archives import assert_same_tables, at, backfill, changed_files, night, snapshot, table
+from tests.crashing import fill_disk
 from tideeof.errors import TideeofError
 from tideeof.simulation import Glitch, LevelStep, SimulatedBuoy, Tsunami
 
@@ -128,6 +129,39 @@ def test_what_cannot_be_rebuilt_is_reported_once_and_set_aside(archive, sound, p
     assert damaged(archive) == []
     assert remains in [each.read_bytes() for each in archive.glob("damaged/**/*.1")]
     assert_same_tables(archive, sound, ["observations", "detided"])
+
+
+def test_days_that_raw_cannot_rebuild_are_named_and_fetched_again(archive, sound):
+    shutil.rmtree(archive / "raw" / "99001")
+    assert damaged(archive) == ["raw/99001"]
+    cut_short(archive / YEAR)
+    year, raw = mend(archive)
+    assert year.cause == "raw/ lacks 8 of its days; backfill 2023-12-24 to 2023-12-31"
+    assert raw.path == archive / "raw" / "99001"
+    with simulated_server(BUOYS) as server:
+        assert backfill(archive, server, "2023-12-24", "2023-12-31", LAST).ok
+    assert damaged(archive) == []
+    assert_same_tables(archive, sound, ["observations", "detided", "gaps"])
+
+
+def test_a_repair_keeps_the_method_and_thresholds_of_the_runs(tmp_path):
+    buoy = BUOYS[1].suffering(Glitch(at("2023-12-28")))
+    with simulated_server([buoy]) as server:
+        night(tmp_path / "a", server, LAST, method="eof", qc={"spike_min_m": 2, "step_min_m": 2})
+    archive = shutil.copytree(tmp_path / "a", tmp_path / "b")
+    delete(archive / "observations/99002/2023.parquet")
+    assert mend(archive) == []
+    assert_same_tables(archive, tmp_path / "a")
+
+
+def test_a_repair_that_fails_says_so_and_can_be_run_again(archive, sound, monkeypatch):
+    cut_short(archive / YEAR)
+    with monkeypatch.context() as patch:
+        fill_disk(patch, writes_left=3)
+        with pytest.raises(TideeofError, match=r"could not repair 99001: .* No space left"):
+            mend(archive)
+    assert mend(archive) == []
+    assert_same_tables(archive, sound)
 
 
 def test_a_damaged_basis_store_is_restored(archive, sound):

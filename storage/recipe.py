@@ -1,0 +1,31 @@
+"""The settings that shaped the latest published values, so that a repair makes the same ones."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel
+
+from storage.archive import Archive
+from storage.errors import DamagedFileError
+from storage.files import read_model
+
+
+class Recipe(BaseModel):
+    method: Literal["guarded", "eof"]
+    qc: dict[str, float]
+    health: dict[str, float]
+
+
+def load_recipe(archive: Archive) -> Recipe | None:
+    try:
+        return read_model(_path(archive), Recipe)
+    except DamagedFileError:
+        return None  # The next run writes it again.
+
+
+def save_recipe(archive: Archive, recipe: Recipe) -> None:
+    archive.folder.write_model(_path(archive), recipe)
+
+
+def _path(archive: Archive) -> Path:
+    return archive.root / "state" / "recipe.json"
