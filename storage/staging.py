@@ -31,7 +31,7 @@ class Staged(BaseModel):
     fingerprint: str  # Of everything the results depend on.
     detided_days: Days
     scored_days: Days
-    event_days: Days
+    event_days: Days = set()
     live_origin: datetime | None = None
     live_issued: bool = False
     notes: list[str] = []

@@ -20,15 +20,17 @@ from tasks.context import Run
 from tasks.forecasts import BasisLookup, forecast_days, issue_live
 from tasks.frames import cut, on_days
 from tasks.marks import DETIDE_DAYS, FORECAST_DAYS, HISTORY_DAYS, live_origin_due
-from tideeof import detide, find_events
+from tideeof import Basis, detide, find_events
 from tideeof.reach import FINAL_AFTER
 from tideeof.validation import CONTEXT_BEFORE, daily_metrics
 
-# Longer than any disturbance, so that one is always seen whole from the day of its onset.
-EVENT_DAYS = 4
+# A change can alter a disturbance that ended this long before it, or join two across a calm.
+EVENT_DAYS = 2
+# A failing sensor can be disturbed for months. One that lasts longer than this is not followed.
+_WIDEST_MARGIN = 256 * DAY
+_DAYS_BEFORE = max(EVENT_DAYS, whole_days(CONTEXT_BEFORE))
 # Marked days this close together are cheaper to compute in one go.
-_BRIDGE_DAYS = 2 * (EVENT_DAYS + DETIDE_DAYS)
-_DAYS_BEFORE = max(EVENT_DAYS, whole_days(CONTEXT_BEFORE)) + EVENT_DAYS
+_BRIDGE_DAYS = _DAYS_BEFORE + 4 * EVENT_DAYS + 2 * DETIDE_DAYS
 _CONTEXT = (HISTORY_DAYS + FORECAST_DAYS + 1) * DAY
 
 
@@ -67,7 +69,6 @@ def derive_year(run: Run, station: str, year: int, basis_id: str) -> Staged:
         fingerprint=hashlib.sha256(repr(inputs).encode()).hexdigest(),
         detided_days=days & ledger.to_detide,
         scored_days=days if run.scores else set(),
-        event_days=widen(days & ledger.to_detide, EVENT_DAYS, 0) & ledger.wanted,
         live_origin=origin,
     )
     earlier = find_staged(archive, year, station)
@@ -103,39 +104,64 @@ def _compute(
         parts[table].append(table.from_frame(rows, station=ledger.station))
 
     live = issue_live(record, staged, bases)
-    event_days = set(staged.event_days)
+    listed: set[date] = set()
     for piece in pieces:
         first, last = min(piece.days), max(piece.days)
-        flagged = record.days(first - _CONTEXT, last + _CONTEXT)
-        detided = _detide(flagged, ledger, piece, run.method, bases)
-        events = find_events(detided)
-        keep(schemas.DETIDED, detided, piece.days & staged.detided_days)
-        keep(schemas.EVENTS, events, {day for day in event_days if day <= last})
-        event_days = {day for day in event_days if day > last}
+        detided, events = _detide_past_events(record, ledger, piece, run.method, bases)
+        if days := piece.days & staged.detided_days:
+            keep(schemas.DETIDED, detided, days)
+            event_days = _with_whole_events(widen(days, EVENT_DAYS, 0), events) & ledger.wanted
+            keep(schemas.EVENTS, events, event_days - listed)
+            listed |= event_days
         if run.scores:
+            flagged = record.days(first - _CONTEXT, last + _CONTEXT)
             forecasts = forecast_days(archive, ledger, flagged, piece.days, live, bases, run.qc)
             as_of = ledger.horizon or run.as_of
             metrics = daily_metrics(flagged, detided, forecasts, sorted(piece.days), as_of, events)
             keep(schemas.FORECASTS, forecasts, piece.days)
             keep(schemas.METRICS, metrics, piece.days)
+    staged.event_days = listed
     return {table: pa.concat_tables(tables) for table, tables in parts.items()}
 
 
+def _detide_past_events(
+    record: StationRecord, ledger: Ledger, piece: _Piece, method: str, bases: BasisLookup
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The piece and its events, with margins that grow until they cut none of those."""
+    first, last = min(piece.days) - _DAYS_BEFORE * DAY, max(piece.days)
+    margin = 2 * EVENT_DAYS * DAY
+    while True:
+        start, end = first - margin, last + margin
+        detided = _detide(record, ledger, start, end, method, bases.load(piece.basis_id))
+        events = find_events(detided)
+        events = events[(events["end"] >= utc(first)) & (events["onset"] < utc(end))]
+        ours = events["onset"] < utc(last + DAY)
+        lacks_onset = events["onset"] < utc(start + DAY)
+        if not (lacks_onset | (ours & (events["end"] >= utc(end - DAY)))).any():
+            return detided, events
+        if margin >= _WIDEST_MARGIN:
+            return detided, events[~lacks_onset]
+        margin *= 4
+
+
 def _detide(
-    flagged: pd.DataFrame, ledger: Ledger, piece: _Piece, method: str, bases: BasisLookup
+    record: StationRecord, ledger: Ledger, first: date, last: date, method: str, basis: Basis
 ) -> pd.DataFrame:
-    """The piece with the context that events and metrics need."""
-    first = min(piece.days) - _DAYS_BEFORE * DAY
-    last = max(piece.days) + EVENT_DAYS * DAY
     # An edge that falls in an outage moves out to its far side, or its gap rows would be lost.
     start, end = first - DETIDE_DAYS * DAY, last + DETIDE_DAYS * DAY
-    start = max((day for day in ledger.observed if day < start), default=date.min)
-    end = min((day for day in ledger.observed if day > end), default=date.max)
-    detided = detide(
-        cut(flagged, max(start, first - _CONTEXT), min(end, last + _CONTEXT)),
-        method=method,
-        basis=bases.load(piece.basis_id),
-    )
+    start = max((day for day in ledger.observed if day < start), default=start)
+    end = min((day for day in ledger.observed if day > end), default=end)
+    flagged = record.days(max(start, first - _CONTEXT), min(end, last + _CONTEXT))
+    detided = detide(flagged, method=method, basis=basis)
     # After a long outage the record may go on beyond what was loaded.
     detided["is_final"] |= detided["time"] + FINAL_AFTER <= utc(max(ledger.observed))
     return cut(detided, first, last)
+
+
+def _with_whole_events(days: set[date], events: pd.DataFrame) -> set[date]:
+    """A disturbance that touches these days may have begun, or swallowed another, outside them."""
+    spans = [
+        days_from(onset.date(), end.date())
+        for onset, end in zip(events["onset"], events["end"], strict=True)
+    ]
+    return days.union(*(span for span in spans if span & days))

@@ -22,7 +22,15 @@ from tests.archives import (
     table,
 )
 from tideeof.errors import TideeofError
-from tideeof.simulation import Glitch, LevelStep, Outage, SimulatedBuoy, Tsunami, ndbc_text
+from tideeof.simulation import (
+    Degradation,
+    Glitch,
+    LevelStep,
+    Outage,
+    SimulatedBuoy,
+    Tsunami,
+    ndbc_text,
+)
 
 FIRST = "2023-12-28T03:00"
 SECOND = "2023-12-29T03:00"
@@ -98,6 +106,19 @@ def test_ten_nights_equal_one_backfill(tmp_path):
     assert_same_tables(tmp_path / "nights", tmp_path / "backfill", ["detided", "gaps", "events"])
     assert "wave" in set(table(tmp_path / "nights", "events")["classification"])
     assert table(tmp_path / "nights", "observations")["segment"].max() == 1
+
+
+def test_a_disturbance_of_weeks_is_listed_whole(tmp_path):
+    noisy = Degradation(at("2023-12-12"), noise_m=0.03), Degradation(at("2024-01-08"), 0.002)
+    buoy = SimulatedBuoy("99001", deployed=at("2023-12-08")).suffering(*noisy)
+    with simulated_server([buoy]) as server:
+        for day in ("2023-12-14", "2024-01-04", "2024-01-06", "2024-01-14"):
+            assert night(tmp_path, server, f"{day}T03:00").ok
+    record = buoy.record(at("2023-12-01"), at("2024-01-14T00:01"))
+    expected = tideeof.find_events(tideeof.detide(record))
+    assert (expected["end"] - expected["onset"]).max().days > 20
+    stored = table(tmp_path, "events").drop(columns="station")
+    pd.testing.assert_frame_equal(stored, expected, rtol=0, atol=1e-8)
 
 
 def test_outside_readers_need_no_options(archive):
