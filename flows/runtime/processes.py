@@ -4,9 +4,11 @@ Prefect's own process pool ships the whole run context with every task and loads
 worker. Python's breaks for all tasks when one worker dies. Here a death fails one call.
 """
 
+import importlib
 import os
 import pickle
 import queue
+import sys
 import threading
 import traceback
 from collections.abc import Callable
@@ -14,7 +16,7 @@ from typing import IO, Any
 
 import cloudpickle
 
-from flows.runtime.children import Child, private_stdout
+from flows.runtime.children import Child, paused_garbage_collection, private_stdout
 from tideeof.errors import TideeofError
 
 # Stations already fill the cores; more threads under each would only fight for them.
@@ -51,6 +53,12 @@ class ProcessPool:
             return outcome
         raise outcome
 
+    def warm_up(self, count: int, module: str) -> None:
+        """Start processes now, up to `count`, and have each import `module`. Does not wait."""
+        with self._lock:
+            while not self._closed and len(self._children) < count:
+                self._idle.put(self._start(module))
+
     def close(self) -> None:
         with self._lock:
             self._closed = True
@@ -61,10 +69,11 @@ class ProcessPool:
         with self._lock:
             if self._closed:
                 raise TideeofError("the run was stopped")
-            if not self._idle.empty():
-                return self._idle.get()
-            self._children.append(Child(__name__, environment=os.environ | ONE_BLAS_THREAD))
-            return self._children[-1]
+            return self._start() if self._idle.empty() else self._idle.get()
+
+    def _start(self, *modules: str) -> Child:
+        self._children.append(Child(__name__, *modules, environment=os.environ | ONE_BLAS_THREAD))
+        return self._children[-1]
 
 
 def _send(pipe: IO[bytes], message: bytes) -> None:
@@ -105,13 +114,16 @@ def _answer(request: bytes) -> bytes:
         return reply
 
 
-def _work() -> None:
+def _work(modules: list[str]) -> None:
     replies = private_stdout()
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    with paused_garbage_collection():
+        for module in modules:
+            importlib.import_module(module)
     while True:
         _send(replies, _answer(requests.get()))
 
 
 if __name__ == "__main__":
-    _work()
+    _work(sys.argv[1:])

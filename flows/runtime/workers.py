@@ -30,6 +30,11 @@ class StationWorkers:
     _processes: ProcessPool | None = None
     _cluster: TaskRunner[Any] | None = None
 
+    def warm_up(self, module: str) -> None:
+        """Have the worker processes, if there are any, load `module` while the flow goes on."""
+        if self._processes:
+            self._processes.warm_up(self.count, module)
+
     def map(
         self,
         task: Task[..., Result],

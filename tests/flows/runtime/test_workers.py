@@ -92,6 +92,16 @@ def test_a_dead_process_fails_only_its_own_call(pool):
     assert pool.call(len, bytes(3_000_000)) == 3_000_000
 
 
+def test_warmed_processes_have_imported_the_module_and_are_used(pool):
+    before = set(psutil.Process().children())
+    pool.warm_up(2, "colorsys")
+    pool.warm_up(2, "colorsys")
+    warmed = {child.pid for child in set(psutil.Process().children()) - before}
+    answers = {pool.call(lambda: (os.getpid(), "colorsys" in sys.modules)) for _ in range(3)}
+    assert len(warmed) == 2
+    assert answers == {(pid, True) for pid in warmed}
+
+
 def test_an_error_that_cannot_be_unpickled_keeps_its_words(pool):
     def fail():
         class AwkwardError(Exception):
