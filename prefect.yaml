@@ -39,4 +39,3 @@ deployments:
   - name: backfill
     entrypoint: flows/backfill.py:backfill
     work_pool: *work_pool
-    schedules: []

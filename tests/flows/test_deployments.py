@@ -46,7 +46,7 @@ def registered_schedules(api_url):
 def test_prefect_yaml_declares_the_schedules_of_serve():
     deployments = yaml.safe_load((ROOT / "prefect.yaml").read_text())["deployments"]
     in_file = {
-        d["name"]: [(s["cron"], s["timezone"], s["active"]) for s in d["schedules"]]
+        d["name"]: [(s["cron"], s["timezone"], s["active"]) for s in d.get("schedules", [])]
         for d in deployments
     }
     assert in_file == DECLARED
