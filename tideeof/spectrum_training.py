@@ -55,7 +55,7 @@ def _covariance_by_part(spectrum: Spectrum) -> Floats:
     lines = np.cos(2 * np.pi * np.outer(days, constituents.FREQUENCY_CPD)) * spectrum.line_variances
     return np.array(
         [
-            *(lines[:, constituents.BAND == band].sum(axis=1) for band in (0, 1)),
+            *(lines[:, band == constituents.BAND].sum(axis=1) for band in (0, 1)),
             *(part.rms_m**2 * part.correlation(days) for part in spectrum.background),
             spectrum.noise_m**2 * (days == 0),
         ]

@@ -140,7 +140,9 @@ def _score(basis: Basis, stations: Sequence[Samples]) -> dict[str, float]:
         for key, miss in zip(SCORES, misses, strict=True):
             if miss.size:
                 errors[key].append(float(np.sqrt(np.mean(miss**2))))
-    return {key: round(float(np.mean(values)), SCORE_DIGITS) for key, values in errors.items() if values}
+    return {
+        key: round(float(np.mean(values)), SCORE_DIGITS) for key, values in errors.items() if values
+    }
 
 
 def _wiener_errors(samples: Samples, basis: Basis) -> Floats:

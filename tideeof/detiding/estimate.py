@@ -7,6 +7,7 @@ import numpy as np
 from tideeof.arrays import Floats
 
 LARGEST_SIGMA_M = 0.1  # a tide less certain than this would pass for a tsunami
+FEWEST_SLOTS = 12  # in under three hours a long wave cannot be told from the tide
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,5 +25,5 @@ class TideEstimate:
 
     @classmethod
     def where_certain(cls, tide: Floats, sigma: Floats, filled_slots: Floats) -> "TideEstimate":
-        certain = sigma <= LARGEST_SIGMA_M
+        certain = (sigma <= LARGEST_SIGMA_M) & (filled_slots >= FEWEST_SLOTS)
         return cls(np.where(certain, tide, np.nan), np.where(certain, sigma, np.nan), filled_slots)

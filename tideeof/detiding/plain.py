@@ -12,8 +12,8 @@ from tideeof.sliding import fit_sliding
 
 WINDOW_S = (LUNAR_DAY_SLOTS - 1) * SLOT_S
 # Both limits come from real records with holes cut in them; see docs/method.md.
-FEWEST_FILLED_SLOTS = 40
-LARGEST_NOISE_GAIN = 4.0
+FEWEST_FILLED_SLOTS = 32
+LARGEST_NOISE_GAIN = 2.0
 # The very centre is a window's worst row for terdiurnal tide. Two hours to each side, errors cancel.
 WINDOW_SHIFTS = (-8, 8)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, LUNAR_DAY_SLOTS, SLOT_S, Bools, Floats, Ints
+from tideeof.arrays import DAY_S, SLOT_S, Bools, Floats, Ints
 from tideeof.basis import Basis
 from tideeof.detiding.estimate import TideEstimate
 from tideeof.detiding.kalman import TideFilter
@@ -41,9 +41,8 @@ def detide_realtime(replay: Replay, basis: Basis) -> TideEstimate:
         settled = replay.usable_when(joined)[start:stop]
         estimate = _Tracker(samples[start:stop], settled, basis.spectrum).run(steps[start:stop])
         tide[first:stop], sigma[first:stop] = estimate[:, first - start :]
-    window = np.searchsorted(samples.seconds, samples.seconds - LUNAR_DAY_SLOTS * SLOT_S)
-    filled = np.r_[0, np.cumsum(samples.usable * samples.interval_s / SLOT_S)]
-    return TideEstimate.where_certain(tide, sigma, filled[1:] - filled[np.maximum(window, began)])
+    filled = np.r_[0, np.cumsum(samples.usable * samples.interval_s)] / SLOT_S
+    return TideEstimate.where_certain(tide, sigma, filled[1:] - filled[began])
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +93,17 @@ class _Tracker:
         result[0] += self._level
         return result
 
-    def _mean(self, step: int, part: slice, rows: Floats, beyond: Floats, chosen: Bools) -> list[_Mean]:
+    def _mean(
+        self, step: int, part: slice, rows: Floats, beyond: Floats, chosen: Bools
+    ) -> list[_Mean]:
         count = np.count_nonzero(chosen)
         if not count:
             return []
         shaking = self._shaking[part][chosen].max() / count
         height = self._heights[part][chosen].sum() / count
-        return [_Mean(step, chosen @ rows / count, height, self._noise + shaking, beyond[chosen].max())]
+        return [
+            _Mean(step, chosen @ rows / count, height, self._noise + shaking, beyond[chosen].max())
+        ]
 
     def _correct(self, held: list[_Mean], step: int, part: slice, rows: Floats) -> Floats:
         """Each row of a step, given the held steps and the rows of its own step up to itself."""

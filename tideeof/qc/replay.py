@@ -142,7 +142,9 @@ def _replay(
 
 def _checkpoints(seconds: Ints, heights: Floats, settings: QcSettings) -> Ints:
     found = np.flatnonzero(surprises(seconds, heights, settings))
-    later = np.searchsorted(seconds, np.add.outer(seconds[1:][np.diff(seconds) > GAP_S], SECONDS_AFTER_A_GAP))
+    later = np.searchsorted(
+        seconds, np.add.outer(seconds[1:][np.diff(seconds) > GAP_S], SECONDS_AFTER_A_GAP)
+    )
     # A stuck sensor and a repeated day may begin without a jump.
     yesterday = np.searchsorted(seconds, seconds - DAY_S)
     stuck = seconds - np.maximum.accumulate(
