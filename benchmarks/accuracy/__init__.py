@@ -1,0 +1,1 @@
+"""Compare the detiding and forecast methods with their rivals on real records."""

@@ -1,0 +1,80 @@
+"""The real records and reference values in the folder that TIDEEOF_CORPUS names."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import tideeof
+
+QUIET_MONTH = pd.Timedelta(days=30)
+TOHOKU = pd.Timestamp("2011-03-11T05:46:24Z")
+
+
+@dataclass(frozen=True)
+class Crest:
+    """A real first crest, and the transmission that had not yet arrived when it passed."""
+
+    name: str
+    record: pd.DataFrame
+    gap: tuple[pd.Timestamp, pd.Timestamp]
+    time: pd.Timestamp
+    height_m: float
+
+    def as_known(self, until: pd.Timestamp) -> pd.DataFrame:
+        time = self.record["time"]
+        late = (time > self.gap[0]) & (time < self.gap[1])
+        return self.record[~late & (time <= until)].reset_index(drop=True)
+
+
+@dataclass(frozen=True)
+class Corpus:
+    folder: Path
+
+    @cached_property
+    def records(self) -> dict[str, pd.DataFrame]:
+        """Each excerpt by its file's name, such as 21418t2011."""
+        files = sorted((self.folder / "ndbc/data/historical/dart").glob("*.txt.gz"))
+        if not files:
+            raise FileNotFoundError(f"no yearly files under {self.folder}/ndbc")
+        return {path.name.split(".")[0]: tideeof.read_record(path) for path in files}
+
+    @cached_property
+    def quiet_months(self) -> dict[str, pd.DataFrame]:
+        """The 15-minute rows of each excerpt's first 30 days."""
+        return {
+            name: month[month["interval_s"] == 900].reset_index(drop=True)
+            for name, month in self.first_months.items()
+        }
+
+    @cached_property
+    def first_months(self) -> dict[str, pd.DataFrame]:
+        return {
+            name: record[record["time"] < record["time"].iloc[0] + QUIET_MONTH]
+            for name, record in self.records.items()
+        }
+
+    def crests(self) -> Iterator[Crest]:
+        for row in self._table("crests.csv", ["gap_start", "gap_end", "crest_time"]):
+            name = f"{row['station']}t{row['crest_time'].year}"
+            gap = (row["gap_start"], row["gap_end"])
+            yield Crest(name, self.records[name], gap, row["crest_time"], row["crest_m"])
+
+    def faults(self) -> list[dict]:
+        return self._table("faults.csv", ["first", "last"])
+
+    def tohoku_references(self) -> dict[str, pd.Series]:
+        """Independent residuals by time, for the records that have one."""
+        references = {}
+        for path in sorted((self.folder / "references").glob("*_2011_detided.txt")):
+            seconds, metres = np.loadtxt(path, unpack=True)
+            times = (TOHOKU + pd.to_timedelta(seconds, unit="s")).round("s")
+            references[f"{path.name[:5]}t2011"] = pd.Series(metres, times.as_unit("us"))
+        return references
+
+    def _table(self, name: str, times: list[str]) -> list[dict]:
+        path = self.folder / "references" / name
+        return pd.read_csv(path, dtype={"station": str}, parse_dates=times).to_dict("records")
