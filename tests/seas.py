@@ -1,0 +1,32 @@
+"""Simulated records for the tests of the science."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+
+from tideeof.simulation import SimulatedBuoy
+
+START = datetime(2015, 6, 1, tzinfo=UTC)
+BUOY = SimulatedBuoy("99001", noise_m=0.0012)
+
+
+def at(days=0, hours=0, minutes=0):
+    return pd.Timestamp(START) + pd.Timedelta(days=days, hours=hours, minutes=minutes)
+
+
+def sea(days, *incidents):
+    return BUOY.suffering(*incidents).record(START, at(days))
+
+
+def shifted(record, first, last, metres):
+    """With the heights from one time to another, both included, moved up."""
+    return record.assign(height_m=record["height_m"] + metres * record["time"].between(first, last))
+
+
+def without(record, first, last):
+    return record[~record["time"].between(first, last)].reset_index(drop=True)
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(np.asarray(values)))))

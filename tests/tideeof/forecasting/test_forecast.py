@@ -1,0 +1,128 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import tideeof
+from tests.seas import BUOY, at, rms, sea, shifted, without
+from tideeof import TooFewSamplesError, eof
+from tideeof.forecasting import hindcast
+from tideeof.simulation import Glitch, LevelStep, Outage, Trigger, Tsunami
+
+QUIET = sea(10)
+both_methods = pytest.mark.parametrize("method", ["eof", "wiener"])
+
+
+def error(forecast, level_m=0):
+    truth = BUOY.truth(forecast["time"])
+    return rms(forecast["tide_m"] - truth["tide_m"] - truth["background_m"] - level_m)
+
+
+@both_methods
+def test_a_forecast_covers_the_next_lunar_day(method):
+    forecast = tideeof.forecast(QUIET, method)
+    assert list(forecast) == [
+        *("origin", "method", "time", "lead_minutes"),
+        *("tide_m", "sigma_m", "is_hindcast", "basis_id"),
+    ]
+    assert set(forecast["origin"]) == {at(9, 23, 45)}
+    assert forecast["lead_minutes"].tolist() == list(range(15, 1486, 15))
+    assert forecast["time"].iloc[0] == at(10)
+    assert 0 < forecast["sigma_m"].iloc[0] < forecast["sigma_m"].iloc[-1] < 0.06
+    assert not forecast["is_hindcast"].any()
+    assert error(forecast) < 0.04
+
+
+def test_eof_is_the_papers_matrix():
+    matrix = eof.predicting_matrix(tideeof.builtin_basis().three_day)
+    expected = matrix @ QUIET["height_m"].tail(198)
+    np.testing.assert_allclose(tideeof.forecast(QUIET, "eof")["tide_m"], expected, 0, 1e-8)
+
+
+@both_methods
+@pytest.mark.parametrize(
+    "record",
+    [
+        QUIET.tail(198),
+        without(QUIET, at(9), at(9, 6)),
+        QUIET.sample(frac=0.75, random_state=0),
+        sea(10, Glitch(at(9, 20), 3)),
+        sea(10, Tsunami(at(9, 16, 7), height_m=0.1, period_minutes=15)),
+        QUIET.assign(time=QUIET["time"] + pd.Timedelta(seconds=1)),
+    ],
+    ids=["49.5 hours", "gap", "scattered gaps", "glitch", "event mode", "off the grid"],
+)
+def test_awkward_histories_still_forecast(method, record):
+    assert error(tideeof.forecast(record, method)) < 0.045
+
+
+@both_methods
+def test_an_origin_between_samples_is_honoured(method):
+    forecast = tideeof.forecast(QUIET, method, origin=at(8, 0, 7))
+    assert forecast["time"].iloc[0] == at(8, 0, 22)
+    assert forecast["is_hindcast"].all()
+    assert error(forecast) < 0.04
+
+
+@both_methods
+def test_a_gap_before_the_origin_widens_sigma(method):
+    whole, gappy = (
+        tideeof.forecast(record, method, origin=at(10))["sigma_m"].iloc[0]
+        for record in (QUIET, without(QUIET, at(9, 18), at(10)))
+    )
+    assert gappy > 1.2 * whole
+
+
+@both_methods
+def test_only_the_last_segment_is_used(method):
+    assert error(tideeof.forecast(shifted(QUIET, at(7), at(11), 2), method), level_m=2) < 0.04
+    with pytest.raises(TooFewSamplesError, match="no level step"):
+        tideeof.forecast(shifted(QUIET, at(9, 16), at(11), 2), method)
+
+
+@both_methods
+@pytest.mark.parametrize("rows", [0, 1, 30])
+def test_too_little_is_refused(method, rows):
+    with pytest.raises(TooFewSamplesError):
+        tideeof.forecast(QUIET.head(rows), method)
+
+
+@both_methods
+def test_a_stale_record_is_refused(method):
+    with pytest.raises(TooFewSamplesError):
+        tideeof.forecast(QUIET, method, origin=at(60))
+
+
+def test_a_hindcast_is_the_forecast_that_could_have_been_issued():
+    record = sea(
+        40,
+        *(Tsunami(at(30, 22)), Glitch(at(32)), Trigger(at(32, 23, 58))),
+        *(Outage(at(33, 19), at(34, 2)), LevelStep(at(35, 23), 1)),
+    )
+    origins = [at(day) for day in (3, *range(30, 40))]
+    made = hindcast(tideeof.quality_control(record), origins)
+    assert made["origin"].nunique() == 11
+    for (origin, method), rows in made.groupby(["origin", "method"]):
+        live = tideeof.forecast(record[record["time"] <= origin], method, origin)
+        np.testing.assert_allclose(
+            rows[["tide_m", "sigma_m"]], live[["tide_m", "sigma_m"]], 0, 1e-6
+        )
+
+
+def test_real_quiet_months(quiet_months):
+    scored = []
+    for name, month in quiet_months.items():
+        origins = month["time"].iloc[0] + pd.to_timedelta(range(15, 29), unit="D")
+        good = month[month["qc_flag"] == 1]
+        rows = hindcast(month, origins).merge(good, on="time").assign(record=name)
+        scored.append(
+            rows[rows["segment"] == rows["origin"].map(month.set_index("time")["segment"])]
+        )
+    rows = pd.concat(scored).eval("miss = abs(tide_m - height_m)")
+    rmse = rows.groupby(["record", "method"])["miss"].agg(rms).unstack()
+    ratio = rmse["wiener"] / rmse["eof"]
+    assert len(ratio) == 21
+    assert rmse["eof"].median() <= 0.026
+    assert ratio.median() <= 0.65
+    assert ratio.max() < 1
+    covered = (rows["miss"] <= 1.96 * rows["sigma_m"]).groupby(rows["method"]).mean()
+    assert covered.between(0.92, 0.98).all()

@@ -1,0 +1,155 @@
+"""Faults of known place and size, in simulated records."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.seas import at, sea, shifted, without
+from tideeof import FlagOverride, QcSettings, TideeofError, quality_control
+from tideeof.simulation import Trigger, Tsunami
+
+QUIET = sea(6)
+WAVY = sea(6, Tsunami(at(3), height_m=0.5))
+
+
+def doubted(record, **options):
+    """The reason and the flag of each sample that did not pass, by time."""
+    checked = quality_control(record, **options)
+    np.testing.assert_array_equal(checked["height_m"], record["height_m"])
+    rows = checked[checked["qc_flag"].isin([2, 3, 4])]
+    return {row.time: (row.qc_reason, row.qc_flag) for row in rows.itertuples()}
+
+
+def span(record, first, last, verdict):
+    return dict.fromkeys(record.dropna()["time"][lambda time: time.between(first, last)], verdict)
+
+
+@pytest.mark.parametrize(
+    "incident",
+    [
+        Trigger(at(3), shaking_m=0.5),
+        *(
+            Tsunami(at(3), height_m=height, period_minutes=period)
+            for height in (0.05, -0.4, 2.0)
+            for period in (6, 25, 90)
+        ),
+    ],
+)
+def test_shaking_and_waves_are_real_data(incident):
+    checked = quality_control(sea(6, incident))
+    assert set(checked["qc_flag"]) <= {1, 9}
+    assert set(checked["segment"]) == {0}
+
+
+@pytest.mark.parametrize("record", [QUIET, WAVY], ids=["calm", "in a wave"])
+@pytest.mark.parametrize(("metres", "reason"), [(0.4, "spike"), (-40, "gross_range")])
+def test_a_glitch_fails_and_its_neighbours_stay_good(record, metres, reason):
+    assert doubted(shifted(record, at(3, 3), at(3, 3), metres)) == {at(3, 3): (reason, 4)}
+
+
+def test_a_small_lone_value_is_only_suspect():
+    assert doubted(shifted(QUIET, at(3), at(3), 0.06)) == {at(3): ("small_spike", 3)}
+
+
+@pytest.mark.parametrize("minutes", [15, 45, 150, 300])
+def test_a_run_that_returns_to_its_level_fails_whole(minutes):
+    first, last = at(3), at(3, 0, minutes)
+    record = shifted(QUIET, first, last, -0.6)
+    assert doubted(record) == span(record, first, last, ("offset_run", 4))
+    assert quality_control(record)["segment"].max() == 0
+
+
+def test_a_mean_that_straddles_an_offset_run_does_not_hide_it():
+    record = sea(6, Trigger(at(3), shaking_m=0))
+    quick = record["interval_s"] == 15
+    record.loc[quick & record["time"].between(at(3, 0, 1), at(3, 0, 2.25)), "height_m"] += 0.2
+    record.loc[~quick & (record["time"] == at(3, 0, 1)), "height_m"] += 0.2
+    record.loc[~quick & (record["time"] == at(3, 0, 2)), "height_m"] += 0.1
+    checked = quality_control(record)
+    assert (checked["qc_flag"] == 4).sum() == 8
+    assert checked["segment"].max() == 0
+
+
+def test_a_burst_fails_with_its_lesser_values():
+    record = WAVY.copy()
+    rows = record.index[record["time"].between(at(3, 5, 1), at(3, 5, 8))]
+    record.loc[rows, "height_m"] += [30, -12, 2.8, 41, -3, 9, -25, 17]
+    assert record.index[quality_control(record)["qc_flag"] == 4].tolist() == rows.tolist()
+
+
+def test_a_stuck_sensor_fails():
+    record = QUIET.copy()
+    stuck = record["time"].between(at(3), at(3, 5))
+    record.loc[stuck, "height_m"] = record["height_m"][stuck].iloc[0]
+    assert doubted(record) == span(record, at(3, 0, 15), at(3, 5), ("flat_line", 4))
+
+
+def test_a_day_sent_again_fails_and_the_original_does_not():
+    record = QUIET.copy()
+    record.loc[288:383, "height_m"] = record["height_m"][192:288].to_numpy()
+    assert doubted(record) == span(record, at(3), at(3, 23, 45), ("repeated_day", 4))
+
+
+def test_an_echo_is_suspect_and_the_echo_of_a_glitch_fails():
+    record = shifted(WAVY, at(3, 5, 2), at(3, 5, 2), 1)
+    echoes = record[record["time"].isin([at(3, 4, 2), at(3, 5, 2)])]
+    echoes = echoes.assign(time=echoes["time"] + pd.Timedelta(seconds=30))
+    assert doubted(pd.concat([record, echoes]).sort_values(["time", "interval_s"])) == {
+        at(3, 4, 2.5): ("echo", 3),
+        at(3, 5, 2): ("spike", 4),
+        at(3, 5, 2.5): ("spike", 4),
+    }
+
+
+def test_rows_before_any_buoy_or_after_now_fail():
+    record, stray = QUIET.copy(), pd.Timestamp("1970-01-01", tz="UTC")
+    record.loc[0, "time"] = stray
+    late = span(record, at(5, 23, 15), at(6), ("impossible_time", 4))
+    assert doubted(record, now=at(5, 22)) == {stray: ("impossible_time", 4), **late}
+
+
+def test_the_newest_sample_is_judged_again_when_more_arrive():
+    glitchy = shifted(QUIET, at(3), at(3), 0.5)
+    assert doubted(glitchy[glitchy["time"] <= at(3)]) == {at(3): ("provisional", 3)}
+    assert doubted(glitchy[glitchy["time"] <= at(3, 2)]) == {at(3): ("spike", 4)}
+
+
+@pytest.mark.parametrize(("metres", "outage_hours"), [(0.12, 0), (-3, 0), (0.25, 29), (400, 6)])
+def test_a_step_starts_a_segment_and_fails_nothing(metres, outage_hours):
+    record = without(shifted(QUIET, at(3), at(9), metres), at(3, -outage_hours), at(3, 0, -1))
+    checked = quality_control(record)
+    assert checked["segment"].tolist() == (record["time"] >= at(3)).astype(int).tolist()
+    assert set(checked["qc_flag"]) == {1}
+
+
+@pytest.mark.parametrize(("days", "segments"), [(0.25, 1), (1.2, 1), (4, 1), (7.5, 2)])
+def test_only_an_outage_of_over_a_week_starts_a_segment_by_itself(days, segments):
+    assert quality_control(without(sea(14), at(3), at(3 + days)))["segment"].nunique() == segments
+
+
+def test_an_operator_overrules_the_checks_both_ways():
+    overrides = [FlagOverride(at(2), at(2), 4, "cable"), FlagOverride(at(3), at(3), 1)]
+    assert doubted(shifted(QUIET, at(3), at(3), 1), overrides=overrides) == {
+        at(2): ("operator: cable", 4)
+    }
+
+
+def test_a_threshold_can_be_changed():
+    record = shifted(QUIET, at(3), at(3), 0.3)
+    assert doubted(record)
+    assert not doubted(record, settings=QcSettings(spike_min_m=0.5))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: QcSettings(spike_ratio=0),
+        lambda: QcSettings(flat_hours=float("nan")),
+        lambda: FlagOverride(at(2), at(1), 4),
+        lambda: FlagOverride(at(1), at(2), 9),
+        lambda: FlagOverride("soon", at(2), 4),
+    ],
+)
+def test_nonsense_settings_are_refused(make):
+    with pytest.raises(TideeofError):
+        make()

@@ -1,0 +1,67 @@
+import pandas as pd
+import pytest
+
+import tideeof
+from tests.seas import rms
+
+FAULTS, CRESTS = 22, 8
+
+
+def failed_times(checked):
+    return checked["time"][checked["qc_flag"] == 4]
+
+
+@pytest.mark.parametrize("number", range(FAULTS))
+def test_each_listed_fault(real, flagged, number):
+    assert len(real.faults()) == FAULTS
+    fault = real.faults()[number]
+    checked = flagged.get(f"{fault['station']}t{fault['first'].year}")
+    if fault["first"] > checked["time"].iloc[-1]:
+        path = real.folder / "files" / f"{fault['station']}_2011_june.csv"
+        checked = tideeof.quality_control(tideeof.read_record(path))
+    rows = checked[checked["time"].between(fault["first"], fault["last"])].dropna(subset="height_m")
+    assert len(rows)
+    if fault["kind"] == "step":
+        assert rows["segment"].iloc[-1] == rows["segment"].iloc[0] + 1
+    elif fault["kind"] == "real":
+        assert set(rows["qc_flag"]) == {1}
+    elif fault["kind"] == "burst":
+        garbage = (
+            rows["height_m"] - checked["height_m"].iloc[: rows.index[0]].dropna().iloc[-1]
+        ).abs() > 1
+        assert rows["qc_flag"][garbage].tolist() == [4] * 21
+    else:
+        assert set(rows["qc_flag"]) == {4}
+
+
+@pytest.mark.parametrize("number", range(CRESTS))
+def test_each_first_crest_passes(real, flagged, number):
+    crest = list(real.crests())[number]
+    checked = flagged[crest.name].dropna(subset="height_m")
+    near = (checked["time"] - crest.time).abs() <= pd.Timedelta(minutes=5)
+    assert set(checked["qc_flag"][near]) == {1}
+
+
+def test_the_quiet_months_lose_only_their_listed_fault(quiet_months):
+    doubted = {name: m["qc_flag"].isin([3, 4]).sum() for name, m in quiet_months.items()}
+    assert {name: count for name, count in doubted.items() if count} == {"46411t2009": 4}
+
+
+def test_no_other_excerpt_has_a_step(flagged):
+    assert [name for name, checked in flagged.items() if checked["segment"].any()] == ["54401t2009"]
+
+
+def test_qc_is_what_lets_46411_fit(real):
+    month = real.quiet_months["46411t2009"].dropna()
+    assert rms(tideeof.detide(month, "eof")["residual_m"].dropna()) < 0.004
+    assert rms(tideeof.detide(month.assign(qc_flag=1), "eof")["residual_m"].dropna()) > 0.04
+
+
+def test_an_offset_run_on_the_crest_of_a_wave_fails(flagged):
+    failed = failed_times(flagged["21413t2010"]).dt.strftime("%d %H:%M:%S")
+    assert (failed.iloc[0], failed.iloc[-1]) == ("28 04:18:00", "28 04:19:15")
+
+
+def test_a_wave_is_recovered_from_among_garbage(real):
+    detided = tideeof.detide(tideeof.read_record(real.folder / "files/21416_2011_5day.txt"))
+    assert 0.3 < detided["residual_m"].abs().max() < 0.4

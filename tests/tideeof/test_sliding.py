@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+import tideeof
+from tests.seas import at, sea, without
+from tideeof import eof
+from tideeof.grid import lay_out
+from tideeof.qc import flagged_samples
+from tideeof.simulation import Tsunami
+from tideeof.sliding import fit_sliding
+
+MODES = tideeof.builtin_basis().one_day
+
+
+def one_window(samples, centre_s, time_s):
+    """The paper's fit, done the slow way."""
+    start = np.clip(centre_s - 49 * 900, samples.seconds[0], samples.seconds[-1] - 98 * 900)
+    window = samples.between(start, start + 98 * 900)
+    coefficients = eof.fit_fragment(MODES, (window.seconds - start) / 60, window.height_m)
+    return (MODES.at((time_s - start) / 60) @ coefficients)[0]
+
+
+@pytest.mark.parametrize("shifts", [(0,), (-8, 8), (3,)])
+def test_every_row_gets_the_least_squares_fit_of_its_own_windows(shifts):
+    record = without(sea(6, Tsunami(at(3, 0, 7), hours=3)), at(2, 2), at(2, 6)).dropna()
+    samples = flagged_samples(record.assign(qc_flag=1))
+    fit = fit_sliding(
+        lay_out(samples), samples.height_m, np.ones(len(samples)), MODES, None, shifts
+    )
+    for row in [*range(0, len(samples), 7), len(samples) - 1]:
+        time = samples.seconds[row]
+        past = time % 900
+        early, late = (
+            np.mean([one_window(samples, node + 900 * shift, time) for shift in shifts])
+            for node in (time - past, time - past + 900)
+        )
+        assert fit.tide_m[row] == pytest.approx(early + past / 900 * (late - early), abs=1e-8)
