@@ -30,7 +30,7 @@ def to_times(seconds: Ints) -> pd.DatetimeIndex:
 def instant_seconds(time: object, name: str) -> int:
     """Seconds since 1970 of one time given by a caller. A time without a zone is UTC."""
     try:
-        stamp = pd.NaT if isinstance(time, int | float) else pd.Timestamp(time)  # type: ignore[arg-type]
+        stamp = pd.NaT if isinstance(time, int | float) else pd.Timestamp(time)  # type: ignore[call-overload]
     except (ValueError, TypeError):
         stamp = pd.NaT
     if not isinstance(stamp, pd.Timestamp):
@@ -47,7 +47,8 @@ def runs(mask: Bools) -> tuple[Ints, Ints]:
 def ranges(starts: Ints, stops: Ints) -> Ints:
     """Every index of the ranges ``start:stop``, one range after another."""
     lengths = np.maximum(stops - starts, 0)
-    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+    shifts = starts - np.cumsum(lengths) + lengths
+    return np.asarray(np.repeat(shifts, lengths) + np.arange(lengths.sum()))
 
 
 def within(times: Ints, moments: Ints, reach: int) -> Bools:
@@ -55,6 +56,11 @@ def within(times: Ints, moments: Ints, reach: int) -> Bools:
     starts = np.bincount(np.searchsorted(times, moments - reach), minlength=len(times) + 1)
     stops = np.bincount(np.searchsorted(times, moments + reach, "right"), minlength=len(times) + 1)
     return np.cumsum(starts - stops)[:-1] > 0
+
+
+def totals(groups: Ints, values: Floats, size: int) -> Floats:
+    """The sum of the values in each of `size` groups."""
+    return np.bincount(groups, values, size).astype(np.float64, copy=False)
 
 
 def neighbourhoods(values: Floats, before: int, after: int, fill: float = 0.0) -> Floats:
@@ -68,4 +74,4 @@ def row_quantile(rows: Floats, share: float) -> Floats:
     ordered = np.sort(rows, axis=1)
     count = rows.shape[1] - np.count_nonzero(np.isnan(ordered), axis=1)
     rank = np.rint(share * np.maximum(count - 1, 0)).astype(np.int64)
-    return ordered[np.arange(len(rows)), rank]
+    return np.asarray(ordered[np.arange(len(rows)), rank])

@@ -50,7 +50,7 @@ def find_events(detided: pd.DataFrame) -> pd.DataFrame:
     events = []
     for onset, end in _with_codas(sea, _disturbed_spans(sea)):
         inside = (seconds >= onset) & (seconds <= end)
-        events.append(_sea_event(sea, onset, end, np.count_nonzero(failed & inside)))
+        events.append(_sea_event(sea, onset, end, int((failed & inside).sum())))
         failed = failed & ~inside
     # A run of glitches is cut where another event lies between them.
     between = np.searchsorted([event.onset for event in events], seconds)

@@ -25,4 +25,4 @@ def draw_fragments(samples: Samples, length: int, count: int, rng: np.random.Gen
     """Up to `count` different quiet fragments, one to a row."""
     heights, starts = quiet_starts(samples, length)
     chosen = np.sort(rng.choice(starts, min(count, len(starts)), replace=False))
-    return heights[chosen[:, None] + np.arange(length)]
+    return np.asarray(heights[chosen[:, None] + np.arange(length)])

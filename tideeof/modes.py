@@ -87,9 +87,9 @@ class Modes:
 
 def preassigned_modes(length: int, trend: bool = False) -> Floats:
     """The constant, and with `trend` a straight line too, as orthonormal columns."""
-    columns = [np.ones(length)]
+    columns: list[Floats] = [np.ones(length)]
     if trend:
-        columns.append(np.arange(length) - (length - 1) / 2)
+        columns.append(np.arange(length, dtype=np.float64) - (length - 1) / 2)
     return np.column_stack([column / np.linalg.norm(column) for column in columns])
 
 

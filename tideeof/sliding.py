@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial.polynomial import polyval
 
-from tideeof.arrays import LUNAR_DAY_SLOTS, Bools, Floats, Ints
+from tideeof.arrays import LUNAR_DAY_SLOTS, Bools, Floats, Ints, totals
 from tideeof.grid import HALF_WINDOW_SLOTS, OUTSIDE, Grid
 from tideeof.modes import Modes
 
@@ -57,7 +57,7 @@ def fit_sliding(
     slots = _Slots(grid, heights, weights)
     inside = grid.slot != OUTSIDE if wanted is None else wanted
     easy = inside & (grid.fraction == 0)
-    filled = inside * float(LUNAR_DAY_SLOTS)
+    filled = np.where(inside, float(LUNAR_DAY_SLOTS), 0.0)
     for shift in shifts:
         centre = np.clip(grid.slot + shift, grid.earliest, grid.latest)
         easy &= (centre == grid.slot + shift) & slots.plain[centre]
@@ -115,7 +115,7 @@ class _Slots:
 
     def __init__(self, grid: Grid, heights: Floats, weights: Floats) -> None:
         def total(rows: Ints, values: Floats) -> Floats:
-            return np.bincount(grid.slot[rows], values, grid.size).astype(np.float64, copy=False)
+            return totals(grid.slot[rows], values, grid.size)
 
         weighted = weights * (heights - grid.level_m)
         on = np.flatnonzero((weights > 0) & (grid.fraction == 0))

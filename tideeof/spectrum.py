@@ -48,7 +48,8 @@ class Spectrum:
         return np.asarray(amplitudes**2 / 2)
 
     def background_covariance(self, lag_days: Floats) -> Floats:
-        return np.sum([part.rms_m**2 * part.correlation(lag_days) for part in self.background], 0)
+        parts = [part.rms_m**2 * part.correlation(lag_days) for part in self.background]
+        return np.asarray(np.sum(parts, axis=0))
 
     def covariance(self, lag_days: Floats) -> Floats:
         """The covariance of lines and background at each lag, in m², without the noise."""
@@ -58,7 +59,8 @@ class Spectrum:
     def fragment_covariance(self, length: int) -> Floats:
         """The covariance of `length` 15-minute samples, without the noise."""
         slots = np.arange(length)
-        return self.covariance(slots * SLOT_S / DAY_S)[np.abs(slots[:, None] - slots)]
+        by_lag = self.covariance(slots * SLOT_S / DAY_S)
+        return np.asarray(by_lag[np.abs(slots[:, None] - slots)])
 
 
 # Round figures typical of the open ocean. A refresh replaces the amplitudes with measured ones.

@@ -121,7 +121,7 @@ def _spread_fragments(samples: Samples, length: int) -> Floats:
     for start in starts.tolist():
         if not chosen or start >= chosen[-1] + length // 2:
             chosen.append(start)
-    return heights[np.array(chosen, dtype=np.int64)[:, None] + np.arange(length)]
+    return heights.take(np.array(chosen, dtype=np.int64)[:, None] + np.arange(length))
 
 
 def _score(basis: Basis, stations: Sequence[Samples]) -> dict[str, float]:

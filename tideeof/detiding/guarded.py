@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, HOUR_S, LUNAR_DAY_SLOTS, SLOT_S, Bools, Floats, within
+from tideeof.arrays import DAY_S, HOUR_S, LUNAR_DAY_SLOTS, SLOT_S, Bools, Floats, totals, within
 from tideeof.basis import Basis
 from tideeof.detiding import tracking
 from tideeof.detiding.estimate import TideEstimate
@@ -78,9 +78,9 @@ def _wave_variance(
     """For each slot, the variance that waves add to its mean, in m²."""
     rows = np.flatnonzero((share > 0) & ~np.isnan(residual))
     slot, weights, residual = grid.slot[rows], share[rows], residual[rows]
-    filled = np.bincount(slot, weights, grid.size)
-    mean = np.bincount(slot, weights * residual, grid.size)
-    energy = np.bincount(slot, weights * (residual**2 - shaking[rows]), grid.size)
+    filled = totals(slot, weights, grid.size)
+    mean = totals(slot, weights * residual, grid.size)
+    energy = totals(slot, weights * (residual**2 - shaking[rows]), grid.size)
     scatter = np.maximum(energy - mean**2, 0)
     if is_first:
         # The first fit is bent for hours around a large wave; that must not count as waves.

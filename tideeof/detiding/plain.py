@@ -14,7 +14,7 @@ WINDOW_S = (LUNAR_DAY_SLOTS - 1) * SLOT_S
 # Both limits come from real records with holes cut in them; see docs/method.md.
 FEWEST_FILLED_SLOTS = 32
 LARGEST_NOISE_GAIN = 2.0
-# The very centre is a window's worst row for terdiurnal tide. Two hours to each side, errors cancel.
+# The centre is a window's worst row for terdiurnal tide. Two hours to each side, errors cancel.
 WINDOW_SHIFTS = (-8, 8)
 
 

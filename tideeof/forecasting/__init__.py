@@ -62,9 +62,10 @@ def forecast(
         origin_s = int(samples.seconds[samples.usable][-1])
     prediction = _predict(History.before(samples, origin_s), origin_s, method, basis)
     if prediction is None:
+        when = to_times(np.array([origin_s]))[0]
         raise TooFewSamplesError(
-            f"too few usable samples to forecast from {to_times(np.array([origin_s]))[0]:%Y-%m-%dT%H:%M}: "
-            f"{method} needs {NEEDS[method]}, with no level step; give a longer record or another origin"
+            f"too few usable samples to forecast from {when:%Y-%m-%dT%H:%M}: {method} needs "
+            f"{NEEDS[method]}, with no level step; give a longer record or another origin"
         )
     return _table([(origin_s, method, prediction)], basis, is_hindcast)
 

@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import DAY_S, HOUR_S
+from tideeof.arrays import DAY_S, HOUR_S, to_seconds
 from tideeof.forecasting.nodes import NODE_REACH_S, Nodes, to_nodes
 from tideeof.forecasting.wiener import HISTORY_S
 from tideeof.qc import flagged_samples
@@ -66,7 +66,7 @@ class Hindsight:
         doubted = surprises(measured.seconds, measured.height_m, settings) | ~measured.usable
         self._doubts = measured.seconds[doubted]
         by_operator = flagged.get("qc_reason", pd.Series(dtype="str")).str.startswith("operator")
-        self._ordered = flagged_samples(flagged[by_operator]).seconds if by_operator.any() else []
+        self._ordered = to_seconds(flagged["time"])[np.flatnonzero(by_operator)]
 
     def known_at(self, origin_s: int) -> History:
         past = self._samples.between(origin_s - HISTORY_S - DAY_S, origin_s)

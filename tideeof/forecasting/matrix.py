@@ -60,7 +60,7 @@ def predict(history: Samples, origin_s: int, basis: Basis) -> Prediction | None:
 def _pattern(basis: Basis, filled: bytes) -> _Pattern:
     slots: Ints = np.frombuffer(filled, dtype=np.int64)
     covariance, vectors = _covariance(basis), basis.three_day.vectors
-    inverse = np.linalg.pinv(vectors[slots])
+    inverse = np.asarray(np.linalg.pinv(vectors[slots]), dtype=np.float64)
     with_samples = inverse @ covariance[slots]
     fitted = vectors @ (with_samples[:, slots] @ inverse.T) - 2 * with_samples.T
     errors = np.diag(covariance) + np.einsum("tk,tk->t", fitted, vectors)

@@ -29,7 +29,7 @@ LEVEL_PRIOR_M = 1.0
 LINES = len(constituents.NAMES)
 BAND_OF_COLUMN = np.tile(constituents.BAND, 2)
 IS_SPARSE = LAGS % SPARSE_SLOTS == 0
-# The background is measured after the lines have taken their share of it, and storms come in spells.
+# The background is measured after the lines have taken a share of it, and storms come in spells.
 SIGMA_FACTOR = 1.1
 
 ADMITTANCE_WIDTH_CPD = 0.1  # the ocean answers lines this close together much alike
@@ -142,7 +142,7 @@ def _admittance_precision(own_share: float) -> tuple[Floats, float]:
     apart = np.subtract.outer(constituents.FREQUENCY_CPD, constituents.FREQUENCY_CPD)
     shared = np.exp(-0.5 * (apart / ADMITTANCE_WIDTH_CPD) ** 2) * (np.abs(apart) < 0.5)
     inverse = np.linalg.inv((shared + own_share**2 * np.eye(LINES)) / (1 + own_share**2))
-    return np.kron(2 * np.eye(2), inverse), float(np.linalg.slogdet(inverse)[1])
+    return np.kron(2 * np.eye(2), inverse).astype(np.float64), float(np.linalg.slogdet(inverse)[1])
 
 
 def _band_amplitudes(coefficients: Floats, equilibrium: Complexes) -> Floats:

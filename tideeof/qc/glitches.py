@@ -128,7 +128,7 @@ def _lasting_faults(
         elif sharpness[k] > 1:
             if seconds[-1] - seconds[into[k]] < STEP_SETTLES_S:
                 # Too new to tell. A wave would have kept moving.
-                if np.abs(residual[into[k] :] - residual[into[k]]).max() < abs(sizes[k]) / 2:
+                if _has_stayed(seconds[into[k] :], residual[into[k] :], abs(sizes[k])):
                     reason[into[k] :] = Reason.PROVISIONAL
             elif stub := _stub(seconds, int(into[k])):
                 reason[stub] = _name(interval_s, stub, abs(sizes[k]))
@@ -136,6 +136,13 @@ def _lasting_faults(
                 shifts.append(into[k])
         k += 1
     return Verdicts(reason, np.array(shifts, dtype=np.int64))
+
+
+def _has_stayed(seconds: Ints, residual: Floats, size: float) -> bool:
+    """The fit bends toward a new level, so the residual may slide back, but only gently."""
+    near = np.abs(residual - residual[0]).max() < size / 2
+    in_a_slot = residual - np.interp(seconds - SLOT_S, seconds, residual)
+    return bool(near or np.abs(in_a_slot).max() < size / 4)
 
 
 def _is_offset(run: slice, size: float, sharpness: Floats, settings: QcSettings) -> bool:

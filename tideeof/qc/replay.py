@@ -17,12 +17,13 @@ from tideeof.qc.glitches import GAP_S, STEP_SETTLES_S
 from tideeof.qc.jumps import CROWDED_FACTOR, SIDE_JUMPS
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
 from tideeof.qc.settings import QcSettings
+from tideeof.qc.steps import jolts
 from tideeof.samples import Flag, Samples
 from tideeof.tables import record_arrays
 
 REVISABLE_S = DAY_S
 SAMPLES_AFTER_A_SURPRISE = (0, 2, 4, 13)
-SECONDS_AFTER_A_GAP = (HOUR_S, STEP_SETTLES_S, 7 * HOUR_S, 13 * HOUR_S)
+SECONDS_AFTER_A_BREAK = (HOUR_S, STEP_SETTLES_S, 7 * HOUR_S, 13 * HOUR_S)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,7 @@ def surprises(seconds: Ints, heights: Floats, settings: QcSettings) -> Bools:
     usual = np.minimum(row_quantile(before, 0.6), CROWDED_FACTOR * row_quantile(before, 0.25))
     surprising[at] = ~(miss[at] < 0.75 * settings.spike_ratio * usual)
     leaps = (spacing > GAP_S) | (np.abs(change) > settings.gross_range_m / 2)
-    return np.r_[False, leaps | np.r_[False, surprising]]
+    return np.asarray(np.r_[False, leaps | np.r_[False, surprising]])
 
 
 def _replay(
@@ -117,7 +118,7 @@ def _replay(
             continue
         # The context reaches back across an outage, to judge the level on its far side.
         recent = int(np.searchsorted(seconds, seconds[newest] - REVISABLE_S))
-        before = rows[max(np.searchsorted(rows, recent) - 1, 0)]
+        before = rows[max(int(np.searchsorted(rows, recent)) - 1, 0)]
         start = int(np.searchsorted(seconds, seconds[min(before, previous)] - DAY_S))
         part = slice(start, newest + 1)
         known = run_checks(seconds[part], interval_s[part], heights[part], settings).samples
@@ -142,9 +143,8 @@ def _replay(
 
 def _checkpoints(seconds: Ints, heights: Floats, settings: QcSettings) -> Ints:
     found = np.flatnonzero(surprises(seconds, heights, settings))
-    later = np.searchsorted(
-        seconds, np.add.outer(seconds[1:][np.diff(seconds) > GAP_S], SECONDS_AFTER_A_GAP)
-    )
+    breaks = np.r_[np.flatnonzero(np.diff(seconds) > GAP_S) + 1, jolts(seconds, heights, settings)]
+    later = np.searchsorted(seconds, np.add.outer(seconds[breaks], SECONDS_AFTER_A_BREAK))
     # A stuck sensor and a repeated day may begin without a jump.
     yesterday = np.searchsorted(seconds, seconds - DAY_S)
     stuck = seconds - np.maximum.accumulate(

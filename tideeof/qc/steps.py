@@ -1,4 +1,4 @@
-"""Find changes of level, at an outage or at a jump that nothing undid.
+"""Find changes of level: at an outage, at a jump that nothing undid, or under shaking.
 
 The size of a step is estimated together with the tide on both sides (generalised least squares
 under the built-in covariance), so its standard error knows how long the outage was.
@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints
+from tideeof.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, within
 from tideeof.qc.glitches import GAP_S, STEP_SETTLES_S
 from tideeof.qc.settings import QcSettings
 from tideeof.reach import LONGEST_BRIDGED_OUTAGE
@@ -22,6 +22,8 @@ QUIET_NOISE_M = 0.003
 # Across a gap this short a step would show plainly in the residual, so most need no test.
 SHORT_GAP_S = 3 * HOUR_S
 MOST_OTHER_BREAKS = 6
+# An earthquake can move the sensor. Under its waves a new level takes longer to show.
+JOLT_SETTLES_S = 6 * HOUR_S
 
 
 def find_steps(
@@ -32,13 +34,26 @@ def find_steps(
     visible = np.abs(np.diff(residual)) > settings.step_min_m / 4
     gaps = np.flatnonzero((spacing > SHORT_GAP_S) | ((spacing > GAP_S) & visible)) + 1
     breaks = np.union1d(gaps, jumps)
-    steps, pending = [], []
+    steps: list[int] = []
+    pending: list[int] = []
     for first in breaks:
         if spacing[first - 1] > LONGEST_OUTAGE_S:
             steps.append(first)
         elif _is_step(seconds, heights, residual, first, breaks, settings):
             (steps if seconds[-1] - seconds[first] >= STEP_SETTLES_S else pending).append(first)
-    return np.array(steps, dtype=np.int64), np.array(pending, dtype=np.int64)
+    shaken = jolts(seconds, heights, settings)
+    shaken = shaken[seconds[-1] - seconds[shaken] >= JOLT_SETTLES_S]
+    for first in shaken[~within(seconds[shaken], seconds[steps], JOLT_SETTLES_S)]:
+        if _is_step(seconds, heights, residual, first, np.union1d(breaks, [first]), settings):
+            steps.append(first)
+    return np.sort(np.array(steps, dtype=np.int64)), np.array(pending, dtype=np.int64)
+
+
+def jolts(seconds: Ints, heights: Floats, settings: QcSettings) -> Ints:
+    """The first large jump between close samples, after hours without one."""
+    large = (np.abs(np.diff(heights)) > settings.step_min_m) & (np.diff(seconds) <= 60)
+    rows = np.flatnonzero(large) + 1
+    return rows[np.diff(seconds[rows], prepend=-np.inf) > JOLT_SETTLES_S]
 
 
 def _is_step(
