@@ -22,28 +22,36 @@ class TideFilter:
         self._prior = np.r_[variance, variance, LEVEL_PRIOR_M**2]
         self._fading = np.r_[fading, fading, 0] * step_s / DAY_S
         self._state, self._covariance = np.zeros(len(self._prior)), np.diag(self._prior)
-        self._step = 0
+        self.step = 0
 
     def rows(self, seconds: Ints) -> Floats:
         """What takes the state to the height at each time."""
         angles = np.outer(seconds, self._radians_per_s)
         return np.column_stack([np.cos(angles), np.sin(angles), np.ones(len(angles))])
 
-    def update(self, step: int, row: Floats, height: float, variance: float) -> None:
-        kept = np.exp((self._step - step) * self._fading)
-        self._step = step
+    def update(self, step: int, row: Floats, height: float, variance: float) -> float:
+        """Take in one height. Returns how far it was from the prediction."""
+        kept = np.exp((self.step - step) * self._fading)
+        self.step = step
         self._state *= kept
         self._covariance *= kept
         self._covariance *= kept[:, None]
         self._covariance.flat[:: len(kept) + 1] += self._prior * (1 - kept**2)
         spread = self._covariance @ row
         total = row @ spread + variance
-        self._state += spread * ((height - row @ self._state) / total)
+        miss = float(height - row @ self._state)
+        self._state += spread * (miss / total)
         self._covariance -= spread[:, None] * (spread / total)
+        return miss
+
+    def doubt(self, variance: float) -> None:
+        """Admit an error of this variance in the level, and as much again in the rest."""
+        shares = np.r_[2 * self._prior[:-1] / self._prior[:-1].sum(), 1]
+        self._covariance.flat[:: len(shares) + 1] += variance * shares
 
     def predict(self, steps: ArrayLike, rows: Floats) -> tuple[Floats, Floats]:
         """The mean and the joint covariance of the heights at some later steps."""
-        ahead = (np.asarray(steps) - self._step)[:, None]
+        ahead = (np.asarray(steps) - self.step)[:, None]
         kept = np.exp(-ahead * self._fading)
         carried = rows * kept
         # What wandered in before the earlier of two steps is common to both.

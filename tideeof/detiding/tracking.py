@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, SLOT_S, Bools, Floats, Ints
+from tideeof.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints
 from tideeof.basis import Basis
-from tideeof.detiding.estimate import TideEstimate
+from tideeof.detiding.estimate import FEWEST_SLOTS, TideEstimate
 from tideeof.detiding.kalman import TideFilter
 from tideeof.detiding.shaking import shaking_variance
 from tideeof.qc.replay import Replay
-from tideeof.samples import Samples
+from tideeof.samples import Flag, Samples
 from tideeof.spectrum import Spectrum
 
 STEP_S = 300
@@ -24,12 +24,17 @@ HELD_STEPS = 4  # the one being filled and three before it
 SURPRISE_SIGMAS = 3.0
 WAVE_MEMORY_S = 3600.0  # outlasts the pause between two crests
 DOUBTED_M = 0.02
+# No wave stays on one side of the tide this long. If the sea does, the filter has lost it.
+ASTRAY_STEPS = 2 * HOUR_S // STEP_S
+OPENING_DEGREE = 4  # follows three hours of any tide to a millimetre
+QUIET_MISS_M = 0.003
 LONGEST_SILENCE_S = 30 * DAY_S  # the filter has forgotten the level long before
 
 
 def detide_realtime(replay: Replay, basis: Basis) -> TideEstimate:
     samples = replay.samples
     tide, sigma = np.full((2, len(samples)), np.nan)
+    shaking = shaking_variance(samples, ~np.isnan(samples.height_m) & (samples.flag != Flag.FAIL))
     resumed = np.arange(len(samples)) * (np.diff(samples.seconds, prepend=0) > LONGEST_SILENCE_S)
     began = np.maximum(replay.segment_start, np.maximum.accumulate(resumed))
     changes = np.flatnonzero(np.diff(began, prepend=-1))
@@ -39,8 +44,8 @@ def detide_realtime(replay: Replay, basis: Basis) -> TideEstimate:
         steps = -((samples.seconds[start] - samples.seconds) // STEP_S)
         joined = np.maximum(np.searchsorted(steps, steps + HELD_STEPS), first)
         settled = replay.usable_when(joined)[start:stop]
-        estimate = _Tracker(samples[start:stop], settled, basis.spectrum).run(steps[start:stop])
-        tide[first:stop], sigma[first:stop] = estimate[:, first - start :]
+        tracker = _Tracker(samples[start:stop], settled, shaking[start:stop], basis.spectrum)
+        tide[first:stop], sigma[first:stop] = tracker.run(steps[start:stop])[:, first - start :]
     filled = np.r_[0, np.cumsum(samples.usable * samples.interval_s)] / SLOT_S
     return TideEstimate.where_certain(tide, sigma, filled[1:] - filled[began])
 
@@ -59,15 +64,17 @@ class _Mean:
 class _Tracker:
     """Follows one segment. `settled` is what QC held usable by the time each row joined."""
 
-    def __init__(self, samples: Samples, settled: Bools, spectrum: Spectrum) -> None:
+    def __init__(
+        self, samples: Samples, settled: Bools, shaking: Floats, spectrum: Spectrum
+    ) -> None:
         measured = samples.height_m[samples.usable | ~np.isnan(samples.height_m)]
         self._level = measured[0] if measured.size else 0.0
-        self._samples, self._settled = samples, settled
+        self._samples, self._settled, self._shaking = samples, settled, shaking
         self._heights = samples.height_m - self._level
-        self._shaking = shaking_variance(samples, ~np.isnan(samples.height_m) & (samples.flag <= 3))
         self._noise = spectrum.noise_m**2
         self._filter = TideFilter(spectrum, STEP_S)
-        self._wave = 0.0
+        self._wave = _opening_variance(samples)
+        self._side, self._steps_aside = 0.0, 0
 
     def run(self, steps: Ints) -> Floats:
         """The tide and its standard error (2 x rows)."""
@@ -81,8 +88,7 @@ class _Tracker:
             held = [mean for mean in held if mean.step > step - HELD_STEPS]
             while waiting and waiting[0].step <= step - HELD_STEPS:
                 mean = waiting.pop(0)
-                wave = max(self._wave, mean.wave)
-                self._filter.update(mean.step, mean.row, mean.height, mean.variance + wave)
+                self._join(mean)
                 self._wave = max(self._wave, mean.wave * _fading(previous - mean.step))
             self._wave *= _fading(step - previous)
             previous = step
@@ -92,6 +98,16 @@ class _Tracker:
             waiting += self._mean(step, part, rows, beyond, self._settled[part])
         result[0] += self._level
         return result
+
+    def _join(self, mean: _Mean) -> None:
+        variance = mean.variance + max(self._wave, mean.wave)
+        elapsed = min(mean.step - self._filter.step, SLOT_S // STEP_S)
+        miss = self._filter.update(mean.step, mean.row, mean.height, variance)
+        side = np.sign(miss) * (mean.wave > 0)
+        self._steps_aside = self._steps_aside + elapsed if side * self._side > 0 else 0
+        self._side = side
+        if self._steps_aside >= ASTRAY_STEPS:
+            self._filter.doubt(miss**2)
 
     def _mean(
         self, step: int, part: slice, rows: Floats, beyond: Floats, chosen: Bools
@@ -134,6 +150,20 @@ class _Tracker:
         held_misses = np.array([mean.height for mean in held]) - expected[:old]
         tide = expected[old:] + gain[:, :old] @ held_misses + gain[:, old] * (so_far @ misses)
         return np.array([tide, np.sqrt(np.maximum(spread - (gain * link).sum(axis=1), 0)), beyond])
+
+
+def _opening_variance(samples: Samples) -> float:
+    """A new filter expects anything, so the hours that get no value are searched for a wave."""
+    usable = samples[samples.usable]
+    count = int(np.searchsorted(np.cumsum(usable.interval_s), FEWEST_SLOTS * SLOT_S)) + 1
+    opening = usable[:count].between(0, int(samples.seconds[0]) + FEWEST_SLOTS * SLOT_S)
+    if len(opening) < 2 * OPENING_DEGREE:
+        return 0.0
+    powers = np.vander((opening.seconds - opening.seconds[0]) / HOUR_S, OPENING_DEGREE + 1)
+    heights = opening.height_m - opening.height_m[0]
+    misses = heights - powers @ np.linalg.lstsq(powers, heights, rcond=None)[0]
+    # The curve swallows most of a miss at either end, hence the factor.
+    return 10 * max(float(np.max(misses**2)) - QUIET_MISS_M**2, 0)
 
 
 def _fading(steps: int) -> float:
