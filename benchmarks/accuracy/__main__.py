@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.accuracy import tables
 from benchmarks.accuracy.corpus import Corpus
+from benchmarks.accuracy.flags import flags
 from benchmarks.accuracy.holes import holes
 
 TABLES = {
@@ -18,6 +19,7 @@ TABLES = {
     "tohoku": tables.tohoku,
     "waves": tables.known_waves,
     "holes": holes,
+    "flags": flags,
 }
 
 

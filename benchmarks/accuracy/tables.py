@@ -182,7 +182,9 @@ def wave_scores(wave: AddedWave, event_mode: bool) -> pd.DataFrame:
         "archive": archived_tides(record, rows["time"]),
     }
     errors = pd.concat({mode: t.sub(truth, axis=0) for mode, t in tides.items()}, axis=1)
-    scores = pd.DataFrame({"crest": errors.iloc[added.argmax()].abs(), "rms": errors.apply(rms)})
+    crest = errors.iloc[added.argmax()].abs()
+    # `eof` gives up amid many doubted samples. All are scored where every method has a value.
+    scores = pd.DataFrame({"crest": crest, "rms": errors.dropna().apply(rms)})
     scores = scores.rename_axis(["mode", "method"])
     scores["ratio"] = scores["rms"] / scores["rms"].xs(OURS[1], level="method")
     sampling = "1 minute" if event_mode else "15 minutes"

@@ -100,9 +100,9 @@ class _Tracker:
         return result
 
     def _join(self, mean: _Mean) -> None:
-        variance = mean.variance + max(self._wave, mean.wave)
+        wave = max(self._wave, mean.wave)
         elapsed = min(mean.step - self._filter.step, SLOT_S // STEP_S)
-        miss = self._filter.update(mean.step, mean.row, mean.height, variance)
+        miss = self._filter.update(mean.step, mean.row, mean.height, mean.variance, wave)
         side = np.sign(miss) * (mean.wave > 0)
         self._steps_aside = self._steps_aside + elapsed if side * self._side > 0 else 0
         self._side = side

@@ -53,6 +53,20 @@ def test_the_live_tide_starts_afresh_after_a_step():
     assert rms(detided["residual_m"][at(2, 8) :]) < 0.003
 
 
+def test_the_live_tide_recovers_from_a_step_too_small_for_a_segment():
+    record = shifted(sea(5), at(3), at(9), 0.045).assign(qc_flag=1)
+    assert (
+        rms(tideeof.detide(record, realtime=True).set_index("time").residual_m[at(3, 6) :]) < 0.004
+    )
+
+
+@pytest.mark.parametrize("minutes", [0, 51, 120])
+def test_a_record_that_begins_inside_a_wave_does_not_mislead_the_live_tide(minutes):
+    record = sea(4, Tsunami(at(1), height_m=1))
+    detided = tideeof.detide(record[record["time"] >= at(1, 0, minutes)], realtime=True)
+    assert rms(tide_errors(detided, at(1, 12), at(4))) < 0.008
+
+
 @pytest.mark.parametrize("realtime", [True, False])
 def test_sigma_grows_in_gaps_and_during_events(realtime):
     record = without(sea(9, Tsunami(at(6), height_m=1)), at(3), at(3, 6))

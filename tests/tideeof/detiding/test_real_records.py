@@ -57,15 +57,18 @@ def test_archived_tohoku_agrees_with_the_references(real, flagged):
     assert max(differences.values()) <= 0.015
 
 
-def test_added_waves_come_out_with_a_third_of_the_plain_error(real):
+@pytest.mark.parametrize("event_mode", [True, False])
+def test_added_waves_come_out_with_a_third_of_the_plain_error(real, event_mode):
     waves = [wave for wave in added_waves(real.quiet_months) if wave.period_minutes <= 60]
     ratios = []
-    for number, wave in enumerate(waves[::3]):
-        record = wave.record(event_mode=number % 2)
-        record = record[record["time"].between(wave.arrival - 96 * HOUR, wave.arrival + 3 * HOUR)]
-        errors = []
+    for wave in waves:
+        record = wave.record(event_mode)
+        record = record[record["time"].between(wave.arrival - 168 * HOUR, wave.arrival + 3 * HOUR)]
+        errors = {}
         for method in ("guarded", "eof"):
             rows = tideeof.detide(record, method, realtime=True).query("time >= @wave.arrival")
-            errors.append(rms(rows["residual_m"] - wave.wave_m(rows["time"])))
-        ratios.append(errors[0] / errors[1])
+            errors[method] = rows["residual_m"] - wave.wave_m(rows["time"])
+        assert errors["guarded"].notna().all()
+        both = pd.DataFrame(errors).dropna()  # `eof` gives up amid many doubted samples.
+        ratios.append(rms(both["guarded"]) / rms(both["eof"]))
     assert np.median(ratios) <= 1 / 3

@@ -122,6 +122,13 @@ def test_a_step_starts_a_segment_and_fails_nothing(metres, outage_hours):
     assert set(checked["qc_flag"]) == {1}
 
 
+@pytest.mark.parametrize("incident", [Trigger(at(3)), Tsunami(at(3), height_m=0.5)])
+def test_a_step_under_shaking_starts_a_segment(incident):
+    checked = quality_control(shifted(sea(6, incident), at(3, 0, 1), at(9), 0.3))
+    (start,) = checked["time"][checked["segment"].diff() > 0]
+    assert at(3) <= start <= at(3, 0, 1)
+
+
 @pytest.mark.parametrize(("days", "segments"), [(0.25, 1), (1.2, 1), (4, 1), (7.5, 2)])
 def test_only_an_outage_of_over_a_week_starts_a_segment_by_itself(days, segments):
     assert quality_control(without(sea(14), at(3), at(3 + days)))["segment"].nunique() == segments
