@@ -65,6 +65,8 @@ class _PrefectSteps(Steps):
             yield from _without_task_runs(step, calls)
             return
         if downloads:  # They share one client, which limits connections and does its own retries.
+            if len(calls) >= FEWEST_STATIONS_FOR_PROCESSES:
+                self._workers.warm_up("tasks.derive")
             outcomes = self._workers.map(_as_task(step), calls, local=True, at_once=MAX_CONNECTIONS)
         else:
             local = len(calls) < FEWEST_STATIONS_FOR_PROCESSES and not self._on_cluster

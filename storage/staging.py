@@ -53,7 +53,8 @@ def stage(archive: Archive, staged: Staged, tables: Mapping[Table, pa.Table]) ->
             for month in MONTHS:
                 writer.write_batch(batch[cuts[month] : cuts[month + 1]])
         path = _path(archive, staged.year, staged.station, f"{table.name}.arrow")
-        archive.folder.write(path, bytes(sink.getvalue()))
+        archive.folder.write(path, bytes(sink.getvalue()), sync=False)
+    archive.folder.sync(manifest.parent)
     archive.folder.write_model(manifest, staged)
 
 

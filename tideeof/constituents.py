@@ -7,7 +7,7 @@ differences hold roughly at every deep-water station.
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, Complexes
+from tideeof.arrays import DAY_S, Complexes, Ints
 
 # Cycles per lunar day; multiples of the longitudes of the Moon, the Sun and the lunar perigee;
 # amplitude; and the side lines above and below that the Moon's 18.6-year node adds.
@@ -56,9 +56,11 @@ FREQUENCY_CPD = _TABLE[:, 0] * _LUNAR_DAY_CPD + _TABLE[:, 1:4] @ _SPEEDS_DEG_PER
 AMPLITUDE = _TABLE[:, 4] / np.where(BAND == 0, abs(_LINES["K1"][4]), _LINES["M2"][4])
 
 
-def equilibrium(seconds: int) -> Complexes:
-    """Each line's amplitude and phase at a time, up to a phase that its whole band shares."""
-    angles = np.radians(_LONGITUDES_DEG + _SPEEDS_DEG_PER_DAY * (seconds - _J2000_S) / DAY_S)
-    node = np.exp(1j * angles[3])
+def equilibrium(seconds: Ints) -> Complexes:
+    """Times x lines: each amplitude and phase, up to a phase that its whole band shares."""
+    angles = np.radians(
+        _LONGITUDES_DEG + np.outer((seconds - _J2000_S) / DAY_S, _SPEEDS_DEG_PER_DAY)
+    )
+    node = np.exp(1j * angles[:, 3:])
     nodal = 1 + _TABLE[:, 5] * node + _TABLE[:, 6] / node
-    return np.asarray(AMPLITUDE * nodal * np.exp(1j * (_TABLE[:, 1:4] @ angles[:3])))
+    return np.asarray(AMPLITUDE * nodal * np.exp(1j * (angles[:, :3] @ _TABLE[:, 1:4].T)))

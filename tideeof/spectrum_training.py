@@ -6,7 +6,7 @@ import numpy as np
 
 from tideeof import constituents
 from tideeof.arrays import DAY_S, SLOT_S, Floats
-from tideeof.forecasting.wiener import LAGS, LEVEL_PRIOR_M
+from tideeof.forecasting.operator import LAGS, LEVEL_PRIOR_M
 from tideeof.spectrum import BUILTIN_SPECTRUM, Spectrum
 
 FORTNIGHT_SLOTS = 14 * DAY_S // SLOT_S

@@ -148,10 +148,12 @@ def _score(basis: Basis, stations: Sequence[Samples]) -> dict[str, float]:
 def _wiener_errors(samples: Samples, basis: Basis) -> Floats:
     regular = samples[samples.usable & (samples.interval_s == SLOT_S)]
     origins = quiet_starts(samples, THREE_DAY_SLOTS)[1][::-1] + KNOWN_SLOTS - 1
-    errors = []
-    for row in origins[:: max(DAY_S // SLOT_S, len(origins) // SCORED_ORIGINS)]:
-        origin_s = int(regular.seconds[row])
-        made = wiener.predict(History.before(samples, origin_s).nodes, origin_s, basis.spectrum)
-        if made:
-            errors.append(made.tide_m - regular.height_m[row + 1 : row + 1 + LUNAR_DAY_SLOTS])
-    return np.array(errors)
+    rows = origins[:: max(DAY_S // SLOT_S, len(origins) // SCORED_ORIGINS)]
+    asked = ((History.before(samples, s).nodes, s) for s in regular.seconds[rows].tolist())
+    return np.array(
+        [
+            made.tide_m - regular.height_m[row + 1 : row + 1 + LUNAR_DAY_SLOTS]
+            for row, made in zip(rows, wiener.predict(asked, basis.spectrum), strict=True)
+            if made
+        ]
+    )

@@ -20,10 +20,10 @@ STATUS_SIGNS = {"failing": "✖", "warning": "▲", "ok": "●", "silent": "○"
 
 
 def write_page(archive: Archive, name: str, template: str, /, **values: Any) -> Path:
-    """Render a template to reports/`name`."""
+    """Render a template to reports/`name`. A page lost to a power cut is drawn again."""
     page = _environment().get_template(template)
     html = page.render(root="../" * name.count("/"), simulated=archive.simulated, **values)
-    archive.folder.write(archive.reports / name, html.encode(errors="replace"))
+    archive.folder.write(archive.reports / name, html.encode(errors="replace"), sync=False)
     return archive.reports / name
 
 

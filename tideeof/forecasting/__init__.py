@@ -60,7 +60,8 @@ def forecast(
         raise TooFewSamplesError(f"the record has no usable sample{where}; a forecast needs some")
     if origin is None:
         origin_s = int(samples.seconds[samples.usable][-1])
-    prediction = _predict(History.before(samples, origin_s), origin_s, method, basis)
+    history = History.before(samples, origin_s)
+    prediction = _predict({origin_s: history}, method, basis)[0] if len(history.samples) else None
     if prediction is None:
         when = to_times(np.array([origin_s]))[0]
         raise TooFewSamplesError(
@@ -82,22 +83,27 @@ def hindcast(
         check_method(method, METHODS)
     basis = chosen_basis(basis)
     hindsight = Hindsight(as_record(flagged), settings or QcSettings())
-    made = []
+    histories = {}
     for origin_s in sorted({instant_seconds(origin, "origin") for origin in origins}):
         history = hindsight.known_at(origin_s)
         # Nobody would have asked a buoy that had been silent for a day.
         if len(history.samples.between(origin_s - DAY_S, origin_s)):
-            predictions = [(m, _predict(history, origin_s, m, basis)) for m in sorted(methods)]
-            made += [(origin_s, m, prediction) for m, prediction in predictions if prediction]
-    return _table(made, basis, is_hindcast=True)
+            histories[origin_s] = history
+    made = [
+        (origin_s, method, prediction)
+        for method in methods
+        for origin_s, prediction in zip(histories, _predict(histories, method, basis), strict=True)
+        if prediction
+    ]
+    return _table(sorted(made, key=lambda each: each[:2]), basis, is_hindcast=True)
 
 
-def _predict(history: History, origin_s: int, method: str, basis: Basis) -> Prediction | None:
-    if not len(history.samples):
-        return None
+def _predict(histories: dict[int, History], method: str, basis: Basis) -> list[Prediction | None]:
+    """A forecast from each origin, whose history holds at least one sample."""
     if method == "eof":
-        return matrix.predict(history.samples, origin_s, basis)
-    return wiener.predict(history.nodes, origin_s, basis.spectrum)
+        return [matrix.predict(past.samples, origin, basis) for origin, past in histories.items()]
+    asked = ((past.nodes, origin) for origin, past in histories.items())
+    return wiener.predict(asked, basis.spectrum)
 
 
 def _table(

@@ -1,14 +1,15 @@
 """The samples that a forecast may use: usable, in the origin's segment, and known by then."""
 
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import DAY_S, HOUR_S, to_seconds
+from tideeof.arrays import DAY_S, HOUR_S, SLOT_S, to_seconds
 from tideeof.forecasting.nodes import NODE_REACH_S, Nodes, to_nodes
-from tideeof.forecasting.wiener import HISTORY_S
+from tideeof.forecasting.operator import HISTORY_S
 from tideeof.qc import flagged_samples
 from tideeof.qc.checks import run_checks
 from tideeof.qc.replay import surprises
@@ -17,6 +18,7 @@ from tideeof.samples import Samples
 
 # A step is confirmed, and a run of offset values closed, within this time.
 UNSETTLED_S = 7 * HOUR_S
+RHYTHM_S = 2 * DAY_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +35,13 @@ class History:
             return cls(past)
         return cls(past[past.usable & (past.segment == past.segment[-1])])
 
-    @cached_property
+    @property
     def nodes(self) -> Nodes:
+        if self.whole and (nodes := self.whole.calm_nodes(int(self.samples.seconds[-1]))):
+            return nodes
         # The buoy's present rhythm, whatever it was before.
         seconds = self.samples.seconds
-        phase_s = self.samples.between(seconds[-1] - 2 * DAY_S, seconds[-1]).phase_s
+        phase_s = self.samples.between(seconds[-1] - RHYTHM_S, seconds[-1]).phase_s
         # Only the newest nodes of the whole segment have seen beyond this history.
         joint_s = int(seconds[-1]) - NODE_REACH_S
         start = int(np.searchsorted(seconds, joint_s - NODE_REACH_S)) - 1
@@ -53,6 +57,20 @@ class Segment:
     def __init__(self, samples: Samples) -> None:
         self.samples = samples
         self.nodes = cache(partial(to_nodes, samples))
+        off_beat = (samples.interval_s != SLOT_S) | (samples.seconds % SLOT_S != samples.phase_s)
+        self._off_beat = samples.seconds[off_beat].tolist()
+
+    def calm_nodes(self, newest_s: int) -> Nodes | None:
+        """The nodes up to a sample, if what follows it has left no trace in them."""
+        since = bisect_left(self._off_beat, newest_s - RHYTHM_S)
+        if since < bisect_right(self._off_beat, newest_s + NODE_REACH_S):
+            return None
+        nodes = self.nodes(self.samples.phase_s)
+        stop = (newest_s - nodes.first_s) // SLOT_S + 1
+        # Later samples can only add to a node's variance, so where it is zero they have not.
+        if nodes.excess_variance[max(stop - NODE_REACH_S // SLOT_S, 0) : stop].any():
+            return None
+        return Nodes(nodes.first_s, nodes.height_m[:stop], nodes.excess_variance[:stop])
 
 
 class Hindsight:

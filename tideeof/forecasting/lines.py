@@ -1,0 +1,73 @@
+"""Fit the tidal lines, under a prior that ties each to its neighbours.
+
+A line is its equilibrium value, times its band's amplitude, times an admittance that is smooth
+across the band. The first axis of every array counts origins.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from tideeof import constituents
+from tideeof.arrays import Complexes, Floats
+
+LINES = len(constituents.NAMES)
+ADMITTANCE_WIDTH_CPD = 0.1  # the ocean answers lines this close together much alike
+WEAKEST_BAND_M = 0.01
+IN_BAND = np.eye(2)[constituents.BAND]
+
+
+@dataclass(frozen=True, eq=False)
+class LineFit:
+    """The lines at each origin.
+
+    Attributes:
+        factors: Cholesky's, of the coefficients' precision times the background's scale.
+        evidence: the log of the heights' likelihood under this prior, up to a constant.
+    """
+
+    coefficients: Floats
+    factors: list[Floats]
+    evidence: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LineSystem:
+    """The normal equations under the spectrum's background, and the equilibrium at each origin."""
+
+    grams: list[Floats]
+    moments: Floats
+    equilibrium: Complexes
+
+    def fit(self, bands: Floats, scale: Floats, own_share: float) -> LineFit:
+        """With each band's amplitude in metres, and the background's variance times `scale`."""
+        precision, log_determinant = _admittance_precision(own_share)
+        inverse = np.sqrt(scale)[:, None] / (self.equilibrium * (bands @ IN_BAND.T))
+        both = np.hstack([inverse, 1j * inverse])
+        coefficients, factors = np.empty_like(self.moments), []
+        for n, parts in enumerate(np.stack([both.real, both.imag], axis=2)):
+            # The product turns the admittances' precision into that of the lines' parts.
+            system = parts @ parts.T.copy()
+            system *= precision
+            system += self.grams[n]
+            factor, coefficients[n], _ = lapack.dposv(system.T, self.moments[n], 1, 1)
+            factors.append(factor)
+        explained = (coefficients * self.moments).sum(axis=1) / (2 * scale)
+        spent = np.log([factor.diagonal() for factor in factors]).sum(axis=1)
+        return LineFit(coefficients, factors, explained - spent + log_determinant)
+
+    def band_amplitudes(self, coefficients: Floats) -> Floats:
+        power = (coefficients[:, :LINES] ** 2 + coefficients[:, LINES:] ** 2) @ IN_BAND
+        expected = np.abs(self.equilibrium) ** 2 @ IN_BAND
+        return np.asarray(np.sqrt(power / expected) + WEAKEST_BAND_M)
+
+
+@lru_cache
+def _admittance_precision(own_share: float) -> tuple[Floats, float]:
+    """The two bands are independent."""
+    apart = np.subtract.outer(constituents.FREQUENCY_CPD, constituents.FREQUENCY_CPD)
+    shared = np.exp(-0.5 * (apart / ADMITTANCE_WIDTH_CPD) ** 2) * (np.abs(apart) < 0.5)
+    inverse = np.linalg.inv((shared + own_share**2 * np.eye(LINES)) / (1 + own_share**2))
+    return np.tile(2 * inverse, (2, 2)).astype(np.float64), float(np.linalg.slogdet(inverse)[1])

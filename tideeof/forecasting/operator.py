@@ -1,0 +1,73 @@
+"""What a `wiener` forecast needs of the spectrum, whatever the heights are."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from tideeof import constituents
+from tideeof.arrays import DAY_S, SLOT_S, Floats, Ints
+from tideeof.forecasting.prediction import LEADS_S
+from tideeof.spectrum import Spectrum
+
+SLOTS_A_DAY = DAY_S // SLOT_S
+# Every slot of the last day, then every second hour for four weeks: enough to part M2 from N2.
+SPARSE_SLOTS = 8
+LAGS = np.r_[0:SLOTS_A_DAY, SLOTS_A_DAY : 28 * SLOTS_A_DAY : SPARSE_SLOTS][::-1]
+HISTORY_S = int(LAGS[0]) * SLOT_S
+LEVEL_PRIOR_M = 1.0
+PARTS = 2 * len(constituents.NAMES)  # the lines' real amplitudes, then their imaginary ones
+CHANGE_NODES = 6  # the background's level is judged by its change over twelve hours
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """`weighted` has a column, and `gram` a row, for each part of a line and then each lead."""
+
+    lines: Floats
+    future_lines: Floats
+    precision: Floats
+    weighted: Floats
+    gram: Floats
+    background_variance: Floats
+    change_variance: float
+
+
+@lru_cache(maxsize=16)
+def operator_for(spectrum: Spectrum, offset_s: int) -> Operator:
+    """For an origin `offset_s` after the newest node."""
+    precision = _history_precision(spectrum)
+    lines = _line_columns(-LAGS / SLOTS_A_DAY)
+    link = _background(spectrum, np.add.outer(LAGS, LEADS_S // SLOT_S), offset_s)
+    weighted = precision @ np.column_stack([lines, link])
+    now, later = spectrum.background_covariance(
+        np.array([0, CHANGE_NODES * SPARSE_SLOTS / SLOTS_A_DAY])
+    )
+    explained = np.einsum("nt,nt->t", link, weighted[:, PARTS:])
+    return Operator(
+        lines=lines,
+        future_lines=_line_columns((LEADS_S + offset_s) / DAY_S),
+        precision=precision,
+        weighted=weighted,
+        gram=weighted.T @ lines,
+        background_variance=now + LEVEL_PRIOR_M**2 + spectrum.noise_m**2 - explained,
+        change_variance=2 * (now - later + spectrum.noise_m**2),
+    )
+
+
+def _line_columns(days: Floats) -> Floats:
+    """What takes the lines' real and imaginary amplitudes to the tide at each time."""
+    angles = 2 * np.pi * np.outer(days, constituents.FREQUENCY_CPD)
+    return np.column_stack([np.cos(angles), -np.sin(angles)])
+
+
+@lru_cache(maxsize=4)
+def _history_precision(spectrum: Spectrum) -> Floats:
+    covariance = _background(spectrum, np.abs(np.subtract.outer(LAGS, LAGS)), 0)
+    inverse = np.linalg.inv(covariance + spectrum.noise_m**2 * np.eye(len(LAGS)))
+    return np.asarray((inverse + inverse.T) / 2, dtype=np.float64)
+
+
+def _background(spectrum: Spectrum, slots_apart: Ints, offset_s: int) -> Floats:
+    lags = (np.arange(slots_apart.max() + 1) * SLOT_S + offset_s) / DAY_S
+    return spectrum.background_covariance(lags)[slots_apart] + LEVEL_PRIOR_M**2
