@@ -9,7 +9,7 @@ from statistics import median
 
 from benchmarks.speed.figures import Figure, duration
 from benchmarks.speed.timing import seconds_of
-from benchmarks.speed.workbench import LAST_YEAR, Workbench, new_year, say
+from benchmarks.speed.workbench import LAST_YEAR, Workbench, new_year, say, utide_seconds
 from flows.pipeline import run_nightly
 from flows.settings import Settings
 from tasks.ndbc.loopback import simulated_server
@@ -18,10 +18,20 @@ GIGABYTE = 10**9
 NIGHTS = 3  # Of each kind. With the first, they fit between two refreshes of the bases.
 
 
+def first_start(bench: Workbench) -> Iterator[Figure]:
+    """Prefect makes its database once on a machine. The other rows find it made."""
+    first, later = bench.idle_runs
+    measured = f"{duration(later.seconds)}; the first on a machine {duration(first.seconds)}"
+    yield Figure("A run with no data: Prefect's start and stop", measured)
+
+
 def backfill(bench: Workbench) -> Iterator[Figure]:
     """Daily files hold all stations, so the same station-years cost more as a longer span."""
     for span in (bench.wide, bench.long):
-        ours, utide = bench.backfill(span).seconds, bench.utide_seconds(span)
+        # Half of the baseline on each side, in case the machine's speed drifts.
+        utide = utide_seconds(span, span.buoys[::2])
+        ours = bench.backfill(span).seconds
+        utide += utide_seconds(span, span.buoys[1::2])
         measured = f"{duration(ours)}; UTide's detiding alone {duration(utide)}"
         yield Figure(f"Backfill {span}", measured, ours / utide, at_most=1 / 3)
     peak = max(bench.backfill(span).peak_bytes for span in (bench.wide, bench.long)) / GIGABYTE
@@ -62,9 +72,10 @@ def night(bench: Workbench) -> Iterator[Figure]:
             bare(archive, server.now)  # The first night reads the long feed, as no other does.
         for name, run in (("whole command", with_prefect), ("without Prefect", bare)):
             times = []
-            for _ in range(NIGHTS):
-                server.now = next(clock)
-                times.append([seconds_of(partial(run, each, server.now)) for each in archives])
+            for turn in range(NIGHTS):
+                server.now, order = next(clock), (-1) ** turn
+                taken = [seconds_of(partial(run, each, server.now)) for each in archives[::order]]
+                times.append(taken[::order])
             ten, one = map(median, zip(*times, strict=True))
             measured = f"{duration(ten)}; on one year {duration(one)}"
             yield Figure(f"A night on {bench.long}, {name}", measured, ten / one, at_most=1.3)

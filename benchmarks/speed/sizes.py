@@ -58,7 +58,7 @@ def query(bench: Workbench) -> Iterator[Figure]:
         def fetch(table: str = table, column: str = column) -> int:
             with duckdb.connect() as database:
                 sql = f"select time, {column} from read_parquet(?) where station = ?"
-                rows = database.execute(sql, [f"{root}/{table}/*/*.parquet", station])
+                rows = database.sql(sql, params=[f"{root}/{table}/*/*.parquet", station])
                 return int(rows.to_arrow_table().num_rows)
 
         [seconds] = side_by_side(fetch, rounds=3)

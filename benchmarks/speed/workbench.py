@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cached_property, partial
 from pathlib import Path
 
 from benchmarks.speed.baselines import detide_with_utide
@@ -60,7 +61,15 @@ class Workbench:
     def short(self) -> Span:
         return Span(self.long.stations, 1)
 
+    @cached_property
+    def idle_runs(self) -> tuple[Cost, ...]:
+        """The first run in a new Prefect home, and the second."""
+        (empty := self.folder / "empty").mkdir()
+        arguments = ("run", "--source", empty, "--station", "99001", "--archive", empty / "archive")
+        return tuple(tideeof(*arguments, home=self.folder / "prefect") for _ in range(2))
+
     def tideeof(self, *arguments: object) -> Cost:
+        assert self.idle_runs
         return tideeof(*arguments, home=self.folder / "prefect")
 
     def archive(self, span: Span) -> Path:
@@ -78,16 +87,6 @@ class Workbench:
                 )
         return self._backfills[span]
 
-    def utide_seconds(self, span: Span) -> float:
-        """To detide each station-year of the span, already in memory."""
-        say(f"detiding {span} with UTide")
-        total = 0.0
-        for buoy in span.buoys:
-            for year in range(span.first_year, LAST_YEAR + 1):
-                record = buoy.record(new_year(year), new_year(year + 1))
-                total += seconds_of(lambda r=record, b=buoy: detide_with_utide(r, b.latitude))
-        return total
-
     @contextmanager
     def _served(self, span: Span) -> Iterator[str]:
         """The files are written beforehand, so that simulating them takes no core from the run."""
@@ -100,3 +99,14 @@ class Workbench:
 
     def _path(self, kind: str, span: Span) -> Path:
         return self.folder / f"{kind}-{span.stations}x{span.years}"
+
+
+def utide_seconds(span: Span, buoys: tuple[SimulatedBuoy, ...]) -> float:
+    """To detide each of these buoys' years, already in memory."""
+    say(f"detiding {len(buoys) * span.years} station-years with UTide")
+    total = 0.0
+    for buoy in buoys:
+        for year in range(span.first_year, LAST_YEAR + 1):
+            record = buoy.record(new_year(year), new_year(year + 1))
+            total += seconds_of(partial(detide_with_utide, record, buoy.latitude))
+    return total
