@@ -11,7 +11,7 @@ from flows.settings import Settings
 from tasks.summary import RunSummary
 
 
-@flow(name="backfill")
+@flow(name="backfill", flow_run_name="{start} to {end}")
 def backfill(
     start: date,
     end: date,
