@@ -5,22 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, SLOT_S, Floats, Ints, within
-from tideeof.basis import builtin_basis
-from tideeof.grid import lay_out
+from tideeof.arrays import Floats, Ints, within
 from tideeof.qc import gross, telemetry
-from tideeof.qc.glitches import judge_glitches
 from tideeof.qc.means import beyond_their_parts, doubled_means
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
+from tideeof.qc.residuals import check_against_the_tide
 from tideeof.qc.settings import FlagOverride, QcSettings
-from tideeof.qc.steps import find_steps
 from tideeof.samples import Flag, Samples
-from tideeof.sliding import fit_sliding
-
-# Each pass fits the tide without the faults found so far, which uncovers smaller ones.
-PASSES = 3
-# Keeps the fit tame where there are few samples, and is too weak to matter elsewhere.
-FIT_NOISE_M = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +59,7 @@ def run_checks(
     if len(rows) > 1:
         passed = np.full(len(rows), Flag.PASS, dtype=np.int8)
         sea = Samples(seconds[rows], interval_s[rows], heights[rows], passed, starts[rows])
-        reason[rows], steps = _check_against_the_tide(sea, settings)
+        reason[rows], steps = check_against_the_tide(sea, settings)
         starts[rows[steps]] = 1
     if means.size:
         good = rows[FLAG_OF_REASON[reason[rows]] != Flag.FAIL]
@@ -81,46 +72,6 @@ def run_checks(
     reason[ordered > 0] = Reason.OPERATOR
     flag = np.where(ordered > 0, ordered, FLAG_OF_REASON[reason])
     return Checked(Samples(seconds, interval_s, heights, flag, np.cumsum(starts)), reason)
-
-
-def _check_against_the_tide(sea: Samples, settings: QcSettings) -> tuple[Ints, Ints]:
-    """A reason for each sample, and the samples that start a segment."""
-    reason = np.zeros(len(sea), dtype=np.int64)
-    residual = _residual(sea)
-    for remaining_passes in range(PASSES - 1, -1, -1):
-        rows = np.flatnonzero(reason == Reason.NONE)
-        verdicts = judge_glitches(sea.seconds[rows], sea.interval_s[rows], residual[rows], settings)
-        reason[rows] = verdicts.reason
-        found = sea.seconds[rows[verdicts.reason != Reason.NONE]]
-        shifts = rows[verdicts.shifts]
-        if not (found.size and remaining_passes):
-            break
-        near = within(sea.seconds, found, 2 * DAY_S) & (reason == Reason.NONE)
-        bent = within(sea.seconds, found, DAY_S)
-        if near.any():
-            residual[near & bent] = _residual(sea[near])[bent[near]]
-
-    rows = np.flatnonzero(reason == Reason.NONE)
-    jumps = np.flatnonzero(np.isin(rows, shifts))
-    jumps = jumps[jumps > 0]
-    steps, pending = find_steps(
-        sea.seconds[rows], sea.height_m[rows], residual[rows], jumps, settings
-    )
-    abrupt = np.setdiff1d(jumps, steps)
-    abrupt = abrupt[
-        np.abs(residual[rows[abrupt]] - residual[rows[abrupt - 1]]) > settings.step_min_m
-    ]
-    reason[rows[abrupt]] = Reason.RATE_OF_CHANGE
-    if pending.size:
-        reason[rows[pending[0] :]] = Reason.PROVISIONAL
-    return reason, rows[steps]
-
-
-def _residual(sea: Samples) -> Floats:
-    modes = builtin_basis().one_day
-    prior = np.r_[0, FIT_NOISE_M**2 / modes.variances[1:]]
-    fit = fit_sliding(lay_out(sea), sea.height_m, sea.interval_s / SLOT_S, modes, prior)
-    return np.nan_to_num(sea.height_m - fit.tide_m)
 
 
 def _pass_faults_to_echoes(seconds: Ints, heights: Floats, reason: Ints) -> None:

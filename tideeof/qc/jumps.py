@@ -16,6 +16,7 @@ FEWEST_SIDE_JUMPS = 3
 # A jump's expected size grows with the spacing, but less than in proportion: waves turn back.
 SPACING_POWER = 0.6
 CROWDED_FACTOR = 5.0  # from the lower quartile to the usual roughness, with room to spare
+SLOPE_SHARE = 0.1
 ROUSED_FACTOR = 3.0  # a sea this much rougher after a jump than before has met something real
 
 
@@ -59,7 +60,9 @@ def find_jumps(seconds: Ints, residual: Floats, settings: QcSettings) -> Jumps:
 def _roughness(jumps: Floats) -> Floats:
     """The usual change from one jump to the next in each row; NaN for a row too short to tell."""
     changes = np.abs(np.diff(jumps, axis=1)) / np.sqrt(2)
-    # The lower quartile still sees the sea when faults spoil most of the jumps.
-    usual = np.minimum(row_quantile(changes, 0.6), CROWDED_FACTOR * row_quantile(changes, 0.25))
+    # The lower quartile still sees the sea when faults spoil most of the jumps. A wave is straight
+    # where it crosses the tide, so its slope counts too.
+    lively = np.maximum(changes, SLOPE_SHARE * np.abs(jumps[:, 1:] + jumps[:, :-1]) / 2)
+    usual = np.minimum(row_quantile(changes, 0.6), CROWDED_FACTOR * row_quantile(lively, 0.25))
     enough = np.count_nonzero(~np.isnan(jumps), axis=1) >= FEWEST_SIDE_JUMPS
     return np.where(enough, usual, np.nan)

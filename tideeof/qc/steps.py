@@ -19,6 +19,8 @@ SIDE_S = 36 * HOUR_S
 # Close samples fix the step and distant ones the tide.
 SIDE_LAGS_S = np.r_[0:HOUR_S:SLOT_S, HOUR_S : 6 * HOUR_S : HOUR_S, 6 * HOUR_S : SIDE_S : 2 * HOUR_S]
 QUIET_NOISE_M = 0.003
+QUIET_SWING_M = 0.01  # a quiet sea's residual moves less in half an hour
+WAVE_S = 3 * HOUR_S  # a sample this close to a wave may lie in it, on either side of a break
 # Across a gap this short a step would show plainly in the residual, so most need no test.
 SHORT_GAP_S = 3 * HOUR_S
 MOST_OTHER_BREAKS = 6
@@ -65,11 +67,7 @@ def _is_step(
     rows = np.r_[before, np.union1d(after, [first])]
     minutes = np.rint((seconds[rows] - seconds[first]) / 60).astype(np.int64)
     covariance = _covariance_by_minute()[np.abs(minutes[:, None] - minutes)]
-    covariance[np.diag_indices(len(rows))] += np.where(
-        rows < first,
-        _noise_variance(residual[max(first - 24, 0) : first]),
-        _noise_variance(residual[first : np.searchsorted(seconds, seconds[first] + 6 * HOUR_S)]),
-    )
+    covariance[np.diag_indices(len(rows))] += _noise_variance(seconds, residual, rows, breaks)
 
     # A neighbouring break gets a step of its own, until it proves not to need one.
     others = breaks[
@@ -90,13 +88,19 @@ def _is_step(
         del kept[2 + int(sigmas[2:].argmin())]
 
 
-def _noise_variance(residual: Floats) -> float:
+def _noise_variance(seconds: Ints, residual: Floats, rows: Ints, breaks: Ints) -> Floats:
     """Waves count as noise here. Their rise and fall is measured, since a step bends the fit."""
-    if len(residual) < 3:
-        return QUIET_NOISE_M**2
-    bends = np.diff(residual, 2)
-    rough = np.mean(bends**2) / 6 if len(residual) <= 24 else np.var(residual)
-    return float(QUIET_NOISE_M**2 + rough)
+    starts, stops = np.searchsorted(seconds, np.add.outer([-WAVE_S, WAVE_S + 1], seconds[rows]))
+    near = np.arange(starts[0], stops[-1])
+    since_break = np.r_[0, breaks][np.searchsorted(breaks, near, "right")]
+    swings = [
+        residual[near] - residual[np.maximum(since_break, earlier)]
+        for earlier in (near - 1, np.searchsorted(seconds, seconds[near] - GAP_S))
+    ]
+    # The extra value lets a range end at the last sample.
+    squares, edges = np.r_[np.square(swings).max(axis=0), 0], np.column_stack([starts, stops])
+    largest = np.maximum.reduceat(squares, edges.ravel() - starts[0])[::2]
+    return np.asarray(QUIET_NOISE_M**2 + np.maximum(largest - QUIET_SWING_M**2, 0) / 2)
 
 
 @cache

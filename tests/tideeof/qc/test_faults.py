@@ -77,6 +77,29 @@ def test_a_burst_fails_with_its_lesser_values():
     assert record.index[quality_control(record)["qc_flag"] == 4].tolist() == rows.tolist()
 
 
+@pytest.mark.parametrize("metres", [0.5, 2, 20])
+@pytest.mark.parametrize("samples", [12, 24])
+def test_a_transmission_of_noise_fails_and_nothing_else_does(metres, samples):
+    record, rows = QUIET.copy(), np.arange(300, 300 + samples)
+    record.loc[rows, "height_m"] += np.random.default_rng(1).normal(0, metres, samples).round(3)
+    assert record.index[quality_control(record)["qc_flag"] > 1].tolist() == rows.tolist()
+
+
+@pytest.mark.parametrize("period_minutes", [25, 40, 90])
+def test_a_sparsely_sampled_wave_is_no_burst_even_if_it_stops_at_once(period_minutes):
+    minutes = (QUIET["time"] - at(3)).dt.total_seconds() / 60
+    wave = minutes.between(0, 360) * np.sin(2 * np.pi * minutes / period_minutes)
+    checked = quality_control(QUIET.assign(height_m=QUIET["height_m"] + wave))
+    assert 4 not in set(checked["qc_flag"])
+
+
+def test_a_glitch_between_two_gaps_starts_no_segment():
+    record = shifted(QUIET, at(3), at(3), 0.5)
+    record = without(without(record, at(2, 18), at(2, 23, 50)), at(3, 0, 10), at(3, 6))
+    assert doubted(record) == {at(3): ("rate_of_change", 3)}
+    assert quality_control(record)["segment"].max() == 0
+
+
 def test_a_stuck_sensor_fails():
     record = QUIET.copy()
     stuck = record["time"].between(at(3), at(3, 5))

@@ -42,6 +42,18 @@ def test_each_first_crest_passes(real, flagged, number):
     assert set(checked["qc_flag"][near]) == {1}
 
 
+@pytest.mark.parametrize("lost_minutes", [(-360, 0), (-60, 0), (0, 60), (30, 90), (0, 720)])
+def test_a_gap_in_a_tsunami_is_no_step_and_costs_no_crest(real, lost_minutes):
+    for crest in real.crests():
+        minutes = (crest.record["time"] - crest.time) / pd.Timedelta(minutes=1)
+        kept = ~minutes.between(*lost_minutes, inclusive="neither") & (minutes.abs() < 5000)
+        checked = tideeof.quality_control(crest.record[kept])
+        assert checked["segment"].max() == 0, crest.name
+        detided = tideeof.detide(checked).dropna(subset="height_m").set_index("time")
+        (height,) = detided.query("interval_s == 60")["residual_m"][[crest.time]]
+        assert height == pytest.approx(crest.height_m, abs=0.04)
+
+
 def test_the_quiet_months_lose_only_their_listed_fault(quiet_months):
     doubted = {name: m["qc_flag"].isin([3, 4]).sum() for name, m in quiet_months.items()}
     assert {name: count for name, count in doubted.items() if count} == {"46411t2009": 4}
