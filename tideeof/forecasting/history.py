@@ -14,11 +14,12 @@ from tideeof.qc import flagged_samples
 from tideeof.qc.checks import run_checks
 from tideeof.qc.replay import surprises
 from tideeof.qc.settings import QcSettings
-from tideeof.samples import Samples
+from tideeof.samples import Flag, Samples
 
 # A step is confirmed, and a run of offset values closed, within this time.
 UNSETTLED_S = 7 * HOUR_S
 RHYTHM_S = 2 * DAY_S
+DOUBT_LASTS_S = 2 * HOUR_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,10 @@ class History:
         past = samples.between(origin_s - HISTORY_S - NODE_REACH_S, origin_s)
         if not len(past):
             return cls(past)
-        return cls(past[past.usable & (past.segment == past.segment[-1])])
+        # Among the newest samples, one that passed after a doubted one may be the same wave.
+        doubted = (past.flag == Flag.SUSPECT) & (past.interval_s == SLOT_S)
+        amid_doubt = np.logical_or.accumulate(doubted & (past.seconds > origin_s - DOUBT_LASTS_S))
+        return cls(past[past.usable & ~amid_doubt & (past.segment == past.segment[-1])])
 
     @property
     def nodes(self) -> Nodes:

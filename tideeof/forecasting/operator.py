@@ -17,7 +17,6 @@ LAGS = np.r_[0:SLOTS_A_DAY, SLOTS_A_DAY : 28 * SLOTS_A_DAY : SPARSE_SLOTS][::-1]
 HISTORY_S = int(LAGS[0]) * SLOT_S
 LEVEL_PRIOR_M = 1.0
 PARTS = 2 * len(constituents.NAMES)  # the lines' real amplitudes, then their imaginary ones
-CHANGE_NODES = 6  # the background's level is judged by its change over twelve hours
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,7 @@ class Operator:
     weighted: Floats
     gram: Floats
     background_variance: Floats
-    change_variance: float
+    change_variance: Floats  # of the background, by the slots between two samples
 
 
 @lru_cache(maxsize=16)
@@ -40,9 +39,7 @@ def operator_for(spectrum: Spectrum, offset_s: int) -> Operator:
     lines = _line_columns(-LAGS / SLOTS_A_DAY)
     link = _background(spectrum, np.add.outer(LAGS, LEADS_S // SLOT_S), offset_s)
     weighted = precision @ np.column_stack([lines, link])
-    now, later = spectrum.background_covariance(
-        np.array([0, CHANGE_NODES * SPARSE_SLOTS / SLOTS_A_DAY])
-    )
+    by_lag = spectrum.background_covariance(np.linspace(0, 1, SLOTS_A_DAY + 1))
     explained = np.einsum("nt,nt->t", link, weighted[:, PARTS:])
     return Operator(
         lines=lines,
@@ -50,8 +47,8 @@ def operator_for(spectrum: Spectrum, offset_s: int) -> Operator:
         precision=precision,
         weighted=weighted,
         gram=weighted.T @ lines,
-        background_variance=now + LEVEL_PRIOR_M**2 + spectrum.noise_m**2 - explained,
-        change_variance=2 * (now - later + spectrum.noise_m**2),
+        background_variance=by_lag[0] + LEVEL_PRIOR_M**2 + spectrum.noise_m**2 - explained,
+        change_variance=2 * (by_lag[0] - by_lag + spectrum.noise_m**2),
     )
 
 

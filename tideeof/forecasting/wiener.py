@@ -7,19 +7,20 @@ each band, the level of the background, and whether the lines keep the equilibri
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from tideeof import constituents
 from tideeof.arrays import SLOT_S, Floats
+from tideeof.forecasting.edge import leap_variance
 from tideeof.forecasting.lines import LineSystem
 from tideeof.forecasting.nodes import Nodes
 from tideeof.forecasting.operator import (
-    CHANGE_NODES,
     LAGS,
     PARTS,
+    SLOTS_A_DAY,
     SPARSE_SLOTS,
     Operator,
     operator_for,
@@ -33,7 +34,8 @@ LARGEST_SIGMA_M = 0.15
 SIGMA_FACTOR = 1.1
 # The share of each line that is its own: small in the ocean, and everything in a made-up tide.
 OCEAN_SHARE, LOOSE_SHARE = 0.15, 3.0
-PRIOR_CHANGES = 36  # the spectrum's own level counts as three days of the background's changes
+CHANGE_NODES = 6  # the background's level is judged by its change over twelve hours
+PRIOR_CHANGES = 36  # the spectrum's own level counts as three days of those
 IS_SPARSE = LAGS % SPARSE_SLOTS == 0
 BATCH_ORIGINS = 32
 
@@ -72,19 +74,19 @@ def predict(asked: Iterable[tuple[Nodes, int]], spectrum: Spectrum) -> list[Pred
 
 
 def _predict_batch(
-    pasts: list[_Past], operator: Operator, spectrum: Spectrum
+    pasts: list[_Past], operator: Operator, spectrum: Spectrum, may_retry: bool = True
 ) -> tuple[Floats, Floats]:
     heights = np.array([past.height_m for past in pasts])
     excess = np.where(np.isnan(heights), np.inf, [past.excess_variance for past in pasts])
     level = np.nanmean(heights, axis=1, keepdims=True)
-    heights = np.nan_to_num(heights - level)
-    grams, moments, variance = _condition(operator, heights, excess)
+    grams, moments, variance = _condition(operator, np.nan_to_num(heights - level), excess)
 
     equilibrium = constituents.equilibrium(np.array([past.newest_s for past in pasts]))
     system = LineSystem([gram[:PARTS] for gram in grams], moments[:, :PARTS], equilibrium)
     first = system.fit(np.array(spectrum.band_amplitudes_m), np.ones(len(pasts)), LOOSE_SHARE)
     bands = system.band_amplitudes(first.coefficients)
-    scale = _background_scale(operator, heights - first.coefficients @ operator.lines.T, excess)
+    background = heights - level - first.coefficients @ operator.lines.T
+    scale = _background_scale(operator, background, excess)
     ocean, loose = (system.fit(bands, scale, share) for share in (OCEAN_SHARE, LOOSE_SHARE))
 
     tides = level + moments[:, PARTS:]
@@ -95,7 +97,15 @@ def _predict_batch(
         tides[n] += unexplained @ fit.coefficients[n]
         spread = blas.dtrsm(1.0, fit.factors[n], unexplained, side=1, lower=1, trans_a=1)
         variance[n] += np.einsum("tk,tk->t", spread, spread)
-    return tides, SIGMA_FACTOR * np.sqrt(scale[:, None] * variance)
+    sigmas = SIGMA_FACTOR * np.sqrt(scale[:, None] * variance)
+
+    waves = np.zeros(excess.shape)
+    waves[:, -SLOTS_A_DAY:] = leap_variance(background[:, -SLOTS_A_DAY:], operator.change_variance)
+    misled = np.flatnonzero((waves > 2 * excess + spectrum.noise_m**2).any(axis=1))
+    if may_retry and misled.size:
+        warier = [replace(pasts[n], excess_variance=excess[n] + waves[n]) for n in misled]
+        tides[misled], sigmas[misled] = _predict_batch(warier, operator, spectrum, may_retry=False)
+    return tides, sigmas
 
 
 def _condition(
@@ -122,5 +132,5 @@ def _background_scale(operator: Operator, background: Floats, excess: Floats) ->
     """This station's background variance, as a multiple of the spectrum's."""
     regular = np.where(excess == 0, background, np.nan)[:, IS_SPARSE]
     squares = (regular[:, CHANGE_NODES:] - regular[:, :-CHANGE_NODES]) ** 2
-    total = np.nansum(squares, axis=1) / operator.change_variance
+    total = np.nansum(squares, axis=1) / operator.change_variance[CHANGE_NODES * SPARSE_SLOTS]
     return np.asarray((total + PRIOR_CHANGES) / (np.isfinite(squares).sum(axis=1) + PRIOR_CHANGES))

@@ -92,6 +92,19 @@ def test_a_stale_record_is_refused(method):
         tideeof.forecast(QUIET, method, origin=at(60))
 
 
+@pytest.mark.parametrize("height_m", [0.1, 0.8])
+@pytest.mark.parametrize("period_minutes", [40, 60, 90])
+def test_an_origin_inside_a_sparsely_sampled_wave(height_m, period_minutes):
+    calm = sea(8)
+    minutes = ((calm["time"] - at(7, 0, -10)).dt.total_seconds() / 60).clip(lower=0)
+    wave = height_m * np.sin(2 * np.pi * minutes / period_minutes)
+    record = calm.assign(height_m=calm["height_m"] + wave)
+    for origin in pd.date_range(at(7), at(7, 3), freq="15min"):
+        made, unbothered = (tideeof.forecast(each, origin=origin) for each in (record, calm))
+        assert (np.abs(made["tide_m"] - unbothered["tide_m"]) < 3 * made["sigma_m"]).all()
+        assert made["sigma_m"].max() < 0.04
+
+
 def test_a_hindcast_is_the_forecast_that_could_have_been_issued():
     record = sea(
         40,
