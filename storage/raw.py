@@ -19,10 +19,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from storage.archive import Archive, check_station
 from storage.errors import DamagedFileError
+from tideeof.records.decoding import GZIP_MAGIC
 
 # A difference grows each night. Past this share of the whole, starting afresh is cheaper.
 _LARGEST_DIFFERENCE = 0.25
-_GZIP_MAGIC = b"\x1f\x8b"
 
 Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 
@@ -82,7 +82,7 @@ class RawLog:
         return entry
 
     def _store_body(self, folder: Path, entry: RawEntry, body: bytes) -> RawEntry:
-        content = body if body.startswith(_GZIP_MAGIC) else _gzip(body)
+        content = body if body.startswith(GZIP_MAGIC) else _gzip(body)
         entry = entry.model_copy(update={"packing": "as_received" if content is body else "gzip"})
         neighbours = takewhile(lambda item: item[0] == folder, self.newest_first())
         for earlier in (e for _, e in neighbours if e.address == entry.address):

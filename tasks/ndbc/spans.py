@@ -9,10 +9,6 @@ class Span(NamedTuple):
     start: datetime
     end: datetime
 
-    @property
-    def is_empty(self) -> bool:
-        return self.end <= self.start
-
     def within(self, other: "Span") -> "Span":
         return Span(max(self.start, other.start), min(self.end, other.end))
 

@@ -11,11 +11,13 @@ from tasks.ndbc.replies import Download, Nothing, judge_rows, rows_within
 from tasks.ndbc.source import ATTEMPTS, SentAwayError, Source
 from tasks.ndbc.spans import Span, overlap, subtract
 from tasks.ndbc.transport import CouldNotAskError, Validators
+from tideeof.records.decoding import GZIP_MAGIC
 
 Notes = dict[str, dict[str, str]]
 
 _MOST_FAILURES = 2  # the preferred address and one fallback; then the station waits for a later run
 _SECOND = timedelta(seconds=1)
+_SLOT = timedelta(minutes=15)
 _FEED_SLACK = timedelta(days=1)
 
 
@@ -82,6 +84,10 @@ class Visit:
 
         held = Span(times.iloc[0].to_pydatetime(), times.iloc[-1].to_pydatetime() + _SECOND)
         answers = _feed_extent(times, feed_length) if feed_length else period
+        if not (feed_length or self.source.folder or reply.body.startswith(GZIP_MAGIC)):
+            # Plain text that stops at a line's end may have been cut there.
+            answers = Span(held.start - _SLOT, held.end + _SLOT).within(period)
+            self.doubtful += subtract([period], [answers])
         if answers.end > self.now:  # still growing, so it vouches for nothing after its last row
             answers = Span(answers.start, min(answers.end, held.end))
         rows = rows_within(verdict.record, taken)

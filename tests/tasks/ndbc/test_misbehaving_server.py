@@ -53,6 +53,16 @@ def test_a_bad_night_is_made_up_for(nights, fault):
     nights.assert_complete()
 
 
+def test_a_range_reply_cut_at_a_line_end_is_completed_later(nights):
+    nights.run()
+    nights.server.inject("dart_data", ndbc_text(BUOY.record(NOW - 2 * DAY, NOW + DAY)))
+    nights.server.inject("data/dart", Fault.NOT_FOUND)
+    nights.run(56 * DAY)
+    nights.server.heal()
+    nights.run(DAY)
+    nights.assert_complete()
+
+
 @pytest.mark.parametrize("fault", CURED_BY_A_RETRY)
 def test_a_passing_fault_is_retried(nights, fault):
     nights.server.inject(FEED, fault, times=2, retry_after=0)
