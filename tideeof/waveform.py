@@ -11,6 +11,8 @@ SHORTEST_LOBE_S = 180  # half the period of the shortest tsunami; shaking turns 
 LOBE_SIGMAS = 5.0
 FEWEST_SPARSE_SAMPLES = 3
 FEWEST_SHAKEN_TURNS = 2
+OFFSET_SHARE = 0.8  # the steepest real crests rise by half their height in a minute
+MOST_OFFSET_JUMPS = 2
 STEADY_SHARE = 0.75
 FIRST_CREST_SHARE = 0.5  # of the highest crest in the first hours; lower ones are forerunners
 FORERUNNER_SHARE = 0.2  # of the whole event's largest height
@@ -49,11 +51,14 @@ def describe(sea: Waveform, onset: int, end: int) -> Description:
     strong = inside[np.abs(inside.residual_m) > ONSET_M]
     peaks = _lobe_peaks(around)
     sparse = strong[strong.interval_s == SLOT_S]
+    largest = float(inside.residual_m[np.abs(inside.residual_m).argmax()])
+    if 0 < len(peaks) <= 2 and _is_offset(around, peaks):
+        evidence = "the level jumps between two samples and stays, as at a sensor's offset"
+        return Description(None, np.nan, largest, np.nan, "unclear", evidence)
     if peaks.size:
         lobes = "1 rise or fall" if len(peaks) == 1 else f"{len(peaks)} rises and falls"
         evidence = f"{lobes} of 3 minutes or more, clear of any shaking"
         return _wave(around, around.seconds[peaks], around.residual_m[peaks], evidence)
-    largest = float(inside.residual_m[np.abs(inside.residual_m).argmax()])
     if _is_steady(inside):
         evidence = "rough for over a day without dying away, as a noisy sensor would be"
         return Description(None, np.nan, largest, np.nan, "unclear", evidence)
@@ -73,6 +78,14 @@ def describe(sea: Waveform, onset: int, end: int) -> Description:
     count = len(strong.seconds)
     evidence = f"{count} sample{'s' * (count > 1)} beyond {ONSET_M * 100:g} cm: too little to tell"
     return Description(None, np.nan, largest, np.nan, "unclear", evidence)
+
+
+def _is_offset(sea: Waveform, peaks: Ints) -> bool:
+    """Whether one change between close samples makes most of the height, and few others count."""
+    changes = np.abs(np.diff(sea.residual_m))[np.diff(sea.seconds) <= 60]
+    height = np.abs(sea.residual_m[peaks]).max()
+    lone = np.count_nonzero(changes > height / 3) <= MOST_OFFSET_JUMPS
+    return bool(lone and changes.max(initial=0) > OFFSET_SHARE * height)
 
 
 def _is_steady(sea: Waveform) -> bool:

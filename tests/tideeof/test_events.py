@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import tideeof
-from tests.seas import at, sea
+from tests.seas import at, sea, shifted
 from tideeof.simulation import Degradation, Glitch, Trigger, Tsunami
 
 
@@ -47,6 +47,12 @@ def test_what_is_not_a_wave(incident, kind):
     events = events_in(sea(6, incident))
     assert set(events["classification"]) == {kind}
     assert events["evidence"].str.len().min() > 20
+
+
+@pytest.mark.parametrize("minutes", [25, 10_000])
+def test_a_small_offset_in_event_mode_is_not_a_wave(minutes):
+    record = shifted(sea(4, Trigger(at(2), shaking_m=0)), at(2, 1), at(2, 1, minutes), 0.04)
+    assert set(events_in(record.assign(qc_flag=1))["classification"]) == {"unclear"}
 
 
 def test_a_plain_record_is_refused():

@@ -49,7 +49,7 @@ def detide_archive(samples: Samples, basis: Basis) -> TideEstimate:
         excess = _wave_variance(grid, share, samples.height_m - tide, shaking, is_first=not done)
         bent = within(centres, np.flatnonzero(excess), HALF_WINDOW_SLOTS + 1)
         if not bent.any():
-            break
+            continue
         needed = within(grid.slot[placed], centres[bent], HALF_WINDOW_SLOTS + 1)
         rows, wanted = placed[needed], bent[needed]
         weights = share[rows] * QUIET_NOISE_M**2 / (noise[rows] + excess[grid.slot[rows]])

@@ -188,7 +188,7 @@ def _check_zone(time: Sequence[Column], options: ReadOptions) -> None:
     if says_local and not has_offset and not options.time_zone:
         raise TideeofError(
             f"column {quoted(column.name)} seems not to be in UTC; "
-            f"name its zone with {option('time_zone', 'Pacific/Honolulu')}"
+            f"give {option('time_zone', 'Area/City')}, with the name of its zone"
         )
 
 

@@ -109,6 +109,7 @@ def _tally_residuals(
     residual = detided["residual_m"].to_numpy(np.float64)
     quiet = (
         np.isfinite(residual)
+        & (detided["qc_flag"].to_numpy() < Flag.SUSPECT)
         & (detided["interval_s"].to_numpy() == SLOT_S)
         & (seconds <= until)
         & disturbances.is_quiet(seconds)

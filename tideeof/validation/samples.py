@@ -46,7 +46,7 @@ class Disturbances:
 
 @dataclass(frozen=True)
 class QuietHeights:
-    """The usable 15-minute samples of quiet water, oldest first."""
+    """The 15-minute samples of quiet water that passed QC, oldest first."""
 
     seconds: Ints
     heights: Floats
@@ -57,6 +57,7 @@ class QuietHeights:
         seconds = to_seconds(flagged["time"])
         keep = (
             is_usable(flagged)
+            & (flagged["qc_flag"].to_numpy() != Flag.SUSPECT)
             & (flagged["interval_s"].to_numpy() == SLOT_S)
             & disturbances.is_quiet(seconds)
         )

@@ -42,6 +42,12 @@ def test_a_wave_seen_only_every_15_minutes_is_not_absorbed_when_qc_stops_doubtin
     assert rms(tide_errors(tideeof.detide(record, realtime=True), at(3), at(3, 3))) < 0.012
 
 
+def test_a_slow_ripple_is_fitted_alike_whether_or_not_a_distant_wave_is_in_the_record():
+    record = shifted(sea(14, Tsunami(at(12))), at(3), at(3, 1), 0.013).assign(qc_flag=1)
+    whole, part = (tideeof.detide(record[record["time"] < at(day)])["tide_m"] for day in (14, 9))
+    np.testing.assert_allclose(part[:500], whole[:500], 0, 1e-9)
+
+
 def test_a_glitch_does_not_blind_the_live_tide():
     detided = tideeof.detide(shifted(sea(4), at(3), at(3), 2), realtime=True)
     assert rms(tide_errors(detided, at(3), at(3, 12))) < 0.004

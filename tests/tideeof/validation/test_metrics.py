@@ -165,3 +165,11 @@ def test_nothing_to_measure_gives_an_empty_table_with_its_columns():
     for flagged, days in ((record().iloc[:0], [START]), (record(), []), (record(), [START - DAY])):
         table = daily_metrics(flagged, NOTHING, NOTHING, days, LATER)
         assert table.shape == (0, 7)
+
+
+def test_a_suspect_sample_is_neither_noise_nor_forecast_error():
+    flagged = record()
+    flagged.loc[310, ["qc_flag", "height_m"]] = [3, 5003]
+    residuals = detided(flagged, np.where(flagged["qc_flag"] == 3, 3, 0.002))
+    values = one_day(flagged, residuals=residuals, forecasts=forecast(START + 3 * DAY))["value"]
+    assert values[["residual_rms", "rmse", "coverage"]].tolist() == pytest.approx([0.002, 0, 1])
