@@ -50,3 +50,11 @@ def update_health(
         }
     table = HEALTH.from_frame(pd.DataFrame([rows[station] for station in sorted(rows)]))
     archive.write(HEALTH, archive.path(HEALTH), table)
+
+
+def dated_health(archive: Archive) -> pd.DataFrame:
+    """The table to show: a verdict older than the others, as of a backfill, says its date."""
+    health = archive.read_health()
+    is_old = health["as_of"] < health["as_of"].max() - DAY
+    dated = "as of " + health["as_of"].dt.strftime("%Y-%m-%d") + ": " + health["reason"]
+    return health.assign(reason=health["reason"].mask(is_old, dated.str.removesuffix(": ")))

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from storage import Archive
+from tasks.health import dated_health
 from tideeof.validation.health import STATUSES
 from tideeof.validation.pooling import pool
 
-# Coverage and the latest forecast are looked for in the week that ends with the latest sample.
-LOOK_BACK = timedelta(days=6)
+# Coverage and the latest forecast are looked for in the week before the latest sample.
+LOOK_BACK = timedelta(days=7)
 _NEXT_DAY = timedelta(days=1)
 
 
@@ -28,7 +29,7 @@ class StationStatus:
 
 def station_statuses(archive: Archive, stations: Sequence[str] | None) -> list[StationStatus]:
     """Worst first. By default, every station that has been judged or has data."""
-    health = {row["station"]: row for row in archive.read_health().to_dict("records")}
+    health = {row["station"]: row for row in dated_health(archive).to_dict("records")}
     stations = stations or sorted({*health, *archive.stations_with_data()})
     found = dict(_recent_figures(archive, stations))
     statuses = []
@@ -51,9 +52,10 @@ def _recent_figures(
         if latest := _latest_sample(archive, station):
             ending_on[latest.date()][station] = latest
     for day, latest_samples in ending_on.items():
-        week = (list(latest_samples), day - LOOK_BACK, day + _NEXT_DAY)
-        metrics = archive.read_metrics(*week)
-        origins = archive.read_forecasts(*week).groupby("station")["origin"].max()
+        # Its own day is left out, which is short if the record ends there.
+        metrics = archive.read_metrics(list(latest_samples), day - LOOK_BACK, day)
+        forecasts = archive.read_forecasts(list(latest_samples), day - LOOK_BACK, day + _NEXT_DAY)
+        origins = forecasts.groupby("station")["origin"].max()
         for station, latest in latest_samples.items():
             coverage = pool(metrics[metrics["station"] == station]).value("coverage")
             known_coverage = None if math.isnan(coverage) else coverage

@@ -81,12 +81,19 @@ def survivors(processes):
     return alive
 
 
+def send(method, address, body=None):
+    """Prefect answers 503 while its database is busy, and expects to be asked again."""
+
+    def answer():
+        reply = httpx.request(method, address, json=body, timeout=PATIENCE_S)
+        return reply.status_code != httpx.codes.SERVICE_UNAVAILABLE and reply.raise_for_status()
+
+    return eventually(answer, address)
+
+
 def ask(api_url, path, body=None):
     """GET, or POST if there is a body."""
-    method = "GET" if body is None else "POST"
-    reply = httpx.request(method, f"{api_url}/{path}", json=body, timeout=PATIENCE_S)
-    reply.raise_for_status()
-    return reply.json()
+    return send("GET" if body is None else "POST", f"{api_url}/{path}", body).json()
 
 
 def query(home, statement):
@@ -120,7 +127,7 @@ def scheduled_nightly_run(api_url):
     def schedule_in(seconds):
         soon = datetime.now(UTC) + timedelta(seconds=seconds)
         daily = {"interval": 86400, "anchor_date": soon.isoformat(), "timezone": "UTC"}
-        httpx.patch(address, json={"schedule": daily}, timeout=PATIENCE_S).raise_for_status()
+        send("PATCH", address, {"schedule": daily})
         run = eventually(lambda: due_at(soon), "the scheduler")
         if datetime.fromisoformat(run["expected_start_time"]) == soon:
             return run["id"]

@@ -93,9 +93,8 @@ def _with_codas(sea: Waveform, spans: list[tuple[int, int]]) -> list[tuple[int, 
 
 def _sea_event(sea: Waveform, onset: int, end: int, failed_count: int) -> _Event:
     found = describe(sea, onset, end)
-    evidence = found.evidence + (
-        f"; {failed_count} failed samples left out" if failed_count else ""
-    )
+    left_out = f"; {failed_count} failed sample{'s' * (failed_count > 1)} left out"
+    evidence = found.evidence + left_out * bool(failed_count)
     return _Event(onset, end, **{**asdict(found), "evidence": evidence})
 
 

@@ -92,7 +92,7 @@ def challenge(
     if candidate.id == current.id:
         promoted, reason = False, "the candidate is the current basis"
     elif worse:
-        promoted, reason = False, f"worse {where}: {'; '.join(worse)}"
+        promoted, reason = False, f"the candidate is worse {where}: {'; '.join(worse)}"
     else:
         promoted, reason = True, f"no worse than the current basis {where}"
     return Challenge(candidate, promoted, reason, trained, tested, new, old)

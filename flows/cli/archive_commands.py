@@ -15,7 +15,7 @@ from tideeof.errors import TideeofError
 def status(*, archive: ArchiveFlag = None, stations: StationsFlag = None) -> None:
     """Show each station's health, latest sample, coverage and latest forecast, worst first.
 
-    Times are UTC. Coverage is the usable share of the week that ends with the latest sample.
+    Times are UTC. Coverage is the usable share of the seven days before the latest sample's.
     """
     from flows.monitoring.wording import moment
     from tasks.status import station_statuses
@@ -59,6 +59,7 @@ def verify(
     """Check every file against its checksums, schema and key, and name what is damaged."""
     from flows.monitoring.wording import counted
     from flows.repair import repair as repair_archive
+    from storage.overrides import FILE_NAME as OVERRIDES_FILE
     from tasks.verify import verify as find_damage
 
     store = existing_archive(archive)
@@ -76,6 +77,8 @@ def verify(
         print(one_line(f"damaged {item.path}: {item.cause}"))
     if damage:
         remedy = "restore from a backup" if repair else "run `tideeof verify --repair`"
+        if all(item.path.name == OVERRIDES_FILE for item in damage):
+            remedy = "correct that line"
         files = counted(len(damage), "damaged file")
         raise TideeofError(f"{files}, the first {damage[0].path}; {remedy}")
     tell(f"{store.root} is sound")

@@ -34,9 +34,8 @@ def list_bases(*, archive: ArchiveFlag = None) -> None:
         if basis_id is not None:
             stations = decision.trained_on
             origin = stations[0] if len(stations) == 1 else counted(len(stations), "station")
-            rows.append(
-                (basis_id, state(basis_id), moment(decision.as_of), origin, decision.reason)
-            )
+            until = max((last for _, last in decision.data_spans.values()), default=None)
+            rows.append((basis_id, state(basis_id), moment(until), origin, decision.reason))
     print_table(("Basis", "State", "Data until", "Trained on", "Verdict"), rows)
 
 

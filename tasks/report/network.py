@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from storage import Archive
+from tasks.health import dated_health
 from tideeof.arrays import DAY_S, HOUR_S, Floats, Ints, to_seconds
 from tideeof.validation import HEALTH_WINDOW, STATUSES, HealthLimits, assess_health
 from tideeof.validation.health import MIN_RESIDUAL_SAMPLES, RECORD_WINDOW
@@ -87,7 +88,7 @@ class Scorecard:
 
 
 def list_stations(archive: Archive) -> list[Station]:
-    rows = archive.read_health().merge(archive.read_stations(), on="station", how="left")
+    rows = dated_health(archive).merge(archive.read_stations(), on="station", how="left")
     return [
         Station(
             row["station"],

@@ -41,7 +41,7 @@ def judge_glitches(
     rows = np.arange(len(seconds))
     jumps = find_jumps(seconds, residual, settings)
     for _ in range(PEELINGS):
-        found = _short_faults(interval_s[rows], residual[rows], jumps)
+        found = _short_faults(seconds[rows], interval_s[rows], residual[rows], jumps)
         if not found.any():
             break
         reason[rows] = found
@@ -52,7 +52,7 @@ def judge_glitches(
     return Verdicts(reason, rows[lasting.shifts])
 
 
-def _short_faults(interval_s: Ints, residual: Floats, jumps: Jumps) -> Ints:
+def _short_faults(seconds: Ints, interval_s: Ints, residual: Floats, jumps: Jumps) -> Ints:
     reason = np.zeros(len(residual), dtype=np.int64)
     sharp = jumps.sharpness > 1
     for into, sharpness in zip(jumps.into[sharp].tolist(), jumps.sharpness[sharp], strict=True):
@@ -69,6 +69,10 @@ def _short_faults(interval_s: Ints, residual: Floats, jumps: Jumps) -> Ints:
         if sharpness > UNMISTAKABLE or _is_calm_around(residual, run, size):
             newest = len(residual) - run.stop <= FEWEST_SIDE_JUMPS
             reason[run] = Reason.PROVISIONAL if newest else _name(interval_s, run, size)
+            # Values still on the move at a gap may be a wave, whose return was not seen.
+            at_a_gap = np.diff(seconds[run.start - 1 : run.stop + 1]).max() > GAP_S
+            if at_a_gap and not newest and np.ptp(residual[run]) > CLOSURE * size:
+                reason[run] = Reason.RATE_OF_CHANGE
     return reason
 
 

@@ -128,7 +128,7 @@ def assess_health(
 
 def _record_findings(record: Pooled, age_h: float, limits: HealthLimits) -> Iterator[Health]:
     yield from _check(limits, "latency", "_h", age_h, "newest sample is {} old")
-    yield from _check(limits, "coverage", "", record.value("coverage"), "coverage is {}")
+    yield from _check(limits, "coverage", "", record.value("coverage"), "3-day coverage is {}")
     flagged = record.value("failed_count") + record.value("suspect_count")
     yield from _check(limits, "flagged", "", flagged, "{} of samples are flagged")
     if record.count("residual_rms") >= MIN_RESIDUAL_SAMPLES:

@@ -52,6 +52,21 @@ def test_status(cli, archive):
     assert "99002" not in cli("status", "--archive", archive.root, "--station", 99001).out
 
 
+def test_coverage_ignores_the_hours_after_a_record_ends(cli, copy):
+    later = Settings.resolve(
+        archive=copy.root, source=copy.root, as_of=NOW + timedelta(days=2), stations=["99002"]
+    )
+    run_nightly(later)
+    assert "100.0%" in cli("status", "--archive", copy.root, "--station", 99002).out
+
+
+def test_a_bad_override_is_to_be_corrected_not_repaired(cli, copy):
+    (copy.root / "flag_overrides.csv").write_text("station,start,end,flag\n99001,soon,later,4\n")
+    result = cli("verify", "--archive", copy.root)
+    assert result.status == 1
+    assert result.err.endswith("correct that line\n")
+
+
 def test_verify_names_the_damage_and_repairs_it(cli, copy):
     assert cli("verify", "--archive", copy.root).status == 0
     path = copy.root / "observations/99001/2024.parquet"

@@ -9,6 +9,7 @@ from storage import Archive
 from tasks import derive
 from tasks.ndbc.loopback import Fault, simulated_server
 from tasks.publish import publish_year
+from tasks.status import station_statuses
 from tasks.verify import verify
 from tests.archives import (
     Recorder,
@@ -45,6 +46,17 @@ def test_it_publishes_its_days_and_no_others(tmp_path, server):
         assert Archive(tmp_path).days(name) == days
     assert len(table(tmp_path, "detided")) == 2 * 7 * 96
     assert table(tmp_path, "forecasts")["is_hindcast"].all()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_old_backfill_is_dated_beside_a_recent_night(tmp_path, server, order):
+    runs = [
+        lambda: backfill(tmp_path, server, "2021-12-20", "2021-12-24", stations=["99001"]),
+        lambda: night(tmp_path, server, "2022-02-10T06:30", stations=["99002"]),
+    ]
+    assert all(run().ok for run in runs[::order])
+    assert [s.reason for s in station_statuses(Archive(tmp_path), None)] == ["as of 2021-12-24", ""]
+    assert "as of 2021-12-24" in (tmp_path / "reports/index.html").read_text()
 
 
 def test_the_order_of_spans_does_not_matter(tmp_path, server):

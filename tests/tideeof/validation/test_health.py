@@ -32,8 +32,8 @@ def metrics(days_ago=1, count=200, **changes):
     [
         ({}, "ok", ""),
         ({"coverage": 7 / 8}, "ok", ""),  # one lost transmission
-        ({"coverage": 0.8}, "warning", "coverage is 80% (limit 85%)"),
-        ({"coverage": 0.2}, "failing", "coverage is 20% (limit 50%)"),
+        ({"coverage": 0.8}, "warning", "3-day coverage is 80% (limit 85%)"),
+        ({"coverage": 0.2}, "failing", "3-day coverage is 20% (limit 50%)"),
         ({"failed_count": 10}, "warning", "5% of samples are flagged (limit 2%)"),
         ({"residual_rms": 0.03}, "failing", "residual in quiet water is 30 mm RMS (limit 20 mm)"),
         (
