@@ -5,6 +5,7 @@ import pytest
 
 import tideeof
 from flows.settings import SettingError
+from flows.steps import Steps
 from storage import Archive
 from tasks import derive
 from tasks.ndbc.loopback import Fault, simulated_server
@@ -50,9 +51,12 @@ def test_it_publishes_its_days_and_no_others(tmp_path, server):
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_an_old_backfill_is_dated_beside_a_recent_night(tmp_path, server, order):
+    def only(station):
+        return {"stations": [station], "steps": Steps()}
+
     runs = [
-        lambda: backfill(tmp_path, server, "2021-12-20", "2021-12-24", stations=["99001"]),
-        lambda: night(tmp_path, server, "2022-02-10T06:30", stations=["99002"]),
+        lambda: backfill(tmp_path, server, "2021-12-20", "2021-12-24", **only("99001")),
+        lambda: night(tmp_path, server, "2022-02-10T06:30", **only("99002")),
     ]
     assert all(run().ok for run in runs[::order])
     assert [s.reason for s in station_statuses(Archive(tmp_path), None)] == ["as of 2021-12-24", ""]
