@@ -10,6 +10,7 @@ ONSET_M = 0.015  # five times a quiet sea's RMS
 SHORTEST_LOBE_S = 180  # half the period of the shortest tsunami; shaking turns back sooner
 LOBE_SIGMAS = 5.0
 FEWEST_SPARSE_SAMPLES = 3
+NOISE_FACTOR = 6.0  # times the median size of the day before, which noise hardly passes
 FEWEST_SHAKEN_TURNS = 2
 OFFSET_SHARE = 0.8  # the steepest real crests rise by half their height in a minute
 MOST_OFFSET_JUMPS = 2
@@ -50,7 +51,9 @@ def describe(sea: Waveform, onset: int, end: int) -> Description:
     inside = around.between(onset, end)
     strong = inside[np.abs(inside.residual_m) > ONSET_M]
     peaks = _lobe_peaks(around)
-    sparse = strong[strong.interval_s == SLOT_S]
+    before = np.abs(sea.between(onset - DAY_S, onset - 1).residual_m)
+    limit = max(ONSET_M, NOISE_FACTOR * float(np.median(before)) if before.size else 0)
+    sparse = strong[(strong.interval_s == SLOT_S) & (np.abs(strong.residual_m) > limit)]
     largest = float(inside.residual_m[np.abs(inside.residual_m).argmax()])
     if 0 < len(peaks) <= 2 and _is_offset(around, peaks):
         evidence = "the level jumps between two samples and stays, as at a sensor's offset"
@@ -64,7 +67,7 @@ def describe(sea: Waveform, onset: int, end: int) -> Description:
         return Description(None, np.nan, largest, np.nan, "unclear", evidence)
     if len(sparse.seconds) >= FEWEST_SPARSE_SAMPLES and _turns(sparse.residual_m) >= 2:
         evidence = (
-            f"{len(sparse.seconds)} 15-minute samples beyond {ONSET_M * 100:g} cm on both sides "
+            f"{len(sparse.seconds)} 15-minute samples beyond {limit * 100:.2g} cm on both sides "
             "of the tide; so few samples may miss the crest and mistake the period"
         )
         return _wave(around, sparse.seconds, sparse.residual_m, evidence)

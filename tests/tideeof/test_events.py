@@ -55,6 +55,11 @@ def test_a_small_offset_in_event_mode_is_not_a_wave(minutes):
     assert set(events_in(record.assign(qc_flag=1))["classification"]) == {"unclear"}
 
 
+def test_a_centimetre_of_noise_makes_no_wave():
+    events = events_in(sea(30, Degradation(at(-1), noise_m=0.01)))
+    assert "wave" not in set(events["classification"][events["onset"] > at(1)])
+
+
 def test_a_plain_record_is_refused():
     with pytest.raises(tideeof.TideeofError, match="output of detide"):
         tideeof.find_events(sea(2))

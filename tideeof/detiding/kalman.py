@@ -21,10 +21,11 @@ class TideFilter:
     After the amplitudes come the level, and the sum of the recent waves that is yet to rebound.
     """
 
-    def __init__(self, spectrum: Spectrum, step_s: int) -> None:
+    def __init__(self, spectrum: Spectrum, step_s: int, tide_factor: float) -> None:
         parts = spectrum.background
         cpd = np.r_[constituents.FREQUENCY_CPD, [part.cpd for part in parts]]
-        variance = np.r_[spectrum.line_variances, [part.rms_m**2 for part in parts]]
+        lines = tide_factor * spectrum.line_variances
+        variance = np.r_[lines, [part.rms_m**2 for part in parts]]
         fading = np.r_[np.zeros(len(constituents.NAMES)), [1 / part.memory_days for part in parts]]
         self._radians_per_s = 2 * np.pi * cpd / DAY_S
         self._prior = np.r_[variance, variance, LEVEL_PRIOR_M**2, 0]

@@ -12,8 +12,9 @@ import numpy as np
 
 from tideeof.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints
 from tideeof.basis import Basis
-from tideeof.detiding.estimate import FEWEST_SLOTS, TideEstimate
+from tideeof.detiding.estimate import TideEstimate
 from tideeof.detiding.kalman import TideFilter
+from tideeof.detiding.opening import Opening
 from tideeof.detiding.shaking import shaking_variance
 from tideeof.qc.replay import Replay
 from tideeof.samples import Flag, Samples
@@ -26,8 +27,8 @@ WAVE_MEMORY_S = 3600.0  # outlasts the pause between two crests
 DOUBTED_M = 0.02
 # No wave stays on one side of the tide this long. If the sea does, the filter has lost it.
 ASTRAY_STEPS = 2 * HOUR_S // STEP_S
-OPENING_DEGREE = 4  # follows three hours of any tide to a millimetre
-QUIET_MISS_M = 0.003
+LIVELINESS_SAMPLES = 48  # the 15-minute samples over which a station's own variance is learned
+PLAIN_WAVE_M = 0.03  # a larger miss is a wave at any station, and teaches nothing
 LONGEST_SILENCE_S = 30 * DAY_S  # the filter has forgotten the level long before
 
 
@@ -72,9 +73,12 @@ class _Tracker:
         self._samples, self._settled, self._shaking = samples, settled, shaking
         self._heights = samples.height_m - self._level
         self._noise = spectrum.noise_m**2
-        self._filter = TideFilter(spectrum, STEP_S)
-        self._wave = _opening_variance(samples)
+        opening = Opening.of(samples)
+        self._filter = TideFilter(spectrum, STEP_S, opening.tide_factor)
+        self._wave = opening.wave_variance
         self._side, self._steps_aside = 0.0, 0
+        # This sea's variance as a multiple of the spectrum's. The filter works in the latter.
+        self._liveliness = 1.0
 
     def run(self, steps: Ints) -> Floats:
         """The tide and its standard error (2 x rows)."""
@@ -107,7 +111,7 @@ class _Tracker:
         self._steps_aside = self._steps_aside + elapsed if side * self._side > 0 else 0
         self._side = side
         if self._steps_aside >= ASTRAY_STEPS:
-            self._filter.doubt(miss**2)
+            self._filter.doubt(miss**2 / self._liveliness)
 
     def _mean(
         self, step: int, part: slice, rows: Floats, beyond: Floats, chosen: Bools
@@ -130,7 +134,10 @@ class _Tracker:
         usable, shaking = self._samples.usable[part], self._shaking[part]
         misses = np.nan_to_num(self._heights[part] - expected[old:])
         spread = covariance.diagonal()[old:]
-        beyond = misses**2 - SURPRISE_SIGMAS**2 * (spread + self._noise + shaking)
+        usual = self._liveliness * (spread + self._noise)
+        beyond = (misses**2 - SURPRISE_SIGMAS**2 * (usual + shaking)) / self._liveliness
+        if usable[-1] and self._samples.interval_s[part.stop - 1] == SLOT_S:
+            self._learn_liveliness(misses[-1] ** 2 / usual[-1], max(beyond[-1], self._wave))
         # A doubted sample may be a wave's first or a glitch, so it earns a short pause.
         counted = np.where(usable, beyond, np.minimum(beyond, DOUBTED_M**2))
         wave = np.maximum(np.maximum.accumulate(counted), self._wave)
@@ -149,21 +156,14 @@ class _Tracker:
         gain = np.linalg.solve(system, link[:, :, None])[:, :, 0]
         held_misses = np.array([mean.height for mean in held]) - expected[:old]
         tide = expected[old:] + gain[:, :old] @ held_misses + gain[:, old] * (so_far @ misses)
-        return np.array([tide, np.sqrt(np.maximum(spread - (gain * link).sum(axis=1), 0)), beyond])
+        variance = self._liveliness * np.maximum(spread - (gain * link).sum(axis=1), 0)
+        return np.array([tide, np.sqrt(variance), beyond])
 
-
-def _opening_variance(samples: Samples) -> float:
-    """A new filter expects anything, so the hours that get no value are searched for a wave."""
-    usable = samples[samples.usable]
-    count = int(np.searchsorted(np.cumsum(usable.interval_s), FEWEST_SLOTS * SLOT_S)) + 1
-    opening = usable[:count].between(0, int(samples.seconds[0]) + FEWEST_SLOTS * SLOT_S)
-    if len(opening) < 2 * OPENING_DEGREE:
-        return 0.0
-    powers = np.vander((opening.seconds - opening.seconds[0]) / HOUR_S, OPENING_DEGREE + 1)
-    heights = opening.height_m - opening.height_m[0]
-    misses = heights - powers @ np.linalg.lstsq(powers, heights, rcond=None)[0]
-    # The curve swallows most of a miss at either end, hence the factor.
-    return 10 * max(float(np.max(misses**2)) - QUIET_MISS_M**2, 0)
+    def _learn_liveliness(self, surprise: float, wave: float) -> None:
+        """Or a sea livelier than the spectrum would look like one small wave after another."""
+        if wave < PLAIN_WAVE_M**2:
+            change = (min(surprise, SURPRISE_SIGMAS**2) - 1) / LIVELINESS_SAMPLES
+            self._liveliness = max(self._liveliness * (1 + change), 1)
 
 
 def _fading(steps: int) -> float:

@@ -14,6 +14,7 @@ from scipy.linalg import blas, lapack
 
 from tideeof import constituents
 from tideeof.arrays import SLOT_S, Floats
+from tideeof.forecasting.drift import drift
 from tideeof.forecasting.edge import leap_variance
 from tideeof.forecasting.lines import LineSystem
 from tideeof.forecasting.nodes import Nodes
@@ -99,12 +100,19 @@ def _predict_batch(
         variance[n] += np.einsum("tk,tk->t", spread, spread)
     sigmas = SIGMA_FACTOR * np.sqrt(scale[:, None] * variance)
 
+    if not may_retry:
+        return tides, sigmas
+
+    # With the lines known, waves and drift can be seen. A forecast that they misled is made again.
     waves = np.zeros(excess.shape)
     waves[:, -SLOTS_A_DAY:] = leap_variance(background[:, -SLOTS_A_DAY:], operator.change_variance)
-    misled = np.flatnonzero((waves > 2 * excess + spectrum.noise_m**2).any(axis=1))
-    if may_retry and misled.size:
-        warier = [replace(pasts[n], excess_variance=excess[n] + waves[n]) for n in misled]
-        tides[misled], sigmas[misled] = _predict_batch(warier, operator, spectrum, may_retry=False)
+    drifts = drift(np.where(excess + waves == 0, background, np.nan))
+    unnoticed = (waves > 2 * excess + spectrum.noise_m**2).any(axis=1)
+    if (misled := np.flatnonzero(unnoticed | drifts.any(axis=1))).size:
+        heights, excess = heights - drifts[:, : len(LAGS)], excess + waves
+        mended = [replace(pasts[n], height_m=heights[n], excess_variance=excess[n]) for n in misled]
+        tides[misled], sigmas[misled] = _predict_batch(mended, operator, spectrum, may_retry=False)
+        tides += drifts[:, len(LAGS) :]
     return tides, sigmas
 
 

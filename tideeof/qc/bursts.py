@@ -42,7 +42,7 @@ def bursts(seconds: Ints, interval_s: Ints, residual: Floats, largest_wave_m: fl
         calm = max(map(np.median, (before, after, np.abs(np.diff(later, 2)))))
         is_white = np.std(bends[run]) > WHITENESS * np.std(residual[run])
         if is_white and ends > CONTRAST * calm:
-            too_large = np.abs(residual[run]).max() > largest_wave_m
+            too_large = np.ptp(residual[run]) > largest_wave_m
             found[run] = too_large or not _may_ring(bends[run])
     return found
 

@@ -21,6 +21,7 @@ UNMISTAKABLE = 3.0  # a jump this sharp needs no calm around it
 PEELINGS = 4  # crowded glitches hide each other, and come off one layer at a time
 # Under these sizes a lone value may be a moment of shaking, or a wave that was sampled once.
 SMALL_M = {900: 0.1, 60: 0.04, 15: 0.1}
+SHAKING_SHOWS_S = 300
 GAP_S = 2 * SLOT_S
 STEP_SETTLES_S = 3 * HOUR_S  # a new level must last this long, which no wave does
 
@@ -67,13 +68,19 @@ def _short_faults(seconds: Ints, interval_s: Ints, residual: Floats, jumps: Jump
             continue
         size = float(np.abs(residual[run] - residual[good]).max())
         if sharpness > UNMISTAKABLE or _is_calm_around(residual, run, size):
-            newest = len(residual) - run.stop <= FEWEST_SIDE_JUMPS
+            newest = _is_newest(seconds, run)
             reason[run] = Reason.PROVISIONAL if newest else _name(interval_s, run, size)
             # Values still on the move at a gap may be a wave, whose return was not seen.
             at_a_gap = np.diff(seconds[run.start - 1 : run.stop + 1]).max() > GAP_S
             if at_a_gap and not newest and np.ptp(residual[run]) > CLOSURE * size:
                 reason[run] = Reason.RATE_OF_CHANGE
     return reason
+
+
+def _is_newest(seconds: Ints, run: slice) -> bool:
+    """Whether too little follows a run to tell it from the start of a wave or of shaking."""
+    few = len(seconds) - run.stop <= FEWEST_SIDE_JUMPS
+    return bool(few or seconds[-1] - seconds[run.stop - 1] <= SHAKING_SHOWS_S)
 
 
 def _run_until_return(residual: Floats, good: int, direction: int) -> slice | None:
@@ -126,7 +133,7 @@ def _lasting_faults(
         undone = np.flatnonzero(np.abs(np.cumsum(sizes[k:in_time])) < CLOSURE * abs(sizes[k]))
         run = slice(into[k], into[k + undone[0]]) if undone.size else None
         if run and _is_offset(run, sizes[k], sharpness[[k, k + undone[0]]], settings):
-            newest = len(seconds) - run.stop <= FEWEST_SIDE_JUMPS
+            newest = _is_newest(seconds, run)
             reason[run] = Reason.PROVISIONAL if newest else _name(interval_s, run, abs(sizes[k]))
             k += int(undone[0])
         elif sharpness[k] > 1:

@@ -143,7 +143,8 @@ def _replay(
 
 def _checkpoints(seconds: Ints, heights: Floats, settings: QcSettings) -> Ints:
     found = np.flatnonzero(surprises(seconds, heights, settings))
-    breaks = np.r_[np.flatnonzero(np.diff(seconds) > GAP_S) + 1, jolts(seconds, heights, settings)]
+    shaken = jolts(seconds, heights, settings, spacing_s=60)
+    breaks = np.r_[np.flatnonzero(np.diff(seconds) > GAP_S) + 1, shaken]
     later = np.searchsorted(seconds, np.add.outer(seconds[breaks], SECONDS_AFTER_A_BREAK))
     # A stuck sensor and a repeated day may begin without a jump.
     yesterday = np.searchsorted(seconds, seconds - DAY_S)

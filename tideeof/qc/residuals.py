@@ -75,6 +75,11 @@ def _judge_levels(
     while True:
         rows = np.flatnonzero(reason == Reason.NONE)
         seconds, jumps = sea.seconds[rows], np.flatnonzero(np.isin(rows[1:], shifts)) + 1
+        # A step within a sample's averaging time leaves that sample part of the way.
+        halfway = jumps[:-1][np.diff(jumps) == 1]
+        if halfway.size:
+            reason[rows[halfway]] = Reason.RATE_OF_CHANGE
+            continue
         steps, pending = find_steps(seconds, sea.height_m[rows], residual[rows], jumps, settings)
         # A level too brief to be one may be a glitch between two gaps, or a glimpse of a wave.
         brief = [

@@ -1,4 +1,4 @@
-"""Find changes of level: at an outage, at a jump that nothing undid, or under shaking.
+"""Find changes of level: at an outage, at a jump that nothing undid, or at a jolt of any kind.
 
 The size of a step is estimated together with the tide on both sides (generalised least squares
 under the built-in covariance), so its standard error knows how long the outage was.
@@ -43,7 +43,7 @@ def find_steps(
             steps.append(first)
         elif _is_step(seconds, heights, residual, first, breaks, settings):
             (steps if seconds[-1] - seconds[first] >= STEP_SETTLES_S else pending).append(first)
-    shaken = jolts(seconds, heights, settings)
+    shaken = jolts(seconds, residual, settings, SLOT_S)
     shaken = shaken[seconds[-1] - seconds[shaken] >= JOLT_SETTLES_S]
     for first in shaken[~within(seconds[shaken], seconds[steps], JOLT_SETTLES_S)]:
         if _is_step(seconds, heights, residual, first, np.union1d(breaks, [first]), settings):
@@ -51,9 +51,9 @@ def find_steps(
     return np.sort(np.array(steps, dtype=np.int64)), np.array(pending, dtype=np.int64)
 
 
-def jolts(seconds: Ints, heights: Floats, settings: QcSettings) -> Ints:
-    """The first large jump between close samples, after hours without one."""
-    large = (np.abs(np.diff(heights)) > settings.step_min_m) & (np.diff(seconds) <= 60)
+def jolts(seconds: Ints, values: Floats, settings: QcSettings, spacing_s: int) -> Ints:
+    """The first large jump between samples at most this far apart, after hours without one."""
+    large = (np.abs(np.diff(values)) > settings.step_min_m) & (np.diff(seconds) <= spacing_s)
     rows = np.flatnonzero(large) + 1
     return rows[np.diff(seconds[rows], prepend=-np.inf) > JOLT_SETTLES_S]
 

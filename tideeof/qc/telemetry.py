@@ -9,6 +9,8 @@ from tideeof.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, ranges, runs
 EARLIEST_S = 315_532_800  # 1980, before the first deep-ocean tsunami recorder of this kind
 CLOCK_SLACK_S = HOUR_S
 FEWEST_STUCK_SAMPLES = 6
+FEWEST_FROZEN_SAMPLES = 4
+RUNNING_M, CATCHING_UP_M = 0.012, 0.04
 FEWEST_REPEATED_SAMPLES = 12  # chance never matches three hours of a tide to the millimetre
 
 
@@ -46,6 +48,10 @@ def flat_lines(seconds: Ints, heights: Floats, flat_hours: float) -> Bools:
     stuck = (duration >= flat_hours * HOUR_S / np.where(event_mode, 2, 1)) & (
         count >= FEWEST_STUCK_SAMPLES
     )
+    # A tide that was still running when it froze, and then catches up at once, was never slack.
+    change = np.diff(heights, prepend=np.nan, append=np.nan)
+    caught_up = np.abs(change[stops + 1]) > CATCHING_UP_M
+    stuck |= (count >= FEWEST_FROZEN_SAMPLES) & (np.abs(change[starts]) > RUNNING_M) & caught_up
     flat = np.zeros(len(seconds), dtype=bool)
     flat[ranges(starts[stuck] + 1, stops[stuck] + 1)] = True
     return flat

@@ -48,6 +48,14 @@ def test_a_slow_ripple_is_fitted_alike_whether_or_not_a_distant_wave_is_in_the_r
     np.testing.assert_allclose(part[:500], whole[:500], 0, 1e-9)
 
 
+@pytest.mark.parametrize("factor", [2, 3])
+def test_a_livelier_sea_with_a_larger_tide_is_not_taken_for_waves(factor):
+    record = sea(12)
+    record["height_m"] += (factor - 1) * (record["height_m"] - record["height_m"].mean())
+    live = tideeof.detide(record, realtime=True)["residual_m"]
+    assert live[3 * 96 :].abs().max() < 0.007 * factor
+
+
 def test_a_glitch_does_not_blind_the_live_tide():
     detided = tideeof.detide(shifted(sea(4), at(3), at(3), 2), realtime=True)
     assert rms(tide_errors(detided, at(3), at(3, 12))) < 0.004

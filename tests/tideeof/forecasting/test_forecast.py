@@ -105,6 +105,21 @@ def test_an_origin_inside_a_sparsely_sampled_wave(height_m, period_minutes):
         assert made["sigma_m"].max() < 0.04
 
 
+@pytest.mark.parametrize(
+    "drift",
+    [lambda days: 0.02 * days, lambda days: -0.5 * np.exp(-days / 2)],
+    ids=["on", "settling"],
+)
+def test_a_drifting_sensor_is_not_pulled_back_to_its_old_level(drift):
+    record = sea(24)
+    record["height_m"] += drift((record["time"] - at()) / pd.Timedelta(days=1))
+    made = pd.concat(tideeof.forecast(record, origin=at(day)) for day in range(10, 22))
+    scored = made.merge(record, on="time")
+    errors = scored["tide_m"] - scored["height_m"]
+    assert np.sqrt(np.mean(errors**2)) < 0.018
+    assert (errors.abs() < 1.96 * scored["sigma_m"]).mean() > 0.8
+
+
 def test_a_hindcast_is_the_forecast_that_could_have_been_issued():
     record = sea(
         40,

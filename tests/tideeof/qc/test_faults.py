@@ -107,6 +107,27 @@ def test_a_stuck_sensor_fails():
     assert doubted(record) == span(record, at(3, 0, 15), at(3, 5), ("flat_line", 4))
 
 
+def test_a_sensor_that_freezes_in_a_running_tide_fails_sooner():
+    record = QUIET.copy()
+    fastest = 200 + record["height_m"][200:300].diff().abs().argmax()
+    record.loc[fastest : fastest + 5, "height_m"] = record["height_m"][fastest]
+    failed = quality_control(record).query("qc_flag == 4")
+    assert failed.index.tolist() == list(range(fastest + 1, fastest + 6))
+
+
+def test_metres_of_garbage_in_every_other_sample_fail():
+    record = QUIET.copy()
+    record.loc[300:330:2, "height_m"] += 3
+    assert set(quality_control(record)["qc_flag"][300:331:2]) == {4}
+
+
+@pytest.mark.parametrize("samples", [2, 3])
+def test_a_step_spread_over_several_samples_starts_one_segment(samples):
+    share = ((QUIET.index - 300) / samples).to_numpy().clip(0, 1)
+    segment = quality_control(QUIET.assign(height_m=QUIET["height_m"] + 0.6 * share))["segment"]
+    assert (segment[:298].max(), segment[304:].min(), segment.max()) == (0, 1, 1)
+
+
 def test_a_day_sent_again_fails_and_the_original_does_not():
     record = QUIET.copy()
     record.loc[288:383, "height_m"] = record["height_m"][192:288].to_numpy()
