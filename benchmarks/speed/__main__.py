@@ -1,8 +1,9 @@
-"""Print the table of docs/performance.md."""
+"""Print the table of docs/performance.md. The exit status is 1 if a target is missed."""
 
 import argparse
 import os
 import platform
+import sys
 import tempfile
 from pathlib import Path
 
@@ -20,7 +21,7 @@ ROWS = {
 }
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"{', '.join(ROWS)}; default: all")
     parser.add_argument(
@@ -37,11 +38,14 @@ def main() -> None:
         parser.error("--station-years must be at least 1")
 
     print(f"Simulated buoys; {_machine()}\n\n{HEADER}", flush=True)
+    missed = False
     with tempfile.TemporaryDirectory(prefix="tideeof-speed-") as folder:
         bench = Workbench(Path(folder), options.station_years)
         for name in options.rows or ROWS:
             for figure in ROWS[name](bench):
                 print(figure.row(), flush=True)
+                missed |= figure.missed
+    return int(missed)
 
 
 def _machine() -> str:
@@ -53,4 +57,4 @@ def _machine() -> str:
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -69,7 +69,7 @@ class Workbench:
         return tuple(tideeof(*arguments, home=self.folder / "prefect") for _ in range(2))
 
     def tideeof(self, *arguments: object) -> Cost:
-        assert self.idle_runs
+        _ = self.idle_runs  # They make Prefect's database, which no other row should pay for.
         return tideeof(*arguments, home=self.folder / "prefect")
 
     def archive(self, span: Span) -> Path:
