@@ -63,6 +63,13 @@ def totals(groups: Ints, values: Floats, size: int) -> Floats:
     return np.bincount(groups, values, size).astype(np.float64, copy=False)
 
 
+def range_extremes(extreme: np.ufunc, values: Floats, starts: Ints, stops: Ints) -> Floats:
+    """`numpy.minimum` or `maximum` of each range ``start:stop``; meaningless for an empty one."""
+    # The extra value lets a range end at the last sample.
+    edges = np.column_stack([starts, stops]).ravel()
+    return np.asarray(extreme.reduceat(np.r_[values, 0], edges)[::2])
+
+
 def neighbourhoods(values: Floats, before: int, after: int, fill: float = 0.0) -> Floats:
     """A view whose row i is ``values[i - before : i + after + 1]``, filled beyond the ends."""
     padded = np.concatenate([np.full(before, fill), values, np.full(after, fill)])

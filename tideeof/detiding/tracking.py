@@ -68,7 +68,7 @@ class _Tracker:
     def __init__(
         self, samples: Samples, settled: Bools, shaking: Floats, spectrum: Spectrum
     ) -> None:
-        measured = samples.height_m[samples.usable | ~np.isnan(samples.height_m)]
+        measured = samples.height_m[~np.isnan(samples.height_m)]
         self._level = measured[0] if measured.size else 0.0
         self._samples, self._settled, self._shaking = samples, settled, shaking
         self._heights = samples.height_m - self._level

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tideeof.arrays import DAY_S, Floats
-from tideeof.forecasting.operator import LAGS, SLOTS_A_DAY, SPARSE_SLOTS
+from tideeof.forecasting.operator import IS_SPARSE, LAGS, SLOTS_A_DAY
 from tideeof.forecasting.prediction import LEADS_S
 
 WEATHER_RANGE_M = 0.1  # a smooth curve through weeks of weather spans less
@@ -18,7 +18,7 @@ def drift(background: Floats) -> Floats:
     `background` is the heights less the lines, NaN where there is no calm one.
     """
     curves = np.zeros((len(background), len(DAYS)))
-    known = np.isfinite(background) & (LAGS % SPARSE_SLOTS == 0)
+    known = np.isfinite(background) & IS_SPARSE
     ranges = np.fmax.reduce(background, axis=1) - np.fmin.reduce(background, axis=1)
     for n in np.flatnonzero((ranges > WEATHER_RANGE_M) & (known.sum(axis=1) >= FEWEST_NODES)):
         rows = np.flatnonzero(known[n])

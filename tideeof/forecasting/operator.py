@@ -14,6 +14,7 @@ SLOTS_A_DAY = DAY_S // SLOT_S
 # Every slot of the last day, then every second hour for four weeks: enough to part M2 from N2.
 SPARSE_SLOTS = 8
 LAGS = np.r_[0:SLOTS_A_DAY, SLOTS_A_DAY : 28 * SLOTS_A_DAY : SPARSE_SLOTS][::-1]
+IS_SPARSE = LAGS % SPARSE_SLOTS == 0
 HISTORY_S = int(LAGS[0]) * SLOT_S
 LEVEL_PRIOR_M = 1.0
 PARTS = 2 * len(constituents.NAMES)  # the lines' real amplitudes, then their imaginary ones

@@ -19,6 +19,7 @@ from tideeof.forecasting.edge import leap_variance
 from tideeof.forecasting.lines import LineSystem
 from tideeof.forecasting.nodes import Nodes
 from tideeof.forecasting.operator import (
+    IS_SPARSE,
     LAGS,
     PARTS,
     SLOTS_A_DAY,
@@ -37,7 +38,6 @@ SIGMA_FACTOR = 1.1
 OCEAN_SHARE, LOOSE_SHARE = 0.15, 3.0
 CHANGE_NODES = 6  # the background's level is judged by its change over twelve hours
 PRIOR_CHANGES = 36  # the spectrum's own level counts as three days of those
-IS_SPARSE = LAGS % SPARSE_SLOTS == 0
 BATCH_ORIGINS = 32
 
 

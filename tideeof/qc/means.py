@@ -6,7 +6,7 @@ Left in the series, a mean that straddles a fault would look like two more jumps
 
 import numpy as np
 
-from tideeof.arrays import Bools, Floats, Ints
+from tideeof.arrays import Bools, Floats, Ints, range_extremes
 
 FEWEST_PARTS = 3  # of the four values that a mean is made of
 
@@ -25,8 +25,6 @@ def beyond_their_parts(
 ) -> Bools:
     """Means further outside the good values of the minutes around them than those are apart."""
     starts, stops = np.searchsorted(good_s, [mean_s - 60, mean_s + 75])
-    # The extra value lets a range end at the last sample.
-    values, edges = np.r_[good_m, 0], np.column_stack([starts, stops]).ravel()
-    low, high = (extreme.reduceat(values, edges)[::2] for extreme in (np.minimum, np.maximum))
+    low, high = (range_extremes(each, good_m, starts, stops) for each in (np.minimum, np.maximum))
     allowed = np.maximum(high - low, margin_m)
     return np.asarray((starts == stops) | (mean_m < low - allowed) | (mean_m > high + allowed))

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, within
+from tideeof.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, range_extremes, within
 from tideeof.qc.glitches import GAP_S, STEP_SETTLES_S
 from tideeof.qc.settings import QcSettings
 from tideeof.reach import LONGEST_BRIDGED_OUTAGE
@@ -97,9 +97,8 @@ def _noise_variance(seconds: Ints, residual: Floats, rows: Ints, breaks: Ints) -
         residual[near] - residual[np.maximum(since_break, earlier)]
         for earlier in (near - 1, np.searchsorted(seconds, seconds[near] - GAP_S))
     ]
-    # The extra value lets a range end at the last sample.
-    squares, edges = np.r_[np.square(swings).max(axis=0), 0], np.column_stack([starts, stops])
-    largest = np.maximum.reduceat(squares, edges.ravel() - starts[0])[::2]
+    squares = np.square(swings).max(axis=0)
+    largest = range_extremes(np.maximum, squares, starts - near[0], stops - near[0])
     return np.asarray(QUIET_NOISE_M**2 + np.maximum(largest - QUIET_SWING_M**2, 0) / 2)
 
 
