@@ -13,7 +13,7 @@ from flows.settings import Settings
 from flows.steps import Result, Steps
 from storage.errors import ArchiveBusyError, DamagedFileError
 from tasks.download import download_latest
-from tasks.ndbc.source import MAX_CONNECTIONS
+from tasks.sources.ndbc.source import MAX_CONNECTIONS
 from tasks.summary import RunFailedError, RunSummary
 
 # Worker processes take a second or two to start, which fewer stations would not repay.

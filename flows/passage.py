@@ -259,7 +259,7 @@ class Passage:
 
 
 def report_on(archive: Archive, summary: RunSummary, limits: HealthLimits, steps: Steps) -> Path:
-    from tasks.report import write_report  # Slow to import, and a poll never needs it.
+    from tasks.reporting import write_report  # Slow to import, and a poll never needs it.
 
     return write_report(archive, summary, limits, spread=steps.spread)
 

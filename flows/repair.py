@@ -9,8 +9,8 @@ from storage.archive import Archive
 from storage.ledger import stations_with_ledgers
 from storage.raw import logged_stations
 from storage.recipe import load_recipe
-from tasks.salvage import days_not_rebuilt, restore_gaps, salvage
-from tasks.verify import Damage, verify
+from tasks.maintenance.salvage import days_not_rebuilt, restore_gaps, salvage
+from tasks.maintenance.verify import Damage, verify
 from tideeof.errors import TideeofError
 
 # Earlier than any data, so that each station stays at the time its own runs had reached.

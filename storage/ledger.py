@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict
 from storage.archive import Archive, check_station
 from storage.days import DAY, Days, days_from, runs_of, whole_days
 from storage.files import read_model
-from tideeof.reach import LONGEST_BRIDGED_OUTAGE
+from tideeof.core.reach import LONGEST_BRIDGED_OUTAGE
 
 Spans = list[tuple[datetime, datetime]]
 

@@ -21,7 +21,7 @@ from tasks.forecasts import BasisLookup, forecast_days, issue_live
 from tasks.frames import cut, on_days
 from tasks.marks import DETIDE_DAYS, FORECAST_DAYS, HISTORY_DAYS, live_origin_due
 from tideeof import Basis, detide, find_events
-from tideeof.reach import FINAL_AFTER
+from tideeof.core.reach import FINAL_AFTER
 from tideeof.validation import CONTEXT_BEFORE, daily_metrics
 
 # A change can alter a disturbance that ended this long before it, or join two across a calm.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from storage.archive import Archive
 from storage.errors import DamagedFileError
 from storage.schemas import STATIONS
-from tasks.ndbc import Source, fetch_stations
+from tasks.sources.ndbc import Source, fetch_stations
 
 
 @dataclass(frozen=True)

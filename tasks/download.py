@@ -10,11 +10,11 @@ from storage.ledger import Ledger, Seen, save_ledger
 from storage.raw import RawEntry, RawLog, checksum
 from tasks import marks
 from tasks.context import Run
-from tasks.ndbc import Download, Fetched, Source, Span, fetch_recent, fetch_span
-from tasks.ndbc.addresses import FEED_LENGTH
-from tasks.ndbc.spans import overlap, subtract, union, year_span
+from tasks.sources.ndbc import Download, Fetched, Source, Span, fetch_recent, fetch_span
+from tasks.sources.ndbc.addresses import FEED_LENGTH
+from tasks.sources.ndbc.spans import overlap, subtract, union, year_span
+from tideeof.core.reach import DETIDE_REACH, QC_REACH
 from tideeof.errors import TideeofError
-from tideeof.reach import DETIDE_REACH, QC_REACH
 
 # Rows before a backfill's first day, so that it is detided as if the record had no edge there,
 # and hindcast from a week of history.

@@ -13,7 +13,7 @@ from tasks import marks
 from tasks.context import Run
 from tasks.frames import cut
 from tasks.merge import finish_checks, merge_rows
-from tasks.ndbc import parse_download
+from tasks.sources.ndbc import parse_download
 from tideeof.records import empty_record, merge_records
 
 # Each merge checks weeks of context again, so small downloads wait for the next. Half a year.

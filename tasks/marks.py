@@ -4,7 +4,7 @@ from datetime import date, datetime, timedelta
 
 from storage.days import DAY, days_from, whole_days, widen
 from storage.ledger import Ledger
-from tideeof.reach import DETIDE_REACH, FINAL_AFTER, FORECAST_HISTORY
+from tideeof.core.reach import DETIDE_REACH, FINAL_AFTER, FORECAST_HISTORY
 
 DETIDE_DAYS = whole_days(max(DETIDE_REACH, FINAL_AFTER))
 # A forecast runs for a lunar day, so it is scored up to two dates after that of its origin.

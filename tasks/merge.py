@@ -16,7 +16,7 @@ from storage.schemas import GAPS
 from tasks import marks
 from tasks.frames import cut, days_that_differ, days_with_rows
 from tideeof import Flag, FlagOverride, QcSettings, find_gaps, quality_control
-from tideeof.reach import LONGEST_BRIDGED_OUTAGE, QC_REACH
+from tideeof.core.reach import LONGEST_BRIDGED_OUTAGE, QC_REACH
 from tideeof.records import empty_record, merge_records
 
 # How far a row can change flags and segments: a step is looked for across an outage.

@@ -10,7 +10,7 @@ from pathlib import Path
 from tasks import refresh
 from tests.archives import backfill, night
 from tideeof import builtin_basis
-from tideeof.training import challenge
+from tideeof.bases.training import challenge
 
 builtin_basis()  # Once, in the process that the doomed runs are forked from.
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from pandas.testing import assert_frame_equal
 
-from tasks.ndbc import Source, fetch_span
+from tasks.sources.ndbc import Source, fetch_span
 from tideeof.records import empty_record, merge_records
 from tideeof.simulation import SimulatedBuoy
 

@@ -13,18 +13,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tideeof import eof, filters
-    from tideeof.basis import Basis, builtin_basis
+    from tideeof.bases.basis import Basis, builtin_basis
+    from tideeof.bases.modes import Modes
+    from tideeof.bases.training import train_basis
+    from tideeof.core.gaps import find_gaps
+    from tideeof.core.samples import Flag
     from tideeof.detiding import detide
+    from tideeof.disturbance.events import find_events
     from tideeof.errors import TideeofError, TooFewSamplesError
-    from tideeof.events import find_events
     from tideeof.forecasting import forecast
-    from tideeof.gaps import find_gaps
-    from tideeof.modes import Modes
     from tideeof.qc import quality_control
     from tideeof.qc.settings import FlagOverride, QcSettings
     from tideeof.records import DamagedLinesWarning, read_record
-    from tideeof.samples import Flag
-    from tideeof.training import train_basis
 
 __all__ = [
     "Basis",
@@ -49,18 +49,18 @@ __all__ = [
 
 # Loaded on first use, so that a command pays only for what it calls.
 _MODULES = {
-    "basis": ("Basis", "builtin_basis"),
+    "bases.basis": ("Basis", "builtin_basis"),
     "detiding": ("detide",),
     "errors": ("TideeofError", "TooFewSamplesError"),
-    "events": ("find_events",),
+    "disturbance.events": ("find_events",),
     "forecasting": ("forecast",),
-    "gaps": ("find_gaps",),
-    "modes": ("Modes",),
+    "core.gaps": ("find_gaps",),
+    "bases.modes": ("Modes",),
     "qc": ("quality_control",),
     "qc.settings": ("FlagOverride", "QcSettings"),
     "records": ("DamagedLinesWarning", "read_record"),
-    "samples": ("Flag",),
-    "training": ("train_basis",),
+    "core.samples": ("Flag",),
+    "bases.training": ("train_basis",),
 }
 
 if not TYPE_CHECKING:

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tideeof.arrays import LUNAR_DAY_SLOTS, Floats
+from tideeof.bases.fragments import draw_fragments
+from tideeof.bases.modes import Modes, leading_modes, preassigned_modes
+from tideeof.core.arrays import LUNAR_DAY_SLOTS, Floats
 from tideeof.errors import TideeofError, TooFewSamplesError
-from tideeof.fragments import draw_fragments
-from tideeof.modes import Modes, leading_modes, preassigned_modes
 
 __all__ = [
     "fit_fragment",

@@ -20,10 +20,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tideeof.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, instant_seconds, to_times
+from tideeof.bases.modes import Modes
+from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, instant_seconds, to_times
 from tideeof.eof import fit_fragment, predicting_matrix, projection_matrix
 from tideeof.errors import TideeofError, TooFewSamplesError
-from tideeof.modes import Modes
 from tideeof.qc import flagged_samples
 
 __all__ = [

@@ -5,7 +5,7 @@ import pandas as pd
 
 import tideeof
 from benchmarks.accuracy import rivals
-from tideeof.arrays import HOUR_S, to_seconds
+from tideeof.core.arrays import HOUR_S, to_seconds
 
 OURS = ("guarded", "eof")
 LIVE_HISTORY = pd.Timedelta(days=7)

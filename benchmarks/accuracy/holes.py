@@ -8,10 +8,10 @@ import pandas as pd
 
 import tideeof
 from benchmarks.accuracy.corpus import Corpus
-from tideeof.detiding.plain import LARGEST_NOISE_GAIN, WINDOW_SHIFTS
-from tideeof.grid import lay_out
+from tideeof.core.grid import lay_out
+from tideeof.core.sliding import fit_sliding
+from tideeof.detiding.eof import LARGEST_NOISE_GAIN, WINDOW_SHIFTS
 from tideeof.qc import flagged_samples
-from tideeof.sliding import fit_sliding
 
 # The mean lengths of what is kept and what is cut, in samples: scattered losses to long outages.
 PATTERNS = ((1, 1), (1, 3), (4, 8), (24, 24), (48, 12), (48, 40), (150, 30))

@@ -8,7 +8,7 @@ import utide
 from numpy.polynomial import Legendre
 from scipy.signal import butter, sosfiltfilt
 
-from tideeof.arrays import DAY_S, HOUR_S, LUNAR_DAY_SLOTS, SLOT_S, to_seconds
+from tideeof.core.arrays import DAY_S, HOUR_S, LUNAR_DAY_SLOTS, SLOT_S, to_seconds
 
 LATITUDE = 30.0  # UTide's nodal corrections hardly depend on it
 # Less than half a year cannot part P1 from K1, or K2 from S2: they keep the equilibrium's ratios.

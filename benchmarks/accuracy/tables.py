@@ -8,7 +8,7 @@ from benchmarks.accuracy import rivals
 from benchmarks.accuracy.contest import OURS, archived_tides, live_tides, rms
 from benchmarks.accuracy.corpus import TOHOKU, Corpus
 from benchmarks.accuracy.waves import AddedWave, added_waves
-from tideeof.arrays import DAY_S, to_seconds
+from tideeof.core.arrays import DAY_S, to_seconds
 
 MM = 1000
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)

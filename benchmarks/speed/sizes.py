@@ -13,8 +13,8 @@ from storage import Archive
 from storage.lock import writer_lock
 from tasks.context import Run
 from tasks.download import download_night
-from tasks.ndbc import Source
-from tasks.ndbc.loopback import simulated_server
+from tasks.sources.ndbc import Source
+from tasks.sources.ndbc.loopback import simulated_server
 from tideeof import QcSettings
 
 _FOLDERS = ("raw", "observations", "detided", "forecasts", "metrics")

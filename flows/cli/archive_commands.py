@@ -18,7 +18,7 @@ def status(*, archive: ArchiveFlag = None, stations: StationsFlag = None) -> Non
     Times are UTC. Coverage is the usable share of the seven days before the latest sample's.
     """
     from flows.monitoring.wording import moment
-    from tasks.status import station_statuses
+    from tasks.maintenance.status import station_statuses
 
     chosen = resolve_settings(stations=stations).stations
     store = existing_archive(archive)
@@ -60,7 +60,7 @@ def verify(
     from flows.monitoring.wording import counted
     from flows.repair import repair as repair_archive
     from storage.overrides import FILE_NAME as OVERRIDES_FILE
-    from tasks.verify import verify as find_damage
+    from tasks.maintenance.verify import verify as find_damage
 
     store = existing_archive(archive)
     with terminal_bar("Checking"):

@@ -51,7 +51,7 @@ def _run_nights(folder: Path, nights: int) -> Path | None:
         last_night -= timedelta(days=1)
     with flow_session("nightly", lambda: resolve_settings(archive=folder)) as session:
         from flows.monitoring import wording
-        from tasks.ndbc.loopback import simulated_server
+        from tasks.sources.ndbc.loopback import simulated_server
         from tasks.summary import RunFailedError
         from tideeof.simulation import demo_network
 
@@ -87,7 +87,7 @@ def _make_room(folder: Path) -> None:
 def _clear_earlier_demo(folder: Path) -> None:
     from storage import Archive
     from storage.lock import writer_lock
-    from tasks.export import own_paths
+    from tasks.maintenance.export import own_paths
 
     archive = Archive(folder)
     if archive.stations_with_data() and not archive.simulated:

@@ -51,7 +51,7 @@ def export(
 
     The two columns are seconds after --origin and the residual in metres, for one station.
     """
-    from tasks import export as exporting
+    from tasks.maintenance import export as exporting
 
     format = _choose_format(format, output, origin)
     zero = None if origin is None else parse_time("--origin", origin)

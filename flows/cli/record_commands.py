@@ -16,7 +16,7 @@ from tideeof.errors import TideeofError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tideeof.basis import Basis
+    from tideeof.bases.basis import Basis
 
 _TABLE_SUFFIXES = (".csv", ".parquet")
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -156,7 +156,7 @@ def _read(file: Path, reading: ReadingFlags, until: datetime | None = None) -> "
 
 
 def _load_basis(path: Path | None) -> "Basis | None":
-    from tideeof.basis import Basis
+    from tideeof.bases.basis import Basis
 
     if path is None:
         return None

@@ -14,7 +14,7 @@ from tideeof.errors import TideeofError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tasks.ndbc import Source
+    from tasks.sources.ndbc import Source
     from tideeof.paper.catalogue import Excerpt
 
 
@@ -29,7 +29,7 @@ def reproduce(
     """Run every experiment of the paper again; write its figures and a table of verdicts."""
     from flows.monitoring.bars import terminal_bar
     from flows.settings import Settings
-    from tasks.ndbc import Source
+    from tasks.sources.ndbc import Source
     from tideeof import paper
 
     if output.exists() and not output.is_dir():
@@ -61,7 +61,7 @@ def reproduce(
 
 def _fetch(source: "Source", excerpt: "Excerpt") -> "pd.DataFrame":
     """A record that could not be asked for must not pass for one that the source lacks."""
-    from tasks.ndbc import fetch_span
+    from tasks.sources.ndbc import fetch_span
 
     fetched = fetch_span(
         source, excerpt.station, (excerpt.start, excerpt.end), now=datetime.now(UTC)

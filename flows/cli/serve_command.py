@@ -41,7 +41,7 @@ def serve(
 ) -> None:
     """Serve Prefect's UI on loopback and run the flows on their schedules, until Ctrl-C."""
     from storage import Archive
-    from tasks.ndbc import Source
+    from tasks.sources.ndbc import Source
 
     settings = options.settings()
     with Source(settings.source) as source:

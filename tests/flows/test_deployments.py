@@ -11,7 +11,7 @@ import yaml
 
 from flows.schedules import DEPLOYMENTS
 from storage import Archive
-from tasks.ndbc.loopback import Fault, simulated_server
+from tasks.sources.ndbc.loopback import Fault, simulated_server
 from tests.operations import (
     NOW,
     PATIENCE_S,

@@ -4,10 +4,10 @@ import pytest
 import tideeof
 from tests.seas import at, sea, without
 from tideeof import eof
-from tideeof.grid import lay_out
+from tideeof.core.grid import lay_out
+from tideeof.core.sliding import fit_sliding
 from tideeof.qc import flagged_samples
 from tideeof.simulation import Tsunami
-from tideeof.sliding import fit_sliding
 
 MODES = tideeof.builtin_basis().one_day
 

@@ -5,8 +5,8 @@ import pytest
 
 import tideeof
 from tests.seas import START, at
+from tideeof.bases.training import challenge
 from tideeof.simulation import SimulatedBuoy
-from tideeof.training import challenge
 
 BUILTIN = tideeof.builtin_basis()
 RECORDS = {

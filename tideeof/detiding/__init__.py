@@ -3,17 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import SLOT_S, to_times
-from tideeof.basis import Basis, chosen_basis
-from tideeof.detiding import guarded, plain, tracking
+from tideeof.bases.basis import Basis, chosen_basis
+from tideeof.core.arrays import SLOT_S, to_times
+from tideeof.core.gaps import with_gap_rows
+from tideeof.core.reach import FINAL_AFTER
+from tideeof.core.samples import Flag, Samples
+from tideeof.core.tables import check_method, text_column
+from tideeof.detiding import eof, guarded
+from tideeof.detiding import realtime as guarded_realtime
 from tideeof.detiding.estimate import TideEstimate
-from tideeof.gaps import with_gap_rows
 from tideeof.qc import flagged_samples
 from tideeof.qc.replay import replay
-from tideeof.reach import FINAL_AFTER
 from tideeof.records import as_record
-from tideeof.samples import Flag, Samples
-from tideeof.tables import check_method, text_column
 
 METHODS = ("guarded", "eof")
 NULL_REASONS = ("", "too_few_samples", "ill_conditioned")
@@ -49,11 +50,11 @@ def detide(
     if np.isnan(samples.height_m).all():
         estimate = TideEstimate(samples.height_m, samples.height_m, np.zeros(len(samples)))
     elif realtime:
-        estimate = (plain if method == "eof" else tracking).detide_realtime(
+        estimate = (eof if method == "eof" else guarded_realtime).detide_realtime(
             known.with_gap_rows(samples), basis
         )
     else:
-        estimate = (plain if method == "eof" else guarded).detide_archive(samples, basis)
+        estimate = (eof if method == "eof" else guarded).detide_archive(samples, basis)
     return _table(samples, estimate, method, basis, realtime)
 
 
@@ -61,7 +62,7 @@ def _table(
     samples: Samples, estimate: TideEstimate, method: str, basis: Basis, realtime: bool
 ) -> pd.DataFrame:
     final = samples.seconds + FINAL_AFTER.total_seconds() <= samples.seconds[-1:]
-    thin = ~(estimate.filled_slots >= plain.FEWEST_FILLED_SLOTS)
+    thin = ~(estimate.filled_slots >= eof.FEWEST_FILLED_SLOTS)
     same = np.zeros(len(samples), dtype=np.int64)
     residual = samples.height_m - estimate.tide_m
     return pd.DataFrame(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.arrays import Floats
+from tideeof.core.arrays import Floats
 
 LARGEST_SIGMA_M = 0.1  # a tide less certain than this would pass for a tsunami
 FEWEST_SLOTS = 12  # in under three hours a long wave cannot be told from the tide

@@ -9,17 +9,26 @@ from functools import lru_cache
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, HOUR_S, LUNAR_DAY_SLOTS, SLOT_S, Bools, Floats, totals, within
-from tideeof.basis import Basis
-from tideeof.detiding import tracking
+from tideeof.bases.basis import Basis
+from tideeof.bases.modes import Modes, leading_modes
+from tideeof.bases.spectrum import Spectrum
+from tideeof.core.arrays import (
+    DAY_S,
+    HOUR_S,
+    LUNAR_DAY_SLOTS,
+    SLOT_S,
+    Bools,
+    Floats,
+    totals,
+    within,
+)
+from tideeof.core.grid import HALF_WINDOW_SLOTS, OUTSIDE, Grid, lay_out
+from tideeof.core.samples import Flag, Samples
+from tideeof.core.sliding import fit_sliding
+from tideeof.detiding import realtime
 from tideeof.detiding.estimate import TideEstimate
 from tideeof.detiding.shaking import shaking_variance
-from tideeof.grid import HALF_WINDOW_SLOTS, OUTSIDE, Grid, lay_out
-from tideeof.modes import Modes, leading_modes
 from tideeof.qc.replay import Replay
-from tideeof.samples import Flag, Samples
-from tideeof.sliding import fit_sliding
-from tideeof.spectrum import Spectrum
 
 EOFS = 13  # up to about six cycles a day, far below any tsunami
 QUIET_NOISE_M = 0.004  # the sea above that frequency, with room for its being correlated
@@ -106,7 +115,7 @@ def _follow_live_edge(
     unusual = (samples.interval_s[edge] < SLOT_S) | (samples.flag[edge] == Flag.SUSPECT)
     if not (disturbed[edge] | unusual).any():
         return
-    live = tracking.detide_realtime(Replay.of_flagged(samples[start:stop]), basis)
+    live = realtime.detide_realtime(Replay.of_flagged(samples[start:stop]), basis)
     share = 1 - (newest_s - samples.seconds[edge]) / LIVE_EDGE_S
     for own, other in ((tide, live.tide_m), (sigma, live.sigma_m)):
         own[edge] += share * np.nan_to_num(other[first - start :] - own[edge])

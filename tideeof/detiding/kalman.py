@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tideeof import constituents
-from tideeof.arrays import DAY_S, Floats, Ints
-from tideeof.spectrum import Spectrum
+from tideeof.bases import constituents
+from tideeof.bases.spectrum import Spectrum
+from tideeof.core.arrays import DAY_S, Floats, Ints
 
 LEVEL_PRIOR_M = 3.0  # heights are given from the first sample, which is within a tide of the level
 # A trough follows a crest: most of what a wave adds, it takes back within about this time.

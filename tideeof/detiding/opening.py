@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import polynomial
 
-from tideeof.arrays import HOUR_S, SLOT_S
+from tideeof.core.arrays import HOUR_S, SLOT_S
+from tideeof.core.samples import Samples
 from tideeof.detiding.estimate import FEWEST_SLOTS
-from tideeof.samples import Samples
 
 DEGREE = 4  # follows three hours of any tide to a millimetre
 QUIET_MISS_M = 0.003

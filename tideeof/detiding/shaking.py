@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tideeof.arrays import Bools, Floats
-from tideeof.samples import Samples
+from tideeof.core.arrays import Bools, Floats
+from tideeof.core.samples import Samples
 
 CLOSE_S = 180
 RECENT_SAMPLES = 6

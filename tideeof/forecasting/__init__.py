@@ -6,16 +6,16 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import DAY_S, instant_seconds, to_seconds, to_times
-from tideeof.basis import Basis, chosen_basis
+from tideeof.bases.basis import Basis, chosen_basis
+from tideeof.core.arrays import DAY_S, instant_seconds, to_seconds, to_times
+from tideeof.core.tables import check_method, text_column
 from tideeof.errors import TooFewSamplesError
-from tideeof.forecasting import matrix, wiener
+from tideeof.forecasting import eof, wiener
 from tideeof.forecasting.history import Hindsight, History
 from tideeof.forecasting.prediction import LEADS_S, Prediction
 from tideeof.qc import flagged_samples
 from tideeof.qc.settings import QcSettings
 from tideeof.records import as_record
-from tideeof.tables import check_method, text_column
 
 METHODS = ("wiener", "eof")
 NEEDS = {
@@ -101,7 +101,7 @@ def hindcast(
 def _predict(histories: dict[int, History], method: str, basis: Basis) -> list[Prediction | None]:
     """A forecast from each origin, whose history holds at least one sample."""
     if method == "eof":
-        return [matrix.predict(past.samples, origin, basis) for origin, past in histories.items()]
+        return [eof.predict(past.samples, origin, basis) for origin, past in histories.items()]
     asked = ((past.nodes, origin) for origin, past in histories.items())
     return wiener.predict(asked, basis.spectrum)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, Floats
+from tideeof.core.arrays import DAY_S, Floats
 from tideeof.forecasting.operator import IS_SPARSE, LAGS, SLOTS_A_DAY
 from tideeof.forecasting.prediction import LEADS_S
 

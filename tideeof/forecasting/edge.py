@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tideeof.arrays import Floats
+from tideeof.core.arrays import Floats
 
 LEAP_SIGMAS = 5.0
 WAVE_SLOTS = 6  # to each side of a leap

@@ -7,14 +7,14 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import DAY_S, HOUR_S, SLOT_S, to_seconds
+from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, to_seconds
+from tideeof.core.samples import Flag, Samples
 from tideeof.forecasting.nodes import NODE_REACH_S, Nodes, to_nodes
 from tideeof.forecasting.operator import HISTORY_S
 from tideeof.qc import flagged_samples
 from tideeof.qc.checks import run_checks
 from tideeof.qc.replay import surprises
 from tideeof.qc.settings import QcSettings
-from tideeof.samples import Flag, Samples
 
 # A step is confirmed, and a run of offset values closed, within this time.
 UNSETTLED_S = 7 * HOUR_S

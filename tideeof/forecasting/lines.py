@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
-from tideeof import constituents
-from tideeof.arrays import Complexes, Floats
+from tideeof.bases import constituents
+from tideeof.core.arrays import Complexes, Floats
 
 LINES = len(constituents.NAMES)
 ADMITTANCE_WIDTH_CPD = 0.1  # the ocean answers lines this close together much alike

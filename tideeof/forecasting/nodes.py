@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.arrays import SLOT_S, Floats, Ints
-from tideeof.samples import Samples
+from tideeof.core.arrays import SLOT_S, Floats, Ints
+from tideeof.core.samples import Samples
 
 HALF_SLOT_S = SLOT_S // 2
 QUIET_M = 0.004  # the RMS that a quiet sea stays under, at periods below two hours

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from tideeof import constituents
-from tideeof.arrays import DAY_S, SLOT_S, Floats, Ints
+from tideeof.bases import constituents
+from tideeof.bases.spectrum import Spectrum
+from tideeof.core.arrays import DAY_S, SLOT_S, Floats, Ints
 from tideeof.forecasting.prediction import LEADS_S
-from tideeof.spectrum import Spectrum
 
 SLOTS_A_DAY = DAY_S // SLOT_S
 # Every slot of the last day, then every second hour for four weeks: enough to part M2 from N2.

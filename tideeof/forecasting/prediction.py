@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats
+from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats
 
 LEADS_S = SLOT_S * np.arange(1, LUNAR_DAY_SLOTS + 1)
 

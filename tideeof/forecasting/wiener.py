@@ -12,8 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from tideeof import constituents
-from tideeof.arrays import SLOT_S, Floats
+from tideeof.bases import constituents
+from tideeof.bases.spectrum import Spectrum
+from tideeof.core.arrays import SLOT_S, Floats
 from tideeof.forecasting.drift import drift
 from tideeof.forecasting.edge import leap_variance
 from tideeof.forecasting.lines import LineSystem
@@ -28,7 +29,6 @@ from tideeof.forecasting.operator import (
     operator_for,
 )
 from tideeof.forecasting.prediction import Prediction
-from tideeof.spectrum import Spectrum
 
 FEWEST_NODES = 48
 LARGEST_SIGMA_M = 0.15

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.interpolate import PchipInterpolator
 
-from tideeof.arrays import Floats, to_seconds
+from tideeof.core.arrays import Floats, to_seconds
 from tideeof.errors import TooFewSamplesError
 from tideeof.filters import cosine_lanczos, replay_event
 from tideeof.paper.catalogue import CRESTS, GAPPY_EVENTS, REPLAYED_EVENTS, Tsunami

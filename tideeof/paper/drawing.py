@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tideeof.arrays import Floats
-from tideeof.constituents import FREQUENCY_CPD, NAMES
+from tideeof.bases.constituents import FREQUENCY_CPD, NAMES
+from tideeof.core.arrays import Floats
 from tideeof.filters import SlidingFilter
 
 # Okabe and Ito's colours, each with a dash of its own.

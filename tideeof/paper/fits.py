@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tideeof.arrays import Floats
+from tideeof.bases.modes import Modes
+from tideeof.core.arrays import Floats
 from tideeof.eof import train_modes
 from tideeof.filters import fit_k1_m2
-from tideeof.modes import Modes
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs
 from tideeof.paper.drawing import BLUE, GREY, ORANGE, panes
 from tideeof.paper.study import ONE_DAY, Study, rms_mm

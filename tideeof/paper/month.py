@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import SLOT_S, Floats, to_seconds
-from tideeof.basis import builtin_basis
+from tideeof.bases.basis import builtin_basis
+from tideeof.core.arrays import SLOT_S, Floats, to_seconds
 from tideeof.filters import FilterBank, amplitude_spectrum, predicting_bank
 from tideeof.paper.catalogue import FORECAST_21413, FORECAST_46403
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tideeof.constituents import AMPLITUDE, BAND, FREQUENCY_CPD
+from tideeof.bases.constituents import AMPLITUDE, BAND, FREQUENCY_CPD
 from tideeof.paper.claims import Claim, Drawing, Experiment, Outputs
 from tideeof.paper.drawing import BLUE, GREY, ORANGE, panes
 from tideeof.paper.study import Study, rms_mm

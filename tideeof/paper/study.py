@@ -7,10 +7,10 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import DAY_S, LUNAR_DAY_SLOTS, SLOT_S, Floats, to_seconds
-from tideeof.basis import builtin_basis
+from tideeof.bases.basis import builtin_basis
+from tideeof.bases.modes import Modes
+from tideeof.core.arrays import DAY_S, LUNAR_DAY_SLOTS, SLOT_S, Floats, to_seconds
 from tideeof.eof import sample_fragments, train_modes
-from tideeof.modes import Modes
 from tideeof.paper.catalogue import OCEANS, TRAINING, Excerpt, QuietRole, Tsunami
 from tideeof.qc import quality_control
 from tideeof.validation.samples import Disturbances, is_usable

@@ -6,14 +6,14 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import instant_seconds
+from tideeof.core.arrays import instant_seconds
+from tideeof.core.samples import Flag, Samples
+from tideeof.core.tables import record_arrays, text_column
 from tideeof.errors import TideeofError
 from tideeof.qc.checks import run_checks
 from tideeof.qc.reasons import REASON_TEXTS, Reason
 from tideeof.qc.settings import FlagOverride, QcSettings
 from tideeof.records import as_record
-from tideeof.samples import Flag, Samples
-from tideeof.tables import record_arrays, text_column
 
 
 def quality_control(

@@ -6,7 +6,7 @@ garbage stops from one sample to the next.
 
 import numpy as np
 
-from tideeof.arrays import SLOT_S, Bools, Floats, Ints
+from tideeof.core.arrays import SLOT_S, Bools, Floats, Ints
 
 ROUGH_M = 0.15  # a second difference this large
 LONGEST_LULL_SAMPLES = 3

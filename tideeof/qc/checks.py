@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.arrays import Floats, Ints, within
+from tideeof.core.arrays import Floats, Ints, within
+from tideeof.core.samples import Flag, Samples
 from tideeof.qc import gross, telemetry
 from tideeof.qc.means import beyond_their_parts, doubled_means
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
 from tideeof.qc.residuals import check_against_the_tide
 from tideeof.qc.settings import FlagOverride, QcSettings
-from tideeof.samples import Flag, Samples
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from statistics import median
 
 import numpy as np
 
-from tideeof.arrays import HOUR_S, SLOT_S, Floats, Ints
+from tideeof.core.arrays import HOUR_S, SLOT_S, Floats, Ints
 from tideeof.qc.jumps import FEWEST_SIDE_JUMPS, Jumps, find_jumps
 from tideeof.qc.reasons import Reason
 from tideeof.qc.settings import QcSettings

@@ -2,8 +2,17 @@
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, SLOT_S, Bools, Floats, Ints, neighbourhoods, row_quantile, within
-from tideeof.grid import HALF_WINDOW_SLOTS, LONGEST_HOLE_S
+from tideeof.core.arrays import (
+    DAY_S,
+    SLOT_S,
+    Bools,
+    Floats,
+    Ints,
+    neighbourhoods,
+    row_quantile,
+    within,
+)
+from tideeof.core.grid import HALF_WINDOW_SLOTS, LONGEST_HOLE_S
 
 OCEAN_DEPTHS_M = (10.0, 11_000.0)
 # Shaking near a great earthquake moves 15-second values by metres, but hardly 1-minute means.

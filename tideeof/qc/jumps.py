@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.arrays import Floats, Ints, neighbourhoods, row_quantile
+from tideeof.core.arrays import Floats, Ints, neighbourhoods, row_quantile
 from tideeof.qc.settings import QcSettings
 
 SIDE_JUMPS = 12  # the sea's roughness is judged on this many jumps to each side

@@ -6,7 +6,7 @@ Left in the series, a mean that straddles a fault would look like two more jumps
 
 import numpy as np
 
-from tideeof.arrays import Bools, Floats, Ints, range_extremes
+from tideeof.core.arrays import Bools, Floats, Ints, range_extremes
 
 FEWEST_PARTS = 3  # of the four values that a mean is made of
 

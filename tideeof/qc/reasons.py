@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from tideeof.samples import Flag
+from tideeof.core.samples import Flag
 
 
 class Reason(IntEnum):

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, neighbourhoods, row_quantile
+from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, neighbourhoods, row_quantile
+from tideeof.core.samples import Flag, Samples
+from tideeof.core.tables import record_arrays
 from tideeof.qc import flagged_samples, telemetry
 from tideeof.qc.checks import run_checks
 from tideeof.qc.glitches import GAP_S, STEP_SETTLES_S
@@ -18,8 +20,6 @@ from tideeof.qc.jumps import CROWDED_FACTOR, SIDE_JUMPS
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
 from tideeof.qc.settings import QcSettings
 from tideeof.qc.steps import jolts
-from tideeof.samples import Flag, Samples
-from tideeof.tables import record_arrays
 
 REVISABLE_S = DAY_S
 SAMPLES_AFTER_A_SURPRISE = (0, 2, 4, 13)

@@ -5,16 +5,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, SLOT_S, Floats, Ints, runs, within
-from tideeof.basis import builtin_basis
-from tideeof.grid import lay_out
+from tideeof.bases.basis import builtin_basis
+from tideeof.core.arrays import DAY_S, SLOT_S, Floats, Ints, runs, within
+from tideeof.core.grid import lay_out
+from tideeof.core.samples import Samples
+from tideeof.core.sliding import fit_sliding
 from tideeof.qc.bursts import bursts
 from tideeof.qc.glitches import STEP_SETTLES_S, judge_glitches
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
 from tideeof.qc.settings import QcSettings
 from tideeof.qc.steps import LONGEST_OUTAGE_S, find_steps
-from tideeof.samples import Samples
-from tideeof.sliding import fit_sliding
 
 # Each pass fits the tide without the faults found so far, which uncovers smaller ones.
 PASSES = 3

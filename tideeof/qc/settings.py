@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, fields
 from datetime import datetime
 
-from tideeof.arrays import instant_seconds
+from tideeof.core.arrays import instant_seconds
+from tideeof.core.samples import Flag
 from tideeof.errors import TideeofError
-from tideeof.samples import Flag
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,11 +8,11 @@ from functools import cache
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, range_extremes, within
+from tideeof.bases.spectrum import BUILTIN_SPECTRUM
+from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, range_extremes, within
+from tideeof.core.reach import LONGEST_BRIDGED_OUTAGE
 from tideeof.qc.glitches import GAP_S, STEP_SETTLES_S
 from tideeof.qc.settings import QcSettings
-from tideeof.reach import LONGEST_BRIDGED_OUTAGE
-from tideeof.spectrum import BUILTIN_SPECTRUM
 
 LONGEST_OUTAGE_S = int(LONGEST_BRIDGED_OUTAGE.total_seconds())
 SIDE_S = 36 * HOUR_S

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from tideeof.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, ranges, runs
+from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, ranges, runs
 
 EARLIEST_S = 315_532_800  # 1980, before the first deep-ocean tsunami recorder of this kind
 CLOCK_SLACK_S = HOUR_S

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import Floats, Ints, to_seconds
+from tideeof.core.arrays import Floats, Ints, to_seconds
 from tideeof.validation.samples import QuietHeights
 from tideeof.validation.tally import DailyTally
 

@@ -6,8 +6,8 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, to_seconds
-from tideeof.samples import Flag
+from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, to_seconds
+from tideeof.core.samples import Flag
 from tideeof.validation.forecast_scores import tally_forecasts
 from tideeof.validation.samples import Disturbances, QuietHeights, is_usable
 from tideeof.validation.tally import DailyTally

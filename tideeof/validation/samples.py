@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import HOUR_S, SLOT_S, Bools, Floats, Ints, to_seconds
-from tideeof.samples import Flag
+from tideeof.core.arrays import HOUR_S, SLOT_S, Bools, Floats, Ints, to_seconds
+from tideeof.core.samples import Flag
 
 # The sea keeps ringing after a buoy leaves event mode, and far longer after a real wave.
 EVENT_MODE_TAIL_S = 6 * HOUR_S

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tideeof.arrays import DAY_S, Floats, Ints
+from tideeof.core.arrays import DAY_S, Floats, Ints
 
 
 class DailyTally:

@@ -12,7 +12,7 @@ import pytest
 from flows.pipeline import run_nightly
 from flows.settings import Settings
 from storage import Archive
-from tasks import export
+from tasks.maintenance import export
 from tests.operations import NOW, write_small_site
 from tideeof.simulation import Glitch, Tsunami
 

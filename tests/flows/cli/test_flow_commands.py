@@ -8,8 +8,8 @@ import pytest
 
 from flows.cli import flow_commands
 from storage import Archive
-from tasks.export import own_paths
-from tasks.ndbc.loopback import Fault, simulated_server
+from tasks.maintenance.export import own_paths
+from tasks.sources.ndbc.loopback import Fault, simulated_server
 from tests.operations import NOW, artifacts_of, latest_run, write_small_site
 from tideeof.simulation import SimulatedBuoy, Tsunami
 

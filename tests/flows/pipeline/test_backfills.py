@@ -8,10 +8,10 @@ from flows.settings import SettingError
 from flows.steps import Steps
 from storage import Archive
 from tasks import derive
-from tasks.ndbc.loopback import Fault, simulated_server
+from tasks.maintenance.status import station_statuses
+from tasks.maintenance.verify import verify
 from tasks.publish import publish_year
-from tasks.status import station_statuses
-from tasks.verify import verify
+from tasks.sources.ndbc.loopback import Fault, simulated_server
 from tests.archives import (
     Recorder,
     assert_same_tables,

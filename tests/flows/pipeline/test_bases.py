@@ -7,7 +7,7 @@ from flows.pipeline import run_refresh
 from flows.repair import repair
 from storage import Archive
 from tasks import refresh
-from tasks.ndbc.loopback import simulated_server
+from tasks.sources.ndbc.loopback import simulated_server
 from tests.archives import (
     Recorder,
     assert_same_tables,
@@ -20,9 +20,9 @@ from tests.archives import (
     table,
 )
 from tideeof import builtin_basis
+from tideeof.bases.training import challenge
 from tideeof.errors import TideeofError
 from tideeof.simulation import SimulatedBuoy
-from tideeof.training import challenge
 
 BUOYS = [SimulatedBuoy(f"9900{n}", deployed=at("2024-02-22")) for n in (1, 2)]
 FIRST = "2024-03-10T03:00"

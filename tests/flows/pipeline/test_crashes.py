@@ -15,9 +15,9 @@ from storage.lock import writer_lock
 from tasks import refresh
 from tasks.context import Run
 from tasks.ingest import ingest
-from tasks.ndbc.loopback import write_site
+from tasks.maintenance.verify import verify
+from tasks.sources.ndbc.loopback import write_site
 from tasks.summary import RunFailedError
-from tasks.verify import verify
 from tests import crashing
 from tests.archives import assert_same_tables, at, night
 from tideeof import QcSettings

@@ -9,8 +9,8 @@ import pytest
 import tideeof
 from flows.settings import SettingError
 from storage import Archive
-from tasks.ndbc.loopback import Fault, simulated_server, write_site
-from tasks.verify import verify
+from tasks.maintenance.verify import verify
+from tasks.sources.ndbc.loopback import Fault, simulated_server, write_site
 from tests.archives import (
     TABLES,
     assert_same_tables,

@@ -3,8 +3,8 @@ import pytest
 
 import tideeof
 from storage import Archive
-from tasks.ndbc.loopback import simulated_server
-from tasks.verify import verify
+from tasks.maintenance.verify import verify
+from tasks.sources.ndbc.loopback import simulated_server
 from tests.archives import assert_same_tables, backfill, changed_files, night, snapshot, table
 
 AS_OF = "2018-08-01T15:00"

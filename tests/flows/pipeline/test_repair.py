@@ -8,8 +8,8 @@ import pytest
 from flows.repair import repair
 from flows.settings import Settings
 from storage import Archive
-from tasks.ndbc.loopback import simulated_server
-from tasks.verify import verify
+from tasks.maintenance.verify import verify
+from tasks.sources.ndbc.loopback import simulated_server
 from tests.archives import assert_same_tables, at, backfill, changed_files, night, snapshot, table
 from tests.crashing import fill_disk
 from tideeof.errors import TideeofError

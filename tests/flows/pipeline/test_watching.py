@@ -4,7 +4,7 @@ import pytest
 
 from storage import Archive, ArchiveBusyError
 from storage.lock import writer_lock
-from tasks.ndbc.loopback import simulated_server
+from tasks.sources.ndbc.loopback import simulated_server
 from tests.archives import (
     Recorder,
     assert_same_tables,

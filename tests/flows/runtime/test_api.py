@@ -12,7 +12,7 @@ from flows.runtime import prefect_api
 from flows.runtime.api import flush_to_api
 from flows.runtime.database import prepare_database
 from storage import Archive
-from tasks.ndbc.loopback import Fault, simulated_server
+from tasks.sources.ndbc.loopback import Fault, simulated_server
 from tests.operations import (
     NOW,
     PATIENCE_S,

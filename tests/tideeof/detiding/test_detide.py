@@ -6,7 +6,7 @@ import pytest
 
 import tideeof
 from tests.seas import BUOY, at, rms, sea, shifted, without
-from tideeof.reach import DETIDE_REACH, QC_REACH
+from tideeof.core.reach import DETIDE_REACH, QC_REACH
 from tideeof.simulation import Glitch, LevelStep, Outage, Tsunami
 
 QUIET = sea(5)

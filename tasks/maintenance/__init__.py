@@ -1,0 +1,1 @@
+"""Work on an archive outside a run: verify, repair, migrate, export and status."""

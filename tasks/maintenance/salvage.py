@@ -1,0 +1,186 @@
+"""Set damaged files aside, and mark what they held as work to do.
+
+The pipeline's ordinary steps then rebuild it. Nothing is deleted: a damaged file moves to
+damaged/. Marks are saved before a file moves, so a repair can itself be killed and run again.
+"""
+
+import shutil
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
+from itertools import count, groupby
+from pathlib import Path
+
+import pyarrow.compute as pc
+
+from storage import schemas
+from storage.archive import Archive
+from storage.errors import DamagedFileError
+from storage.files import read_parquet
+from storage.ledger import Ledger, ledger_path, save_ledger, stations_with_ledgers
+from storage.observations import StationRecord
+from storage.overrides import FILE_NAME
+from storage.raw import RawLog, logged_stations, parse_entry, read_body
+from tasks import marks
+from tasks.context import Run
+from tasks.maintenance.verify import INCOMPLETE, Damage
+from tasks.merge import update_gaps
+from tasks.sources.ndbc.spans import union
+from tideeof import builtin_basis
+
+_GONE = "a download is lost; a backfill of its days fetches it again"
+
+
+def salvage(run: Run, damage: list[Damage]) -> list[Damage]:
+    """Returns what is lost for good: it cannot be computed from anything else."""
+    archive = Archive(run.root)
+    parts: dict[str, list[Path]] = defaultdict(list)
+    for each in damage:
+        parts[each.path.relative_to(archive.root).parts[0]].append(each.path)
+    parts.pop(FILE_NAME, None)  # The operator's to mend.
+    lost = list(_salvage_bases(archive, parts.pop("bases", [])))
+    in_raw = [path.relative_to(archive.root / "raw") for path in parts.pop("raw", [])]
+    lost_downloads = {path.parts[0] for path in in_raw}
+    lost += [Damage(archive.root / "raw" / path, _GONE) for path in in_raw if len(path.parts) == 1]
+    for path in parts.pop("state", []):
+        _set_aside(archive, path)
+
+    days = {table: _days_named(parts[table.name]) for table in schemas.DAILY_TABLES}
+    for station in sorted({*stations_with_ledgers(archive), *logged_stations(archive)}):
+        with run.station(station) as (_, ledger):
+            if not ledger_path(archive, station).exists():
+                _recall_from_daily_files(archive, ledger)
+            if station in lost_downloads:
+                ledger.seen, ledger.client_notes = {}, {}  # So that it is stored again.
+            lost += _lost_forecasts(archive, ledger, days[schemas.FORECASTS])
+            _mark(archive, ledger, parts, set().union(*days.values()))
+            save_ledger(archive, ledger)
+            if station in lost_downloads:
+                lost += _drop_lost_downloads(archive, station)
+    # A file that is sound but incomplete stays, and gains the rows it lacks.
+    incomplete = {each.path for each in damage if each.cause.startswith(INCOMPLETE)}
+    for path in {path for paths in parts.values() for path in paths} - incomplete:
+        _set_aside(archive, path)
+    return lost
+
+
+def days_not_rebuilt(archive: Archive, before: Ledger, after: Ledger) -> Iterator[Damage]:
+    for year, days in groupby(sorted(before.observed - after.observed), lambda day: day.year):
+        path = archive.path(schemas.OBSERVATIONS, station=after.station, year=year)
+        gone = list(days)
+        yield Damage(path, f"raw/ lacks {len(gone)} of its days; backfill {gone[0]} to {gone[-1]}")
+
+
+def restore_gaps(run: Run, station: str) -> None:
+    with run.station(station) as (archive, ledger):
+        if ledger.settled and not archive.path(schemas.GAPS, station=station).exists():
+            first, last = min(ledger.observed), max(ledger.observed)
+            update_gaps(archive, ledger, StationRecord(archive, ledger), first, last)
+
+
+def _mark(archive: Archive, ledger: Ledger, parts: dict[str, list[Path]], days: set[date]) -> None:
+    station = ledger.station
+    years = {
+        int(path.stem)
+        for path in parts["observations"]
+        if path.parent.name == station and path.stem.isdigit()
+    }
+    # The rebuild finds these days anew. Until then nothing may count on their files.
+    ledger.to_rebuild = sorted(years.union(ledger.to_rebuild))
+    ledger.observed = {day for day in ledger.observed if day.year not in years}
+    stored = set(archive.bases.ids())
+    for basis_id in set(ledger.basis_days) - stored:
+        del ledger.basis_days[basis_id]
+    if archive.path(schemas.EVENTS, station=station) in parts["events"]:
+        days = days | ledger.wanted
+    if parts["metrics"] or parts["forecasts"]:  # Where one file has vanished, others may have.
+        days = days | (ledger.wanted - set(archive.days("metrics")))
+    if days or years:
+        marks.mark_stale(ledger, days)
+        ledger.revision += 1
+
+
+def _recall_from_daily_files(archive: Archive, ledger: Ledger) -> None:
+    """What raw/ cannot tell: each day's basis, and which days have a live forecast."""
+    for day, row in _first_rows(archive, schemas.DETIDED, ledger.station):
+        ledger.basis_days.setdefault(str(row["basis_id"]), set()).add(day)
+    ledger.live_days = {
+        day
+        for day, row in _first_rows(archive, schemas.FORECASTS, ledger.station)
+        if not row["is_hindcast"]
+    }
+    ledger.followed = bool(ledger.live_days)
+    entries = RawLog(archive, ledger.station)
+    with suppress(DamagedFileError):
+        ledger.asked = [*union((entry.start, entry.end) for _, entry in entries.after(0))]
+
+
+def _first_rows(
+    archive: Archive, table: schemas.Table, station: str
+) -> Iterator[tuple[date, dict[str, object]]]:
+    for day in archive.days(table.name):
+        with suppress(DamagedFileError):
+            rows = read_parquet(table, archive.path(table, day=day))
+            for row in rows.filter(pc.equal(rows["station"], station))[:1].to_pylist():
+                yield day, row
+
+
+def _lost_forecasts(archive: Archive, ledger: Ledger, days: set[date]) -> Iterator[Damage]:
+    for day in sorted(days & ledger.live_days):
+        path = archive.path(schemas.FORECASTS, day=day)
+        yield Damage(path, "its live forecasts cannot be issued again; hindcasts replace them")
+    ledger.live_days -= days
+    if ledger.forecast_origin and ledger.forecast_origin.date() in days:
+        ledger.forecast_origin = None
+
+
+def _drop_lost_downloads(archive: Archive, station: str) -> Iterator[Damage]:
+    for index in RawLog(archive, station).indexes():
+        sound, broken = [], {}
+        for line in index.read_bytes().splitlines():
+            try:
+                read_body(index.parent, parse_entry(index, line))
+                sound.append(line + b"\n")
+            except DamagedFileError as error:
+                broken[error.path] = _GONE
+        if broken:
+            shutil.copyfile(index, _refuge(archive, index))
+            archive.folder.write(index, b"".join(sound))
+        for path, cause in broken.items():
+            if path != index:
+                _set_aside(archive, path)
+            yield Damage(path, cause)
+
+
+def _salvage_bases(archive: Archive, paths: list[Path]) -> Iterator[Damage]:
+    store, builtin = archive.bases, builtin_basis()
+    for path in paths:
+        _set_aside(archive, path)
+        if path != store.path(builtin.id):
+            yield Damage(path, "it cannot be computed again; days redone use the current basis")
+    if paths:
+        store.keep(builtin)
+        index = store.index()
+        index.lineage = [each for each in index.lineage if each in store.ids()] or [builtin.id]
+        store.save_index(index)
+
+
+def _days_named(paths: list[Path]) -> set[date]:
+    days = set()
+    for path in paths:
+        with suppress(ValueError):
+            days.add(date.fromisoformat(path.stem))
+    return days
+
+
+def _set_aside(archive: Archive, path: Path) -> None:
+    if path.exists():
+        path.replace(_refuge(archive, path))
+
+
+def _refuge(archive: Archive, path: Path) -> Path:
+    """A free name under damaged/, which no reader takes for Parquet."""
+    folder = archive.root / "damaged" / path.parent.relative_to(archive.root)
+    folder.mkdir(parents=True, exist_ok=True)
+    return next(name for n in count(1) if not (name := folder / f"{path.name}.{n}").exists())

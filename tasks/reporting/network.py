@@ -1,0 +1,166 @@
+"""What the report says of each station, read from a bounded span of the archive."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from storage import Archive
+from tasks.health import dated_health
+from tideeof.core.arrays import DAY_S, HOUR_S, Floats, Ints, to_seconds
+from tideeof.validation import HEALTH_WINDOW, STATUSES, HealthLimits, assess_health
+from tideeof.validation.health import MIN_RESIDUAL_SAMPLES, RECORD_WINDOW
+from tideeof.validation.pooling import Pooled, metric_rows, pool_rows
+
+DAY = pd.Timedelta(days=1)
+HISTORY_DAYS = 30
+# Stations whose last days lie this close are read together: a daily file holds them all.
+SHARED_READ = 14 * DAY
+# Half the network: two workers can share it, and one alone reads each file only twice.
+LARGEST_GROUP = 40
+CHARTED_METRICS = frozenset({"coverage", "residual_rms", "tidal_band_rms", "rmse"})
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    id: str
+    name: str
+    latitude: float
+    longitude: float
+    status: str
+    reason: str
+    since: datetime
+    as_of: pd.Timestamp
+    latest_sample: pd.Timestamp | None
+
+    @property
+    def shown_until(self) -> pd.Timestamp:
+        """Now for a station that reports, and the end of its record for one long stopped."""
+        stopped = self.status == "silent" or self.age_h * HOUR_S > HEALTH_WINDOW.total_seconds()
+        return self.latest_sample if stopped and self.latest_sample else self.as_of
+
+    @property
+    def age_h(self) -> float:
+        if self.latest_sample is None:
+            return math.nan
+        return (self.as_of - self.latest_sample).total_seconds() / 3600
+
+    @property
+    def position(self) -> str:
+        if not math.isfinite(self.latitude + self.longitude):
+            return ""
+        north = f"{abs(self.latitude):.1f}°{'S' if self.latitude < 0 else 'N'}"
+        return f"{north} {abs(self.longitude):.1f}°{'W' if self.longitude < 0 else 'E'}"
+
+    @property
+    def map_point(self) -> tuple[float, float] | None:
+        """Percent across and down the map of land.svg."""
+        if not self.position:
+            return None
+        down = min(max((72 - self.latitude) / 134, 0), 1)
+        return round((self.longitude - 25) % 360 / 3.6, 2), round(100 * down, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Scorecard:
+    """A station's metrics over the spans that its health is judged on, and day by day."""
+
+    station: Station
+    record: Pooled
+    week: Pooled
+    month: Pooled
+    midnights: Ints
+    daily: list[Pooled]
+
+    @property
+    def residual_m(self) -> float:
+        """NaN if too few samples were quiet to tell."""
+        is_known = self.record.count("residual_rms") >= MIN_RESIDUAL_SAMPLES
+        return self.record.value("residual_rms") if is_known else math.nan
+
+    def series(self, metric: str, method: str = "") -> Floats:
+        """One of CHARTED_METRICS for each of `midnights`."""
+        return np.array([day.value(metric, method) for day in self.daily])
+
+
+def list_stations(archive: Archive) -> list[Station]:
+    rows = dated_health(archive).merge(archive.read_stations(), on="station", how="left")
+    return [
+        Station(
+            row["station"],
+            row["name"] if isinstance(row["name"], str) else "",
+            row["latitude"],
+            row["longitude"],
+            row["status"],
+            row["reason"],
+            row["since"],
+            row["as_of"],
+            None if pd.isna(row["latest_sample"]) else row["latest_sample"],
+        )
+        for row in rows.to_dict("records")
+    ]
+
+
+def read_together(stations: list[Station]) -> Iterator[list[Station]]:
+    """Groups of stations that are shown for about the same days."""
+    group: list[Station] = []
+    for station in sorted(stations, key=lambda station: station.shown_until):
+        is_later = group and station.shown_until - group[0].shown_until > SHARED_READ
+        if is_later or len(group) == LARGEST_GROUP:
+            yield group
+            group = []
+        group.append(station)
+    if group:
+        yield group
+
+
+def by_station(
+    table: pd.DataFrame, columns: list[str] | None = None
+) -> Callable[[str], pd.DataFrame]:
+    """Look up one station's rows in a table that is sorted by station."""
+    groups = table.groupby("station").indices
+    rows = {station: slice(found[0], found[-1] + 1) for station, found in groups.items()}
+    shown = table[columns] if columns else table
+    return lambda station: shown.iloc[rows.get(station, slice(0))]
+
+
+def rank(station: Station, metrics: pd.DataFrame, limits: HealthLimits) -> tuple[int, float, str]:
+    """Sorts the worst station first, and of the silent ones the last to stop."""
+    excess = 0.0
+    if station.status == "silent":
+        excess = -station.age_h
+    elif station.status != "ok":
+        judged = assess_health(metrics, station.latest_sample, station.as_of, limits)
+        # A status that the metrics do not explain comes from a failed run, and goes first.
+        excess = judged.excess if judged.status == station.status else math.inf
+    return STATUSES.index(station.status), -excess, station.id
+
+
+def score(station: Station, metrics: pd.DataFrame) -> Scorecard:
+    """`metrics` are the station's, with `date` as UTC times."""
+    last_day = int(station.shown_until.timestamp()) // DAY_S
+    # The day on which a record ends for good is short through no fault of the days before it.
+    if station.shown_until < station.as_of:
+        last_day -= 1
+    days = np.arange(last_day - HISTORY_DAYS + 1, last_day + 2)
+    edges = np.searchsorted(to_seconds(metrics["date"]), days * DAY_S).tolist()
+    rows = metric_rows(metrics)
+
+    def recent(window: pd.Timedelta) -> Pooled:
+        return pool_rows(rows[edges[-window.days - 2] : edges[-1]])
+
+    return Scorecard(
+        station,
+        recent(RECORD_WINDOW),
+        recent(HEALTH_WINDOW),
+        pool_rows(rows[edges[0] : edges[-1]]),
+        days[:-1] * DAY_S,
+        [
+            pool_rows(row for row in rows[start:stop] if row[0][1] in CHARTED_METRICS)
+            for start, stop in pairwise(edges)
+        ],
+    )

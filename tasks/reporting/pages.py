@@ -1,0 +1,89 @@
+"""Templates, and how numbers and times read in them. Every value is escaped."""
+
+import math
+import os
+import re
+from datetime import datetime
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from storage import Archive
+from tasks.reporting.chart import SIZE
+
+NOTHING = "\N{EN DASH}"
+STATUS_SIGNS = {"failing": "✖", "warning": "▲", "ok": "●", "silent": "○", "no_data": NOTHING}
+
+
+def write_page(archive: Archive, name: str, template: str, /, **values: Any) -> Path:
+    """Render a template to reports/`name`. A page lost to a power cut is drawn again."""
+    page = _environment().get_template(template)
+    html = page.render(root="../" * name.count("/"), simulated=archive.simulated, **values)
+    archive.folder.write(archive.reports / name, html.encode(errors="replace"), sync=False)
+    return archive.reports / name
+
+
+def write_stylesheet(archive: Archive) -> None:
+    stylesheet = files("tasks.reporting").joinpath("templates", "style.css")
+    archive.folder.write(archive.reports / "style.css", stylesheet.read_bytes())
+
+
+def existing_pages(archive: Archive, folder: str) -> set[str]:
+    path = archive.reports / folder
+    names = os.listdir(path) if path.is_dir() else []  # noqa: PTH208 (ten times as fast)
+    return {f"{folder}/{name}" for name in names if name.endswith(".html")}
+
+
+def slug(text: str) -> str:
+    """Text as part of a file name."""
+    return re.sub(r"[^A-Za-z0-9]", "_", text)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("tasks.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.globals.update(SIZE=SIZE, SIGNS=STATUS_SIGNS)
+    environment.filters.update(
+        number=_number, mm=_millimetres, percent=_percent, time=_time, age=_age, slug=slug
+    )
+    return environment
+
+
+def _number(value: float, digits: int = 1, unit: str = "") -> str:
+    if not math.isfinite(value):
+        return NOTHING
+    return f"{value:z.{digits}f}{unit}".replace("-", "\N{MINUS SIGN}")
+
+
+def _millimetres(metres: float) -> str:
+    if abs(metres) >= 10:  # only garbage is this large
+        return _number(metres, 1, "\N{NO-BREAK SPACE}m")
+    return _number(metres * 1000, 1 if abs(metres) < 0.1 else 0, "\N{NO-BREAK SPACE}mm")
+
+
+def _percent(share: float) -> str:
+    # Rounded down, so that 100% means all.
+    return _number(math.floor(share * 100 + 1e-9), 0, "%") if math.isfinite(share) else NOTHING
+
+
+def _time(time: datetime | None) -> str:
+    return NOTHING if time is None or pd.isna(time) else f"{time:%Y-%m-%d %H:%M}"
+
+
+def _age(hours: float) -> str:
+    if hours >= 48:
+        return _number(hours / 24, 0, "\N{NO-BREAK SPACE}days")
+    if hours < 1:
+        return _number(hours * 60, 0, "\N{NO-BREAK SPACE}min")
+    return _number(hours, 1, "\N{NO-BREAK SPACE}h")

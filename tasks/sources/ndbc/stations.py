@@ -1,0 +1,150 @@
+"""Which DART stations there are, by NDBC's two lists and by what is already known."""
+
+import math
+import re
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+import pandas as pd
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from tasks.sources.ndbc.addresses import ACTIVE_STATIONS, ALL_STATIONS, is_station_id
+from tasks.sources.ndbc.replies import unpacked
+from tasks.sources.ndbc.source import Source
+from tasks.sources.ndbc.transport import CouldNotAskError, PassingError, Reply
+from tideeof.records.limits import MEBIBYTE
+
+MAX_LIST_BYTES = 8 * MEBIBYTE  # eight times the longer list; a parsed tree is many times its text
+_LONGEST_NAME = 200
+_COLUMN_TYPES = {
+    "station": "str",
+    "name": "str",
+    "latitude": "float64",
+    "longitude": "float64",
+    "is_active": "bool",
+}
+_STATION_FILES = {
+    "data/historical/dart/*": r"(\w+)t\d{4}\.txt\.gz",
+    "data/dart/*/*": r"(\w+?)(?:[1-9a-c]\d{4}\.txt\.gz|\.txt)",
+    "data/5day2/*": r"(\w+)_5day\.dart",
+    "data/realtime2/*": r"(\w+)\.dart",
+}
+
+_Stations = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class StationList:
+    table: pd.DataFrame  # station, name, latitude, longitude, is_active; sorted by station
+    problems: tuple[str, ...]  # one line for each list that could not be read
+    is_simulated: bool
+
+
+def fetch_stations(
+    source: Source, stored: pd.DataFrame | None = None, *, with_retired: bool = True
+) -> StationList:
+    """The stored stations, brought up to date by whichever lists can be read.
+
+    No station is ever dropped, and the table is empty only if nothing names one. The dates of
+    deployments are not used: data exists outside them, and some stations list none.
+    Raises SourceUnreachableError if the source cannot be reached at all.
+    """
+    paths = [ACTIVE_STATIONS, ALL_STATIONS] if with_retired else [ACTIVE_STATIONS]
+    with ThreadPoolExecutor(len(paths)) as pool:  # together, so a silent server costs one timeout
+        lists = dict(zip(paths, pool.map(lambda path: _ask(source, path), paths), strict=True))
+    source.check_reachable()
+
+    known = [] if stored is None else stored[list(_COLUMN_TYPES)].to_dict("records")
+    stations: _Stations = {row["station"]: {str(k): v for k, v in row.items()} for row in known}
+    active = lists[ACTIVE_STATIONS]
+    with_feed = _in_folder(source.folder) if source.folder else {}
+    for station, has_feed in with_feed.items():
+        stations.setdefault(station, _describe(station, Element("station"), has_feed))
+    for path in reversed(paths):  # the active list has the newer positions
+        if not isinstance(listed := lists[path], str):
+            for station, entry in listed.items():
+                if isinstance(active, str) and station in stations:
+                    entry["is_active"] = stations[station]["is_active"]
+                stations[station] = entry
+    if not isinstance(active, str):
+        for station, entry in stations.items():
+            entry["is_active"] = station in active or with_feed.get(station, False)
+
+    rows = [stations[station] for station in sorted(stations)]
+    table = pd.DataFrame(rows, columns=list(_COLUMN_TYPES)).astype(_COLUMN_TYPES)
+    problems = tuple(listed for listed in lists.values() if isinstance(listed, str))
+    return StationList(table, problems, source.is_simulated)
+
+
+def _ask(source: Source, path: str) -> _Stations | str:
+    try:
+        root = source.ask(path, _judge_list, subject=path, attempts=3)
+    except CouldNotAskError as error:
+        return f"{source.address(path)}: {error}"
+    if root is None:
+        return f"{source.address(path)}: no such file"
+    source.is_simulated |= root.get("simulated") == "true"
+    # The attribute dart="y" marks only those that report at the moment.
+    entries = {
+        element.get("id", "").strip().upper(): element
+        for element in root.iter("station")
+        if element.get("type") == "dart"
+    }
+    stations = {s: _describe(s, element) for s, element in entries.items() if is_station_id(s)}
+    return stations or f"{source.address(path)}: it lists no DART station"
+
+
+def _judge_list(reply: Reply) -> Element | None:
+    if reply.status != HTTPStatus.OK:
+        return None
+    text = unpacked(reply)
+    if len(text) > MAX_LIST_BYTES:
+        raise CouldNotAskError(f"larger than the limit of {MAX_LIST_BYTES // MEBIBYTE} MiB")
+    try:
+        root: Element = fromstring(text.lstrip())
+    except DefusedXmlException as error:
+        raise CouldNotAskError("it declares XML entities, which are never expanded") from error
+    except (ParseError, ValueError, LookupError) as error:
+        raise PassingError("it is not readable XML") from error
+    if root.tag != "stations":
+        raise PassingError("it is not a list of stations")
+    return root
+
+
+def _describe(station: str, element: Element, is_active: bool = True) -> dict[str, Any]:
+    # An open deployment sorts after one of zero length that began on the same day.
+    deployments = sorted(
+        element.iter("history"), key=lambda h: (h.get("start", ""), not h.get("stop"))
+    )
+    place = deployments[-1] if deployments else element
+    name = "".join(c if c.isprintable() else " " for c in element.get("name", "")[:_LONGEST_NAME])
+    return {
+        "station": station,
+        "name": " ".join(name.split()),
+        "latitude": _degrees(place.get("lat"), 90),
+        "longitude": _degrees(place.get("lon") or place.get("lng"), 180),
+        "is_active": is_active and not place.get("stop"),
+    }
+
+
+def _degrees(text: str | None, limit: float) -> float:
+    try:
+        value = float(text or "nan")
+    except ValueError:
+        return math.nan
+    return value if abs(value) <= limit else math.nan
+
+
+def _in_folder(folder: Path) -> dict[str, bool]:
+    """Stations that have files, listed or not, and whether each has a feed."""
+    found = {}
+    for pattern, name in _STATION_FILES.items():
+        for path in folder.glob(pattern):
+            if (match := re.fullmatch(name, path.name)) and is_station_id(match[1]):
+                found[match[1].upper()] = path.suffix == ".dart"
+    return found

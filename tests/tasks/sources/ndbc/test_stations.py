@@ -1,0 +1,58 @@
+from dataclasses import replace
+
+import pytest
+from pandas.testing import assert_frame_equal
+
+from tasks.sources.ndbc import Source, fetch_stations
+from tasks.sources.ndbc.loopback import Fault
+from tests.ndbc import DAY, FEED, NOW, OTHER, quick_source
+
+ENTITIES = b"""<?xml version="1.0"?><!DOCTYPE stations [<!ENTITY a "expanded">]>
+<stations><station id="99001" type="dart" name="&a;"/></stations>"""
+
+
+def test_retired_stations_are_listed_and_simulated_ones_say_so(server):
+    server.buoys[1] = replace(OTHER, retired=NOW - DAY)
+    listed = fetch_stations(quick_source(server.url))
+    assert listed.table.is_active.tolist() == [True, False]
+    assert listed.table.longitude.tolist() == [-160, -160]
+    assert listed.is_simulated
+    assert listed.table.name.str.startswith("SIMULATED").all()
+
+
+@pytest.mark.parametrize(
+    "outcome",
+    [Fault.NOT_FOUND, Fault.HTML, Fault.EMPTY, Fault.CUT_OFF, ENTITIES, b"<stations/>", b"<sta"],
+    ids=lambda outcome: str(outcome)[:16],
+)
+@pytest.mark.parametrize("path", ["activestations", "metadata", ".xml"])
+def test_an_unreadable_list_leaves_the_stored_one(server, path, outcome):
+    server.buoys[1] = replace(OTHER, retired=NOW - DAY)
+    stored = fetch_stations(quick_source(server.url)).table
+    server.inject(path, outcome)
+    listed = fetch_stations(quick_source(server.url), stored)
+    assert len(listed.problems) == (2 if path == ".xml" else 1)
+    assert_frame_equal(listed.table, stored)
+
+
+def test_odd_entries_and_unlisted_files(tmp_path):
+    (tmp_path / "activestations.xml").write_text(
+        """<stations><station id="../up" type="dart"/><station id="1" type="buoy" dart="y"/>
+        <station id="46d04" type="dart" name=" A&#10;  &lt;b&gt; " lat="north" lon="999"/>
+        </stations>"""
+    )
+    (tmp_path / FEED).parent.mkdir(parents=True)
+    (tmp_path / FEED).touch()
+    table = fetch_stations(Source(tmp_path)).table
+    assert table.station.tolist() == ["46D04", "99001"]
+    assert table.name[0] == "A <b>"
+    assert table[["latitude", "longitude"]].isna().all(axis=None)
+
+
+def test_the_real_lists(corpus):
+    listed = fetch_stations(Source(corpus / "ndbc"))
+    table = listed.table.set_index("station")
+    assert (table.is_active.sum(), listed.problems, listed.is_simulated) == (74, (), False)
+    assert table.loc["54401", ["longitude", "is_active"]].tolist() == [-173.155, False]
+    assert table.name["21414"].startswith("AMCHITKA")
+    assert table.is_active["5401000"]

@@ -1,0 +1,1 @@
+"""What the methods know about tides: fragments, modes, the spectrum, and their training."""

@@ -1,0 +1,1 @@
+"""What all of the science shares: samples, the grid, and the solvers."""

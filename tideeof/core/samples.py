@@ -1,0 +1,63 @@
+"""A flagged record as plain arrays, the form in which the science works on it."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tideeof.core.arrays import SLOT_S, Bools, Floats, Ints
+
+
+class Flag(IntEnum):
+    """QARTOD's quality flags."""
+
+    PASS = 1
+    NOT_EVALUATED = 2
+    SUSPECT = 3
+    FAIL = 4
+    MISSING = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Rows in time order. A missing height is NaN."""
+
+    seconds: Ints
+    interval_s: Ints
+    height_m: Floats
+    flag: NDArray[np.int8]
+    segment: Ints
+
+    def __len__(self) -> int:
+        return len(self.seconds)
+
+    def __getitem__(self, rows: slice | Bools | Ints) -> "Samples":
+        return Samples(
+            self.seconds[rows],
+            self.interval_s[rows],
+            self.height_m[rows],
+            self.flag[rows],
+            self.segment[rows],
+        )
+
+    def between(self, first_s: int, last_s: int) -> "Samples":
+        """The rows from one time to another, both included."""
+        start, stop = self.seconds.searchsorted((first_s, last_s + 1))
+        return self[start:stop]
+
+    @cached_property
+    def usable(self) -> Bools:
+        """The rows that a fit may use."""
+        return (self.flag <= Flag.NOT_EVALUATED) & ~np.isnan(self.height_m)
+
+    @cached_property
+    def phase_s(self) -> int:
+        """Seconds past the quarter hour at which this buoy takes its 15-minute samples."""
+        regular = self.seconds[self.interval_s == SLOT_S]
+        if not regular.size:
+            return int(self.seconds[0] % SLOT_S) if len(self) else 0
+        phases = regular % SLOT_S
+        # Counted from the first, so that a tie falls the same way however time is shifted.
+        return int((np.bincount((phases - phases[0]) % SLOT_S).argmax() + phases[0]) % SLOT_S)

@@ -1,0 +1,28 @@
+"""Between the DataFrames that callers hold and the arrays that the science uses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tideeof.core.arrays import Floats, Ints, to_seconds
+from tideeof.errors import TideeofError
+
+
+def record_arrays(record: pd.DataFrame) -> tuple[Ints, Ints, Floats]:
+    """The seconds, intervals and heights of a record that `as_record` has put in order."""
+    return (
+        to_seconds(record["time"]),
+        record["interval_s"].to_numpy(dtype=np.int64),
+        record["height_m"].to_numpy(dtype=np.float64),
+    )
+
+
+def text_column(texts: Sequence[str], choices: Ints) -> pd.api.extensions.ExtensionArray:
+    """``texts[choice]`` for each choice, without making a Python string for every row."""
+    return pd.array(list(texts), dtype="str").take(choices)
+
+
+def check_method(method: str, known: Sequence[str]) -> None:
+    if method not in known:
+        raise TideeofError(f"unknown method {method!r}; choose {' or '.join(known)}")
