@@ -30,6 +30,8 @@ class _Event:
     period_minutes: float
     classification: str
     evidence: str
+    arrival: int | None = None
+    largest_time: int | None = None
 
 
 def find_events(detided: pd.DataFrame) -> pd.DataFrame:
@@ -95,27 +97,35 @@ def _sea_event(sea: Waveform, onset: int, end: int, failed_count: int) -> _Event
     found = describe(sea, onset, end)
     left_out = f"; {failed_count} failed sample{'s' * (failed_count > 1)} left out"
     evidence = found.evidence + left_out * bool(failed_count)
-    return _Event(onset, end, **{**asdict(found), "evidence": evidence})
+    inside = sea.between(onset, end)
+    largest_time = found.largest_time or int(inside.seconds[np.abs(inside.residual_m).argmax()])
+    arrival = found.arrival and max(found.arrival, onset)
+    changed = {"evidence": evidence, "largest_time": largest_time, "arrival": arrival}
+    return _Event(onset, end, **{**asdict(found), **changed})
 
 
 def _glitch_event(seconds: Ints, offsets: Floats) -> _Event:
     known = offsets[~np.isnan(offsets)]
     largest = float(known[np.abs(known).argmax()]) if known.size else np.nan
     evidence = f"{len(seconds)} sample{'s' * (len(seconds) > 1)} failed QC in an undisturbed sea"
-    return _Event(
-        int(seconds[0]), int(seconds[-1]), None, np.nan, largest, np.nan, "glitch", evidence
-    )
+    when = int(seconds[np.nanargmax(np.abs(offsets))]) if known.size else None
+    first, last = int(seconds[0]), int(seconds[-1])
+    return _Event(first, last, None, np.nan, largest, np.nan, "glitch", evidence, None, when)
 
 
 def _table(events: list[_Event], settled: Ints) -> pd.DataFrame:
     column = {field.name: [getattr(e, field.name) for e in events] for field in fields(_Event)}
     ends = np.array(column["end"], dtype=np.int64)
-    crests = np.array([time or 0 for time in column["first_crest_time"]], dtype=np.int64)
+
+    def times(name: str) -> pd.DatetimeIndex:
+        seconds = np.array([time or 0 for time in column[name]], dtype=np.int64)
+        return to_times(seconds).where(seconds != 0)
+
     return pd.DataFrame(
         {
             "onset": to_times(np.array(column["onset"], dtype=np.int64)),
             "end": to_times(ends),
-            "first_crest_time": to_times(crests).where(crests != 0),
+            "first_crest_time": times("first_crest_time"),
             **{
                 name: np.array(column[name], dtype=np.float64)
                 for name in ("first_crest_m", "largest_m", "period_minutes")
@@ -123,5 +133,7 @@ def _table(events: list[_Event], settled: Ints) -> pd.DataFrame:
             "classification": pd.array(column["classification"], dtype="str"),
             "evidence": pd.array(column["evidence"], dtype="str"),
             "is_final": ends + CODA_PAUSE_S <= settled.max(initial=0),
+            "arrival": times("arrival"),
+            "largest_time": times("largest_time"),
         }
     )

@@ -44,6 +44,8 @@ class Description:
     period_minutes: float
     classification: str
     evidence: str
+    arrival: int | None = None
+    largest_time: int | None = None
 
 
 def describe(sea: Waveform, onset: int, end: int) -> Description:
@@ -129,7 +131,11 @@ def _wave(sea: Waveform, times: Ints, heights: Floats, evidence: str) -> Descrip
         crest_time, crest = int(times[first]), float(heights[first])
     period = _dominant_period(sea.between(main - SLOT_S, main + PERIOD_SPAN_S))
     largest = float(heights[np.abs(heights).argmax()])
-    return Description(crest_time, crest, largest, period, "wave", evidence)
+    first = sea.between(main - HOUR_S, main)
+    level = np.abs(first.residual_m) < ONSET_M / 3
+    arrival = int(first.seconds[level][-1] if level.any() else main)
+    largest_time = int(times[np.abs(heights).argmax()])
+    return Description(crest_time, crest, largest, period, "wave", evidence, arrival, largest_time)
 
 
 def _dominant_period(sea: Waveform) -> float:
