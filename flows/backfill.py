@@ -29,6 +29,8 @@ def backfill(
     lock_wait_s: float | None = None,
     qc: dict[str, float] | None = None,
     health: dict[str, float] | None = None,
+    earthquakes: str | Path | None = None,
+    publish_to: str | Path | None = None,
 ) -> RunSummary:
     """Make the nightly products for past days, `end` included. Run it again to resume it.
 

@@ -26,6 +26,8 @@ def nightly(
     lock_wait_s: float | None = None,
     qc: dict[str, float] | None = None,
     health: dict[str, float] | None = None,
+    earthquakes: str | Path | None = None,
+    publish_to: str | Path | None = None,
 ) -> RunSummary:
     """Fetch what is new, check it, refresh the bases if due, detide, forecast, score and report.
 

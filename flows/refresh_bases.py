@@ -26,6 +26,8 @@ def refresh_bases(
     lock_wait_s: float | None = None,
     qc: dict[str, float] | None = None,
     health: dict[str, float] | None = None,
+    earthquakes: str | Path | None = None,
+    publish_to: str | Path | None = None,
 ) -> RunSummary:
     """Train a basis on the archive, and promote it if it is no worse on other stations.
 

@@ -70,6 +70,12 @@ class Settings(BaseSettings):
     lock_wait_s: float = Field(600.0, ge=0, description="How long another writer is waited for.")
     qc: dict[str, FiniteFloat] = Field({}, description="QC thresholds to change, by name.")
     health: dict[str, FiniteFloat] = Field({}, description="Health limits to change, by name.")
+    earthquakes: str | None = Field(
+        None, description="A list of earthquakes, as a file or an FDSN event address."
+    )
+    publish_to: str | None = Field(
+        None, description="A folder or s3://bucket/prefix that gets a copy after each run."
+    )
 
     @classmethod
     def resolve(cls, **given: Any) -> "Settings":
@@ -110,7 +116,7 @@ class Settings(BaseSettings):
     def _check_train_on(cls, value: str | None) -> str | None:
         return value and check_station(value.upper())
 
-    @field_validator("source", mode="before")
+    @field_validator("source", "earthquakes", "publish_to", mode="before")
     @classmethod
     def _accept_path(cls, value: Any) -> Any:
         return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -26,6 +26,8 @@ def watch(
     lock_wait_s: float | None = None,
     qc: dict[str, float] | None = None,
     health: dict[str, float] | None = None,
+    earthquakes: str | Path | None = None,
+    publish_to: str | Path | None = None,
 ) -> RunSummary:
     """Poll the small feed once, publish provisional detided values, and tell of disturbances.
 

@@ -46,6 +46,20 @@ class PipelineOptions:
         ),
     ] = None
     stations: StationsFlag = None
+    earthquakes: Annotated[
+        str | None,
+        Parameter(
+            metavar="FILE_OR_URL",
+            help="Name tsunamis from this earthquake list or FDSN event service. Default: none.",
+        ),
+    ] = None
+    publish_to: Annotated[
+        str | None,
+        Parameter(
+            metavar="DIR_OR_URL",
+            help="Copy what changed to this folder or s3://bucket/prefix. Default: no copy.",
+        ),
+    ] = None
     method: Annotated[
         Literal["guarded", "eof"] | None, _tuning("How days are detided. Default: guarded.")
     ] = None
@@ -88,8 +102,9 @@ def flow_parameters(settings: "Settings") -> dict[str, Any]:
     """The settings that were chosen, as JSON, with paths that hold from any working folder."""
     parameters = settings.model_dump(mode="json", exclude_unset=True)
     parameters["archive"] = str(settings.archive.expanduser().absolute())
-    if "://" not in settings.source:
-        parameters["source"] = str(Path(settings.source).expanduser().absolute())
+    for name in ("source", "earthquakes", "publish_to"):
+        if (place := getattr(settings, name)) and "://" not in place:
+            parameters[name] = str(Path(place).expanduser().absolute())
     return parameters
 
 
