@@ -95,6 +95,12 @@ class Archive:
     def read_health(self) -> pd.DataFrame:
         return _frame(read_parquet(schemas.HEALTH, self.path(schemas.HEALTH)))
 
+    def read_tsunamis(self) -> pd.DataFrame:
+        return _frame(read_parquet(schemas.TSUNAMIS, self.path(schemas.TSUNAMIS)))
+
+    def read_arrivals(self) -> pd.DataFrame:
+        return _frame(read_parquet(schemas.ARRIVALS, self.path(schemas.ARRIVALS)))
+
     def read_observations(
         self, stations: Stations = None, start: Moment | None = None, end: Moment | None = None
     ) -> pd.DataFrame:

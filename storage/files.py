@@ -129,11 +129,14 @@ def read_parquet(table: Table, path: Path) -> pa.Table:
         rows = file.read(use_threads=False)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise DamagedFileError(path, error) from error
-    version = (rows.schema.metadata or {}).get(b"tideeof.format_version", b"")
-    if version.isdigit():
-        refuse_newer(path, int(version))
-    if not rows.schema.equals(table.schema):
+    stated = (rows.schema.metadata or {}).get(b"tideeof.format_version", b"")
+    version = int(stated) if stated.isdigit() else FORMAT_VERSION
+    refuse_newer(path, version)
+    if not rows.schema.equals(table.schema_in(version)):
         raise DamagedFileError(path, f"its columns are not those of {table.name}")
+    for position, column in enumerate(table.columns):
+        if column.since > version:
+            rows = rows.add_column(position, column.field(), pa.nulls(len(rows), column.type))
     return rows
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 # Raised whenever an older release would misread or damage an archive written by this one.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 TIME = pa.timestamp("us", tz="UTC")
 
@@ -19,6 +19,7 @@ class Column:
     description: str
     unit: str = ""
     nullable: bool = False
+    since: int = 1  # The format that added it. In older files it reads as null.
 
     def field(self) -> pa.Field:
         notes = {"description": self.description} | ({"unit": self.unit} if self.unit else {})
@@ -38,6 +39,12 @@ class Table:
     def schema(self) -> pa.Schema:
         return pa.schema([column.field() for column in self.columns])
 
+    def schema_in(self, format_version: int) -> pa.Schema:
+        """The columns that a file of this format holds."""
+        if format_version == FORMAT_VERSION:
+            return self.schema
+        return pa.schema([c.field() for c in self.columns if c.since <= format_version])
+
     def from_frame(self, frame: pd.DataFrame, **constants: object) -> pa.Table:
         """Take this table's columns from `frame` or `constants`. NaN becomes null."""
         if frame.empty:
@@ -45,6 +52,8 @@ class Table:
         arrays = [
             pa.repeat(pa.scalar(constants[column.name], column.type), len(frame))
             if column.name in constants
+            else pa.nulls(len(frame), column.type)
+            if column.since > 1 and column.name not in frame
             else pa.array(frame[column.name], from_pandas=True).cast(column.type)
             for column in self.columns
         ]
@@ -170,13 +179,56 @@ EVENTS = Table(
         Column("end", TIME, "Its last disturbed sample so far", "UTC"),
         Column("first_crest_time", TIME, "When the first crest passed", "UTC", True),
         Column("first_crest_m", pa.float64(), "Its height above the tide", "m", True),
-        Column("largest_m", pa.float64(), "The largest departure from the tide", "m", True),
+        Column(
+            "largest_m", pa.float64(), "The largest height, or a level change's size", "m", True
+        ),
         Column("period_minutes", pa.float64(), "The dominant period", "min", True),
-        Column("classification", pa.string(), "wave, shaking, glitch or unclear"),
+        Column(
+            "classification", pa.string(), "wave, shaking, glitch, level_change, sensor or unclear"
+        ),
         Column("evidence", pa.string(), "What the class rests on"),
         Column("is_final", pa.bool_(), "The disturbance is over and its samples are final"),
+        Column("arrival", TIME, "When the wave itself began; null without one", "UTC", True, 2),
+        Column("largest_time", TIME, "When the largest height was reached", "UTC", True, 2),
     ),
     dated_by="onset",
+)
+
+_TSUNAMI = Column("tsunami_id", pa.string(), "The tsunami's id, which never changes")
+
+TSUNAMIS = Table(
+    "tsunamis",
+    ("tsunami_id",),
+    (
+        _TSUNAMI,
+        Column("first_arrival", TIME, "The earliest arrival at any station", "UTC"),
+        Column("station_count", pa.int32(), "How many stations saw it"),
+        Column("largest_m", pa.float64(), "The largest height at any station", "m"),
+        Column("largest_station", pa.string(), "Where that was"),
+        Column("earthquake_id", pa.string(), "The source's id in the earthquake list", "", True),
+        Column("origin_time", TIME, "When the earthquake began", "UTC", True),
+        Column("latitude", pa.float64(), "Its epicentre, north positive", "degree", True),
+        Column("longitude", pa.float64(), "Its epicentre, east positive", "degree", True),
+        Column("magnitude", pa.float64(), "Its magnitude", nullable=True),
+        Column("place", pa.string(), "The list's name for the place", nullable=True),
+        Column("is_final", pa.bool_(), "The waves have passed and their samples are final"),
+    ),
+)
+
+ARRIVALS = Table(
+    "arrivals",
+    ("tsunami_id", "station"),
+    (
+        _TSUNAMI,
+        _STATION,
+        Column("status", pa.string(), "seen, not_seen or no_data"),
+        Column("distance_km", pa.float64(), "Great-circle distance from the source", "km", True),
+        Column("arrival", TIME, "When the wave began here", "UTC", True),
+        Column("first_crest_time", TIME, "When the first crest passed", "UTC", True),
+        Column("first_crest_m", pa.float64(), "Its height above the tide", "m", True),
+        Column("largest_m", pa.float64(), "The largest departure from the tide", "m", True),
+        Column("noise_m", pa.float64(), "The residual's usual spread here", "m", True),
+    ),
 )
 
 HEALTH = Table(
@@ -193,4 +245,4 @@ HEALTH = Table(
 )
 
 DAILY_TABLES = (DETIDED, FORECASTS, METRICS)
-TABLES = (STATIONS, OBSERVATIONS, GAPS, *DAILY_TABLES, EVENTS, HEALTH)
+TABLES = (STATIONS, OBSERVATIONS, GAPS, *DAILY_TABLES, EVENTS, TSUNAMIS, ARRIVALS, HEALTH)

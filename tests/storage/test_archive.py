@@ -14,7 +14,7 @@ from tideeof.errors import TideeofError
 def test_an_empty_archive_reads_as_typed_empty_tables(tmp_path, table):
     frame = getattr(Archive(tmp_path / "none"), f"read_{table.name}")()
     assert list(frame.columns) == table.schema.names
-    assert frame["station"].dtype == "str"
+    assert frame[table.key[0]].dtype == "str"
     assert not (tmp_path / "none").exists()
 
 
