@@ -66,6 +66,34 @@ class Corpus:
     def faults(self) -> list[dict]:
         return self._table("faults.csv", ["first", "last"])
 
+    def hard_cases(self) -> list[dict]:
+        """Labelled spans. `read` takes the value of their `record`."""
+        return self._table("hard_cases.csv", ["first", "last"])
+
+    @cached_property
+    def kamchatka(self) -> list[str]:
+        """The stations that recorded the tsunami of 2025."""
+        files = (self.folder / "kamchatka/as-saved").glob("*.csv.gz")
+        return sorted(path.name.split(".")[0] for path in files)
+
+    def is_held_out(self, station: str) -> bool:
+        """Every second Kamchatka station is kept apart from those that the rules were made on."""
+        return station in self.kamchatka[1::2]
+
+    def kamchatka_waves(self) -> list[dict]:
+        """The labelled first crest and largest height of each station that shows a clear wave."""
+        return self._table("../kamchatka/waves.csv", ["crest_time"])
+
+    def read(self, name: str, as_feed: bool = False) -> pd.DataFrame:
+        """A file by its path, or `kamchatka/ID`, either as it was saved or as NDBC's feed."""
+        folder, _, station = name.partition("/")
+        if folder == "kamchatka":
+            form = (
+                f"ndbc/data/realtime2/{station}.dart" if as_feed else f"as-saved/{station}.csv.gz"
+            )
+            name = f"kamchatka/{form}"
+        return tideeof.read_record(self.folder / name)
+
     def tohoku_references(self) -> dict[str, pd.Series]:
         """Independent residuals by time, for the records that have one."""
         references = {}
