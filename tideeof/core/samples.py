@@ -5,7 +5,7 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tideeof.core.arrays import SLOT_S, Bools, Floats, Ints
 
@@ -18,6 +18,22 @@ class Flag(IntEnum):
     SUSPECT = 3
     FAIL = 4
     MISSING = 9
+
+
+def is_usable(flag: ArrayLike, height_m: ArrayLike) -> Bools:
+    """The rows with a height that QC neither failed nor doubted: those that a fit may use."""
+    return np.asarray((np.asarray(flag) <= Flag.NOT_EVALUATED) & ~np.isnan(height_m))
+
+
+def is_kept(flag: ArrayLike, height_m: ArrayLike) -> Bools:
+    """The usable rows and the suspect ones: those that keep their residual, and are no gap."""
+    return np.asarray((np.asarray(flag) < Flag.FAIL) & ~np.isnan(height_m))
+
+
+def is_dart_sampling(interval_s: Ints) -> bool:
+    """Whether the rows are 15-minute ones and event mode's, and not a recorder's steady step."""
+    slow, minute, burst = (np.count_nonzero(interval_s == step) for step in (SLOT_S, 60, 15))
+    return slow + minute + burst == len(interval_s) and bool(slow or (minute and burst))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +65,7 @@ class Samples:
 
     @cached_property
     def usable(self) -> Bools:
-        """The rows that a fit may use."""
-        return (self.flag <= Flag.NOT_EVALUATED) & ~np.isnan(self.height_m)
+        return is_usable(self.flag, self.height_m)
 
     @cached_property
     def phase_s(self) -> int:

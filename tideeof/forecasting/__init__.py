@@ -117,7 +117,7 @@ def _table(
             "origin": to_times(origins),
             "method": text_column(METHODS, np.repeat(methods, len(LEADS_S))),
             "time": to_times(origins + leads),
-            "lead_minutes": (leads // 60).astype(np.int16),
+            "lead_minutes": (leads // 60).astype(np.int32),
             "tide_m": np.ravel([prediction.tide_m for _, _, prediction in made]),
             "sigma_m": np.ravel([prediction.sigma_m for _, _, prediction in made]),
             "is_hindcast": np.full(len(origins), is_hindcast),

@@ -1,0 +1,67 @@
+"""The one Gaussian solver.
+
+Every estimate with an error bar here has the form  mean = CᵀA⁻¹b,  variance = diag(CᵀA⁻¹C),  for a
+positive definite A. For a fit, A is the precision of its coefficients, b is GᵀWy, and C holds the
+modes at the times asked for. For a prediction, A is the covariance of the samples b, C is their
+covariance with what is predicted, and the variance is the part that they explain.
+"""
+
+import numpy as np
+
+from tideeof.core.arrays import Floats
+
+SMALLEST_PIVOT = 1e-12  # of the diagonal; below it float64 cannot tell the unknowns apart
+
+
+class Gaussian:
+    """Cholesky's A = LLᵀ, of one matrix (n x n) or of many small ones (n x n x count).
+
+    A right-hand side is a vector or columns for one matrix, and n x count for many. With the count
+    along the last axis, many are solved several times as fast as by LAPACK. Only the lower
+    triangle is read. A singular matrix gives NaN.
+    """
+
+    def __init__(self, matrix: Floats) -> None:
+        if matrix.ndim == 2:
+            from scipy.linalg import lapack  # importing it costs more than detiding a year
+
+            self._lapack = lapack
+            # Transposed, an array is in LAPACK's order.
+            upper, failed = lapack.dpotrf(matrix.T, clean=0)
+            self._factor = upper.T * np.nan if failed else upper.T
+            return
+        self._factor = factor = np.empty_like(matrix)
+        for k in range(len(matrix)):
+            rest = matrix[k:, k] - np.einsum("ikn,kn->in", factor[k:, :k], factor[k, :k])
+            pivot = np.where(rest[0] > SMALLEST_PIVOT * matrix[k, k], rest[0], np.nan)
+            factor[k:, k] = rest / np.sqrt(pivot)
+
+    def whiten(self, right: Floats) -> Floats:
+        """L⁻¹b. The dot product of two whitened vectors b and c is cᵀA⁻¹b."""
+        if self._factor.ndim == 2:
+            return np.asarray(self._lapack.dtrtrs(self._factor.T, right, trans=1)[0])
+        return _substitute(self._factor, right)
+
+    def solve(self, right: Floats) -> Floats:
+        """A⁻¹b."""
+        if self._factor.ndim == 2:
+            return np.asarray(self._lapack.dpotrs(self._factor.T, right)[0])
+        mirrored = self._factor[::-1, ::-1].transpose(1, 0, 2)
+        return _substitute(mirrored, self.whiten(right)[::-1])[::-1]
+
+    def variance(self, columns: Floats) -> Floats:
+        """cᵀA⁻¹c for each column c."""
+        whitened = self.whiten(columns)
+        return np.asarray(np.einsum("k...,k...->...", whitened, whitened))
+
+    @property
+    def log_determinant(self) -> Floats:
+        return np.asarray(2 * np.log(self._factor.diagonal()).sum(axis=-1))
+
+
+def _substitute(lower: Floats, right: Floats) -> Floats:
+    solved = np.empty(right.shape)
+    for row in range(len(right)):
+        known = np.einsum("kn,kn->n", lower[row, :row], solved[:row])
+        solved[row] = (right[row] - known) / lower[row, row]
+    return solved
