@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from tideeof.errors import TideeofError
 from tideeof.records.cells import parse_height
 from tideeof.records.options import ReadOptions, listed, option, quoted
-from tideeof.records.rows import INTERVAL_OF_TYPE, INTERVALS_S
+from tideeof.records.rows import DART_INTERVALS_S, INTERVAL_OF_TYPE
 from tideeof.records.times import MIDNIGHT, time_kind, unknown_epoch
 
 SAMPLED_ROWS = 200
@@ -198,7 +198,9 @@ def _is_interval(column: Column) -> bool:
     # With no header, a column is named by its number.
     if not (_TYPE_WORDS.intersection(column.words) or column.name.isdigit()):
         return False
-    known = sum(parse_height(cell) in (*INTERVAL_OF_TYPE, *INTERVALS_S) for cell in column.sample)
+    known = sum(
+        parse_height(cell) in (*INTERVAL_OF_TYPE, *DART_INTERVALS_S) for cell in column.sample
+    )
     return known > 0.9 * len(column.sample)
 
 

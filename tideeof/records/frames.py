@@ -25,7 +25,7 @@ from tideeof.records.merging import (
 )
 from tideeof.records.ndbc_text import seconds_from_parts
 from tideeof.records.options import ReadOptions
-from tideeof.records.rows import INTERVAL_OF_TYPE, INTERVALS_S, MISSING_HEIGHT, Rows
+from tideeof.records.rows import INTERVAL_OF_TYPE, LONGEST_INTERVAL_S, MISSING_HEIGHT, Rows
 
 FLAG_COLUMNS = ["qc_flag", "qc_reason", "segment"]
 _FEW_CONFLICTS = 100  # about a day sent twice
@@ -57,7 +57,7 @@ def as_record(data: "pd.DataFrame | pd.Series[Any]") -> pd.DataFrame:
         options = ReadOptions(height_column="2")  # after the index
     rows, positions = read_frame(data, options)
     if rows.damaged_lines:
-        problem = "a readable time, height and interval_s (900, 60 or 15)"
+        problem = "a readable time, height and interval_s (1 to 3600)"
         if not len(positions):
             raise TideeofError(f"no row has {problem}; check the columns")
         warnings.warn(f"left out {len(rows.damaged_lines)} rows without {problem}", stacklevel=2)
@@ -72,6 +72,7 @@ def finish_record(rows: Rows, options: ReadOptions) -> tuple[pd.DataFrame, NDArr
     """The record, the positions of its rows among `rows`, and the count of heights that lost."""
     heights = heights_in_metres(rows.heights, options.height_unit, rows.unit)
     intervals = infer_intervals(rows.seconds, heights) if rows.intervals is None else rows.intervals
+    intervals = np.minimum(intervals, LONGEST_INTERVAL_S).astype(np.int16)
     kept, conflicts = choose_rows(rows.seconds, intervals, heights)
     seconds = rows.seconds[kept]
     check_span(seconds)
@@ -122,7 +123,7 @@ def read_cells(
         for code, interval in INTERVAL_OF_TYPE.items():
             if roles.interval.name != "interval_s":
                 codes = np.where(codes == code, interval, codes)
-        sound &= np.isin(codes, INTERVALS_S)
+        sound &= (codes >= 1) & (codes <= LONGEST_INTERVAL_S)
         intervals = np.where(sound, codes, 0).astype(np.int16)
     damaged = tuple(numbers[~sound].tolist())
 
@@ -153,7 +154,7 @@ def _is_record(frame: pd.DataFrame) -> bool:
     return bool(
         not fractions.any()  # NaT has one too
         and (keys[1:] > keys[:-1]).all()
-        and np.isin(intervals.to_numpy(), INTERVALS_S).all()
+        and intervals.between(1, LONGEST_INTERVAL_S).all()
         and not ((sizes == MISSING_HEIGHT) | (sizes == np.inf)).any()
     )
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 INTERVAL_OF_TYPE = {1: 900, 2: 60, 3: 15}  # NDBC's column T, and seconds
-INTERVALS_S = tuple(INTERVAL_OF_TYPE.values())
+DART_INTERVALS_S = tuple(INTERVAL_OF_TYPE.values())
+LONGEST_INTERVAL_S = 3600  # slower samples cannot follow a tide
 MISSING_HEIGHT = 9999.0
 COMMENT_MARKS = ("#", "%", "//", '"#', "```")
 

@@ -71,7 +71,7 @@ def test_no_rows_is_an_empty_record():
         ("a.txt", "read_record"),
         (QUIET.height_m, "dates and times"),
         (QUIET[["time"]], "heights"),
-        (QUIET.assign(interval_s=3600), "900, 60 or 15"),
+        (QUIET.assign(interval_s=7200), "1 to 3600"),
         (QUIET.assign(station=["1", "2"] * 30), "several stations"),
     ],
 )
