@@ -1,0 +1,101 @@
+"""How the sea moves at one station at one moment.
+
+Over four samples the tide and any wave that the sampling resolves are close to a parabola. So the
+model predicts each height from the three before it, and the size of its errors is the sea's
+roughness: about a millimetre in a calm, and more under shaking or a wave that is sampled too
+seldom. It needs no tide fit and works at any sampling.
+
+Every function takes the rows that have a height, in time order, and gives metres.
+"""
+
+import numpy as np
+
+from tideeof.core.arrays import DAY_S, SLOT_S, Floats, Ints, neighbourhoods, row_quantile
+
+ORDER = 3  # a height is predicted from this many before it
+GAP_S = 2 * SLOT_S  # no parabola bridges a longer hole in a record sampled more often than this
+RECENT_SAMPLES = 6  # few enough to follow the onset of shaking
+SHAKING_STEP_S = 90  # between samples further apart, shaking cannot be told from a wave
+RESOLUTION_M = 0.0005  # heights come in whole millimetres, so no sea is known to be smoother
+MEDIAN_TO_SIGMA = 1.4826  # the standard deviation of a normal variable over its median size
+
+
+def error_weights(seconds: Ints, rows: Ints) -> Floats:
+    """The weights (rows x 4) of the heights up to each row in its prediction error.
+
+    They are those of a third divided difference, scaled so that their squares sum to one.
+    """
+    times = seconds[rows[:, None] + np.arange(-ORDER, 1)]
+    apart = (times[:, :, None] - times[:, None, :]).astype(np.float64)
+    weights = 1 / np.where(apart == 0, 1, apart).prod(axis=2)
+    # Two rows at one time have no slope between them.
+    weights[(np.diff(times) == 0).any(axis=1)] = np.nan
+    return np.asarray(weights / np.linalg.norm(weights, axis=1, keepdims=True))
+
+
+def gaps(seconds: Ints) -> Ints:
+    """The rows that follow a hole which no prediction can bridge. It uses nothing later."""
+    spacing = np.diff(seconds)
+    rows = np.flatnonzero(spacing > GAP_S)
+    earlier = spacing[np.maximum(rows[:, None] - np.arange(1, ORDER + 1), 0)].min(axis=1)
+    return rows[spacing[rows] > np.minimum(2 * earlier, 4 * GAP_S)] + 1
+
+
+def prediction_errors(seconds: Ints, heights: Floats) -> Floats:
+    """Each height's miss of the parabola through the three before it. It uses nothing later.
+
+    The errors are scaled so that white noise keeps its size. They are NaN for the first three
+    rows of the record and after each gap.
+    """
+    errors = np.full(len(seconds), np.nan)
+    if len(seconds) <= ORDER:
+        return errors
+    errors[ORDER:] = np.diff(heights, ORDER) / np.sqrt(20)
+    spacing = np.diff(seconds)
+    changes = np.diff(spacing) != 0
+    uneven = np.flatnonzero(changes[1:] | changes[:-1] | (spacing[2:] == 0)) + ORDER
+    stencils = heights[uneven[:, None] + np.arange(-ORDER, 1)] - heights[uneven, None]
+    errors[uneven] = (error_weights(seconds, uneven) * stencils).sum(axis=1)
+    errors[np.minimum(gaps(seconds)[:, None] + np.arange(ORDER), len(errors) - 1)] = np.nan
+    return errors
+
+
+def roughness(seconds: Ints, heights: Floats, *, centred: bool = False) -> Floats:
+    """The RMS of the prediction errors up to each row, or around it if `centred`; 0 if none."""
+    if not len(seconds):
+        return np.zeros(0)
+    errors = prediction_errors(seconds, heights)
+    known = ~np.isnan(errors)
+    # A height shows in its own error and in the three after it.
+    window, lag = (2 * RECENT_SAMPLES, RECENT_SAMPLES + 1) if centred else (RECENT_SAMPLES, 0)
+    squares, count = (
+        np.convolve(each, np.ones(window))[lag : lag + len(errors)]
+        for each in (np.where(known, errors**2, 0), known)
+    )
+    return np.asarray(np.sqrt(squares / np.maximum(count, 1)))
+
+
+def shaking_variance(seconds: Ints, heights: Floats) -> Floats:
+    """The variance, in m², of the motion up to each row that averages out within minutes."""
+    close = np.zeros(len(seconds), dtype=bool)
+    close[ORDER:] = seconds[ORDER:] - seconds[:-ORDER] <= ORDER * SHAKING_STEP_S
+    variance = np.zeros(len(seconds))
+    rows = np.flatnonzero(close | np.roll(close, -1) | np.roll(close, -2) | np.roll(close, -3))
+    variance[rows] = roughness(seconds[rows], heights[rows]) ** 2 * close[rows]
+    return variance
+
+
+def noise_level(seconds: Ints, values: Floats, span_s: int = DAY_S) -> Floats:
+    """The robust spread about zero of residuals, or of errors, over the span up to each row.
+
+    The first row of each quarter hour stands for it, so that hours of dense samples cannot outvote
+    a day. It uses nothing later.
+    """
+    if not len(seconds):
+        return np.zeros(0)
+    is_first = np.diff(seconds // SLOT_S, prepend=seconds[0] // SLOT_S - 1) > 0
+    times, count = seconds[is_first], span_s // SLOT_S
+    recent = neighbourhoods(times.astype(np.float64), count, 0, -np.inf) > (times - span_s)[:, None]
+    sizes = np.where(recent, neighbourhoods(np.abs(values[is_first]), count, 0), np.nan)
+    level = np.fmax(MEDIAN_TO_SIGMA * row_quantile(sizes, 0.5), RESOLUTION_M)
+    return np.asarray(level[np.cumsum(is_first) - 1])
