@@ -12,7 +12,7 @@ from flows.runtime.workers import StationWorkers, station_workers
 from flows.settings import Settings
 from flows.steps import Result, Steps
 from storage.errors import ArchiveBusyError, DamagedFileError
-from tasks.download import download_latest
+from tasks.sources.downloads import download_latest
 from tasks.sources.ndbc.source import MAX_CONNECTIONS
 from tasks.summary import RunFailedError, RunSummary
 
@@ -66,7 +66,7 @@ class _PrefectSteps(Steps):
             return
         if downloads:  # They share one client, which limits connections and does its own retries.
             if len(calls) >= FEWEST_STATIONS_FOR_PROCESSES:
-                self._workers.warm_up("tasks.derive")
+                self._workers.warm_up("tasks.products.station_year")
             outcomes = self._workers.map(_as_task(step), calls, local=True, at_once=MAX_CONNECTIONS)
         else:
             local = len(calls) < FEWEST_STATIONS_FOR_PROCESSES and not self._on_cluster

@@ -15,19 +15,19 @@ from flows.steps import Steps
 from storage.archive import Archive
 from storage.bases import BasisDecision
 from storage.errors import DamagedFileError
+from storage.last_settings import LastSettings, save_last_settings
 from storage.ledger import Ledger, load_ledger
 from storage.lock import writer_lock
 from storage.overrides import FILE_NAME, read_overrides
 from storage.raw import logged_stations
-from storage.recipe import Recipe, save_recipe
 from storage.staging import Staged
 from tasks import announce
 from tasks.context import Run
-from tasks.derive import derive_year, marked_days
-from tasks.health import update_health
-from tasks.ingest import ingest
-from tasks.publish import publish_year
-from tasks.refresh import refresh, refresh_is_due
+from tasks.observations.ingest import ingest
+from tasks.products.bases import refresh, refresh_is_due
+from tasks.products.health import update_health
+from tasks.products.publishing import publish_year
+from tasks.products.station_year import derive_year
 from tasks.summary import FlowName, Outcome, RunSummary, StationResult
 from tideeof.errors import TideeofError
 from tideeof.validation import HealthLimits
@@ -45,8 +45,8 @@ def open_passage(
         if flow != "repair":  # It may have to mend the bases first.
             archive.bases.start()
         if flow in ("nightly", "backfill"):
-            recipe = Recipe(method=settings.method, qc=settings.qc, health=settings.health)
-            save_recipe(archive, recipe)
+            recipe = LastSettings(method=settings.method, qc=settings.qc, health=settings.health)
+            save_last_settings(archive, recipe)
         live, scores = flow == "nightly", flow != "watch"
         run = Run(archive.root, ticket, as_of, qc, settings.method, live, scores)
         yield Passage(flow, settings, steps, archive, run)
@@ -112,7 +112,7 @@ class Passage:
         """Derive and publish whatever is marked."""
         due: dict[int, list[str]] = {}
         for ledger in self.ledgers(self.stations):
-            for year in {day.year for day in marked_days(ledger, scores=self.run.scores)}:
+            for year in {day.year for day in ledger.pending_days(scores=self.run.scores)}:
                 due.setdefault(year, []).append(ledger.station)
         if self.run.live:  # January scores the live forecast that December has just published.
             for year in sorted(due):

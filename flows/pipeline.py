@@ -16,7 +16,7 @@ from storage.files import read_model
 from storage.ledger import Ledger, stations_with_ledgers
 from storage.raw import RawLog
 from tasks.discover import Network, discover_stations, stored_network
-from tasks.download import Backfill, download_latest, download_night, download_span
+from tasks.sources.downloads import Backfill, download_latest, download_night, download_span
 from tasks.sources.ndbc import Source
 from tasks.summary import RunSummary
 from tideeof.errors import TideeofError

@@ -6,9 +6,9 @@ from flows.passage import Passage, open_passage
 from flows.settings import Settings
 from flows.steps import Steps
 from storage.archive import Archive
+from storage.last_settings import load_last_settings
 from storage.ledger import stations_with_ledgers
 from storage.raw import logged_stations
-from storage.recipe import load_recipe
 from tasks.maintenance.salvage import days_not_rebuilt, restore_gaps, salvage
 from tasks.maintenance.verify import Damage, verify
 from tideeof.errors import TideeofError
@@ -19,7 +19,7 @@ _NO_LATER = datetime(2000, 1, 1, tzinfo=UTC)
 
 def repair(settings: Settings) -> list[Damage]:
     """Returns what could not be restored."""
-    if recipe := load_recipe(Archive(settings.archive).require()):
+    if recipe := load_last_settings(Archive(settings.archive).require()):
         settings = settings.model_copy(update=recipe.model_dump())
     with open_passage("repair", settings, Steps(), _NO_LATER, settings.lock_wait_s) as passage:
         archive = passage.archive

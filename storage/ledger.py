@@ -1,20 +1,32 @@
-"""What the archive knows of a station between runs, and what is still to do for it.
+"""What the archive knows of a station between runs, and which of its days are pending.
 
-A mark is always saved before the data it concerns and cleared after the work it asks for. So
-whenever a run dies, the marks that remain cover everything it left undone.
+Work is saved as pending before the data it concerns changes, and is cleared once it is done. So
+whenever a run dies, what is still pending covers everything it left undone.
+
+Anyone may read a ledger's fields. Only its methods change them.
 """
 
-from datetime import date, datetime
+from collections.abc import Collection, Iterable
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
 from storage.archive import Archive, check_station
-from storage.days import DAY, Days, days_from, runs_of, whole_days
+from storage.days import DAY, Days, days_from, runs_of, whole_days, widen
 from storage.files import read_model
-from tideeof.core.reach import LONGEST_BRIDGED_OUTAGE
+from storage.spans import Span, subtract, union
+from tideeof.core.reach import DETIDE_REACH, FINAL_AFTER, FORECAST_HISTORY, LONGEST_BRIDGED_OUTAGE
 
-Spans = list[tuple[datetime, datetime]]
+# How many days away a changed row can change a detided value, and a forecast.
+DETIDE_DAYS = whole_days(max(DETIDE_REACH, FINAL_AFTER))
+HISTORY_DAYS = whole_days(FORECAST_HISTORY)
+# A forecast runs for a lunar day, so it is scored up to two dates after that of its origin.
+FORECAST_DAYS = 2
+# The metrics record the first days of an outage.
+OUTAGE_SCORED_DAYS = 4
+# From an older origin the whole forecast would already lie in the past.
+OLDEST_LIVE_ORIGIN = timedelta(minutes=99 * 15)
 
 
 class Override(BaseModel):
@@ -41,7 +53,7 @@ class Ledger(BaseModel):
     wanted: Days = set()  # Days that some run was asked to publish.
     observed: Days = set()  # Days with rows.
     horizon: datetime | None = None  # The latest as-of time of any run.
-    asked: Spans = []  # What nightly runs and backfills have set out to fetch.
+    asked: list[Span] = []  # What nightly runs and backfills have set out to fetch.
     followed: bool = False  # Whether a nightly run has.
     latest_sample: datetime | None = None  # The newest usable one.
     segment_starts: list[datetime] = []
@@ -51,11 +63,11 @@ class Ledger(BaseModel):
     live_origin: datetime | None = None  # The last origin tried live.
     forecast_origin: datetime | None = None  # The last origin that gave a live forecast.
     seen: dict[str, Seen] = {}
-    client_notes: dict[str, dict[str, str]] = {}  # The NDBC client's validators.
+    client_notes: dict[str, dict[str, str]] = {}  # The source's validators.
     revision: int = 0  # Counts changes to the observations, to tell stale staged results.
 
-    # What is to do, in the order in which it is done.
-    to_fetch: Spans = []
+    # What is pending, in the order in which it is done.
+    to_fetch: list[Span] = []
     fetch_failed: bool = False
     backfill: str = ""  # The last backfill that added to to_fetch, so that it can resume.
     merged_through: int = 0  # Later downloads in raw/ are still to be merged.
@@ -67,10 +79,169 @@ class Ledger(BaseModel):
 
     @property
     def settled(self) -> bool:
-        """Whether the stored observations are complete enough to derive products from."""
+        """Whether the stored observations are complete enough to be detided."""
         return not (self.to_check or self.to_rebuild or self.renumber_from)
 
-    def publishable(self, *, days_after: int = 0) -> set[date]:
+    def pending_days(self, *, scores: bool) -> set[date]:
+        """The days to detide and, with `scores`, those to forecast and score."""
+        if not self.settled:
+            return set()
+        return self.to_detide | self.to_score if scores else set(self.to_detide)
+
+    def live_origin_due(self, as_of: datetime) -> datetime | None:
+        origin = self.latest_sample
+        if origin is None or origin == self.live_origin:
+            return None
+        return origin if timedelta(0) <= as_of - origin < OLDEST_LIVE_ORIGIN else None
+
+    # Downloading.
+
+    def cover(self, first: date, as_of: datetime) -> None:
+        """The days from `first` until `as_of` are to be published."""
+        if new := days_from(first, as_of.date()) - self.wanted:
+            self.wanted |= new
+            self._republish(new)
+            self._rescore(widen(new, 0, FORECAST_DAYS))
+        # Time has passed, which changes coverage and latency even if no row came.
+        if self.horizon and as_of > self.horizon:
+            self._rescore(days_from(self.horizon.date() - DAY, as_of.date()))
+        self.horizon = max(as_of, self.horizon or as_of)
+
+    def request_night(self, span: Span) -> None:
+        """Whatever no earlier run asked for is to be fetched."""
+        self.followed = True
+        self._request(subtract([span], self.asked))
+
+    def request_backfill(self, span: Span, attempt: str, reprocess: set[date]) -> None:
+        """All of `span` is to be fetched. Days to `reprocess` get today's settings and basis."""
+        self.backfill = attempt
+        self._request([span])
+        self.to_check |= reprocess & self.observed
+        self.basis_days = {basis: days - reprocess for basis, days in self.basis_days.items()}
+        self._republish(reprocess)
+
+    def record_download(self, address: str, body: Seen) -> None:
+        self.seen[address] = body
+
+    def settle(self, spans: Iterable[Span], client_notes: dict[str, dict[str, str]]) -> None:
+        """Whatever the source has of these spans is in raw/."""
+        self.to_fetch = subtract(self.to_fetch, spans)
+        self.client_notes = client_notes
+
+    def finish_fetch(self, *, failed: bool) -> None:
+        self.fetch_failed = failed
+
+    # Checking.
+
+    def adopt_overrides(self, overrides: list[Override]) -> None:
+        """The days whose overrides were added, changed, reordered or withdrawn are checked anew."""
+
+        def covering(listed: list[Override], day: date) -> list[Override]:
+            return [each for each in listed if each.start.date() <= day <= each.end.date()]
+
+        if overrides != self.overrides:
+            self.to_check |= {
+                day
+                for day in self.observed
+                if covering(self.overrides, day) != covering(overrides, day)
+            }
+            self.overrides = overrides
+
+    def begin_check(
+        self, changed: set[date], reflagged: set[date], segment_starts: set[datetime]
+    ) -> None:
+        """Rows, flags or segments are about to change. Every day that they reach is pending."""
+        moved = {start.date() for start in segment_starts ^ set(self.segment_starts)}
+        self.segment_starts = sorted(segment_starts)
+        if moved:
+            self.renumber_from = min(min(moved).year, self.renumber_from or date.max.year)
+        self.to_check |= changed
+        reached = self._observe(changed | reflagged | moved)
+        self._republish(widen(reached, DETIDE_DAYS, DETIDE_DAYS))
+        self._rescore(widen(reached, 0, HISTORY_DAYS + FORECAST_DAYS))
+        self.revision += 1
+
+    def finish_check(self, days: set[date], latest_sample: datetime | None, saved: range) -> None:
+        """These days are checked, and the `saved` years hold the present segment numbers."""
+        self.to_check -= days
+        self.latest_sample = latest_sample
+        if self.renumber_from in saved and max(self.observed, default=date.min).year < saved.stop:
+            self.renumber_from = None
+
+    def finish_merge(self, *, through: int = 0, rebuilt: int | None = None) -> None:
+        """The observations hold the downloads `through` this number, or a `rebuilt` year's."""
+        self.merged_through = max(self.merged_through, through)
+        self.to_rebuild = [year for year in self.to_rebuild if year != rebuilt]
+
+    # Detiding and publishing.
+
+    def request_live_forecast(self, as_of: datetime) -> None:
+        if origin := self.live_origin_due(as_of):
+            self.live_days.add(origin.date())
+            self._rescore(days_from(origin.date(), origin.date() + FORECAST_DAYS * DAY))
+
+    def assign_basis(self, days: set[date], basis_id: str) -> None:
+        """Those of the days that were never published take this basis."""
+        if new := days.difference(*self.basis_days.values()):
+            self.basis_days[basis_id] = self.basis_days.get(basis_id, set()) | new
+
+    def finish_publishing(
+        self, detided: set[date], scored: set[date], live_origin: datetime | None, *, issued: bool
+    ) -> None:
+        self.to_detide -= detided
+        self.to_score -= scored
+        if live_origin and live_origin.date() in scored:
+            self.live_origin = live_origin
+            if issued:
+                self.forecast_origin = live_origin
+
+    # Repairing.
+
+    def redo(self, days: set[date], *, years: Collection[int] = ()) -> None:
+        """The products of these days are made again, and these years' observations from raw/."""
+        self.to_rebuild = sorted({*self.to_rebuild, *years})
+        # The rebuild finds its days anew. Until then nothing may count on their files.
+        self.observed = {day for day in self.observed if day.year not in years}
+        self._republish(days)
+        self.revision += 1
+
+    def forget(self, *, downloads: bool, bases: set[str], live_days: set[date]) -> None:
+        """These are lost. Downloads will be stored again, and other bases and hindcasts serve."""
+        if downloads:
+            self.seen, self.client_notes = {}, {}
+        self.basis_days = {key: days for key, days in self.basis_days.items() if key not in bases}
+        self.live_days -= live_days
+        if self.forecast_origin and self.forecast_origin.date() in live_days:
+            self.forecast_origin = None
+
+    def _request(self, spans: list[Span]) -> None:
+        self.to_fetch = union([*self.to_fetch, *spans])
+        self.asked = union([*self.asked, *spans])
+        self.fetch_failed |= bool(spans)  # Until the end is reached, in case the run is killed.
+
+    def _observe(self, days: set[date]) -> set[date]:
+        """Returns these days, and those whose gap rows or finality they change."""
+        filled, reached = self._publishable(), set(days)
+        if self.observed and (newest := max(self.observed)) < max(days):
+            reached.add(newest)  # The rows that waited for a later one become final.
+        self.observed |= days
+        # The gap rows of an outage hang on both its sides.
+        first, last = min(days), max(days)
+        before = max((day for day in self.observed if day < first), default=first)
+        after = min((day for day in self.observed if day > last), default=last)
+        for near, far in ((before, first), (last, after)):
+            if far - near > DAY:
+                reached |= days_from(near, far)
+        return reached | (self._publishable() - filled)
+
+    def _republish(self, days: set[date]) -> None:
+        self.to_detide |= days & self._publishable()
+        self._rescore(days)
+
+    def _rescore(self, days: set[date]) -> None:
+        self.to_score |= days & self._publishable(days_after=OUTAGE_SCORED_DAYS)
+
+    def _publishable(self, *, days_after: int = 0) -> set[date]:
         """The wanted days, less those of outages too long to get gap rows."""
         stretches = runs_of(self.observed, bridge_days=whole_days(LONGEST_BRIDGED_OUTAGE))
         spans = (days_from(first, last + days_after * DAY) for first, last in stretches)

@@ -39,8 +39,9 @@ def settings_for(archive, source, as_of, **settings):
     return Settings.resolve(archive=archive, source=source, as_of=as_of, **defaults | settings)
 
 
-def night(archive, source, as_of, steps=None, **settings):
-    return run_nightly(settings_for(archive, source, as_of, **settings), steps or Recorder())
+def night(archive, source, as_of, steps=None, report=False, **settings):
+    steps = steps or (Steps() if report else Recorder())
+    return run_nightly(settings_for(archive, source, as_of, **settings), steps)
 
 
 def poll(archive, source, as_of, steps=None, **settings):
@@ -48,11 +49,20 @@ def poll(archive, source, as_of, steps=None, **settings):
 
 
 def backfill(
-    archive, source, start, end, as_of="2024-06-01", steps=None, reprocess=False, **settings
+    archive,
+    source,
+    start,
+    end,
+    as_of="2024-06-01",
+    steps=None,
+    reprocess=False,
+    report=False,
+    **settings,
 ):
+    steps = steps or (Steps() if report else Recorder())
     span = map(date.fromisoformat, (start, end))
     resolved = settings_for(archive, source, as_of, **settings)
-    return run_backfill(resolved, *span, steps or Recorder(), reprocess=reprocess)
+    return run_backfill(resolved, *span, steps, reprocess=reprocess)
 
 
 def table(archive, name):

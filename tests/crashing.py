@@ -7,7 +7,7 @@ import stat
 from dataclasses import replace
 from pathlib import Path
 
-from tasks import refresh
+from tasks.products import bases as refresh
 from tests.archives import backfill, night
 from tideeof import builtin_basis
 from tideeof.bases.training import challenge

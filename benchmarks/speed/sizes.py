@@ -12,7 +12,7 @@ from benchmarks.speed.workbench import LAST_YEAR, Span, Workbench, new_year, say
 from storage import Archive
 from storage.lock import writer_lock
 from tasks.context import Run
-from tasks.download import download_night
+from tasks.sources.downloads import download_night
 from tasks.sources.ndbc import Source
 from tasks.sources.ndbc.loopback import simulated_server
 from tideeof import QcSettings

@@ -1,7 +1,7 @@
-"""Set damaged files aside, and mark what they held as work to do.
+"""Set damaged files aside, and make what they held pending.
 
 The pipeline's ordinary steps then rebuild it. Nothing is deleted: a damaged file moves to
-damaged/. Marks are saved before a file moves, so a repair can itself be killed and run again.
+damaged/. The ledgers are saved before a file moves, so a repair can be killed and run again.
 """
 
 import shutil
@@ -22,14 +22,14 @@ from storage.ledger import Ledger, ledger_path, save_ledger, stations_with_ledge
 from storage.observations import StationRecord
 from storage.overrides import FILE_NAME
 from storage.raw import RawLog, logged_stations, parse_entry, read_body
-from tasks import marks
+from storage.spans import union
 from tasks.context import Run
 from tasks.maintenance.verify import INCOMPLETE, Damage
-from tasks.merge import update_gaps
-from tasks.sources.ndbc.spans import union
+from tasks.observations.merge import update_gaps
 from tideeof import builtin_basis
 
 _GONE = "a download is lost; a backfill of its days fetches it again"
+_LIVE = "its live forecasts cannot be issued again; hindcasts replace them"
 
 
 def salvage(run: Run, damage: list[Damage]) -> list[Damage]:
@@ -50,11 +50,14 @@ def salvage(run: Run, damage: list[Damage]) -> list[Damage]:
     for station in sorted({*stations_with_ledgers(archive), *logged_stations(archive)}):
         with run.station(station) as (_, ledger):
             if not ledger_path(archive, station).exists():
-                _recall_from_daily_files(archive, ledger)
-            if station in lost_downloads:
-                ledger.seen, ledger.client_notes = {}, {}  # So that it is stored again.
-            lost += _lost_forecasts(archive, ledger, days[schemas.FORECASTS])
-            _mark(archive, ledger, parts, set().union(*days.values()))
+                ledger = _recalled_ledger(archive, station)
+            live_days = days[schemas.FORECASTS] & ledger.live_days
+            lost += [Damage(archive.path(schemas.FORECASTS, day=day), _LIVE) for day in live_days]
+            bases = set(ledger.basis_days) - set(archive.bases.ids())
+            ledger.forget(
+                downloads=station in lost_downloads, bases=bases, live_days=days[schemas.FORECASTS]
+            )
+            _redo(archive, ledger, parts, set().union(*days.values()))
             save_ledger(archive, ledger)
             if station in lost_downloads:
                 lost += _drop_lost_downloads(archive, station)
@@ -79,41 +82,34 @@ def restore_gaps(run: Run, station: str) -> None:
             update_gaps(archive, ledger, StationRecord(archive, ledger), first, last)
 
 
-def _mark(archive: Archive, ledger: Ledger, parts: dict[str, list[Path]], days: set[date]) -> None:
+def _redo(archive: Archive, ledger: Ledger, parts: dict[str, list[Path]], days: set[date]) -> None:
     station = ledger.station
     years = {
         int(path.stem)
         for path in parts["observations"]
         if path.parent.name == station and path.stem.isdigit()
     }
-    # The rebuild finds these days anew. Until then nothing may count on their files.
-    ledger.to_rebuild = sorted(years.union(ledger.to_rebuild))
-    ledger.observed = {day for day in ledger.observed if day.year not in years}
-    stored = set(archive.bases.ids())
-    for basis_id in set(ledger.basis_days) - stored:
-        del ledger.basis_days[basis_id]
     if archive.path(schemas.EVENTS, station=station) in parts["events"]:
         days = days | ledger.wanted
     if parts["metrics"] or parts["forecasts"]:  # Where one file has vanished, others may have.
         days = days | (ledger.wanted - set(archive.days("metrics")))
     if days or years:
-        marks.mark_stale(ledger, days)
-        ledger.revision += 1
+        ledger.redo(days, years=years)
 
 
-def _recall_from_daily_files(archive: Archive, ledger: Ledger) -> None:
-    """What raw/ cannot tell: each day's basis, and which days have a live forecast."""
-    for day, row in _first_rows(archive, schemas.DETIDED, ledger.station):
-        ledger.basis_days.setdefault(str(row["basis_id"]), set()).add(day)
-    ledger.live_days = {
-        day
-        for day, row in _first_rows(archive, schemas.FORECASTS, ledger.station)
-        if not row["is_hindcast"]
-    }
-    ledger.followed = bool(ledger.live_days)
-    entries = RawLog(archive, ledger.station)
+def _recalled_ledger(archive: Archive, station: str) -> Ledger:
+    """What a replay of raw/ cannot tell: each day's basis, and the days with a live forecast."""
+    basis_days = defaultdict(set)
+    for day, row in _first_rows(archive, schemas.DETIDED, station):
+        basis_days[str(row["basis_id"])].add(day)
+    forecasts = _first_rows(archive, schemas.FORECASTS, station)
+    live = {day for day, row in forecasts if not row["is_hindcast"]}
+    asked = []
     with suppress(DamagedFileError):
-        ledger.asked = [*union((entry.start, entry.end) for _, entry in entries.after(0))]
+        asked = union((entry.start, entry.end) for _, entry in RawLog(archive, station).after(0))
+    return Ledger(
+        station=station, basis_days=basis_days, live_days=live, followed=bool(live), asked=asked
+    )
 
 
 def _first_rows(
@@ -124,15 +120,6 @@ def _first_rows(
             rows = read_parquet(table, archive.path(table, day=day))
             for row in rows.filter(pc.equal(rows["station"], station))[:1].to_pylist():
                 yield day, row
-
-
-def _lost_forecasts(archive: Archive, ledger: Ledger, days: set[date]) -> Iterator[Damage]:
-    for day in sorted(days & ledger.live_days):
-        path = archive.path(schemas.FORECASTS, day=day)
-        yield Damage(path, "its live forecasts cannot be issued again; hindcasts replace them")
-    ledger.live_days -= days
-    if ledger.forecast_origin and ledger.forecast_origin.date() in days:
-        ledger.forecast_origin = None
 
 
 def _drop_lost_downloads(archive: Archive, station: str) -> Iterator[Damage]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from storage import Archive
-from tasks.health import dated_health
+from tasks.products.health import dated_health
 from tideeof.validation.health import STATUSES
 from tideeof.validation.pooling import pool
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from storage import Archive
-from tasks.health import dated_health
+from tasks.products.health import dated_health
 from tideeof.core.arrays import DAY_S, HOUR_S, Floats, Ints, to_seconds
 from tideeof.validation import HEALTH_WINDOW, STATUSES, HealthLimits, assess_health
 from tideeof.validation.health import MIN_RESIDUAL_SAMPLES, RECORD_WINDOW

@@ -7,10 +7,10 @@ import tideeof
 from flows.settings import SettingError
 from flows.steps import Steps
 from storage import Archive
-from tasks import derive
 from tasks.maintenance.status import station_statuses
 from tasks.maintenance.verify import verify
-from tasks.publish import publish_year
+from tasks.products import station_year as derive
+from tasks.products.publishing import publish_year
 from tasks.sources.ndbc.loopback import Fault, simulated_server
 from tests.archives import (
     Recorder,
@@ -147,7 +147,7 @@ def test_an_interrupted_backfill_repeats_no_finished_work(tmp_path, server, monk
     server.requests.clear()
     with monkeypatch.context() as patch:
         patch.setattr(derive, "_compute", None)
-        patch.setattr("tasks.merge.quality_control", None)
+        patch.setattr("tasks.observations.merge.quality_control", None)
         assert backfill(tmp_path / "a", server, "2021-12-20", "2022-01-10").ok
     assert [r.path for r in server.requests if not r.path.endswith(".xml")] == []
     backfill(tmp_path / "whole", server, "2021-12-20", "2022-01-10")

@@ -6,7 +6,7 @@ import pytest
 from flows.pipeline import run_refresh
 from flows.repair import repair
 from storage import Archive
-from tasks import refresh
+from tasks.products import bases as refresh
 from tasks.sources.ndbc.loopback import simulated_server
 from tests.archives import (
     Recorder,

@@ -12,10 +12,10 @@ import pytest
 
 from storage import Archive, ArchiveBusyError
 from storage.lock import writer_lock
-from tasks import refresh
 from tasks.context import Run
-from tasks.ingest import ingest
 from tasks.maintenance.verify import verify
+from tasks.observations.ingest import ingest
+from tasks.products import bases as refresh
 from tasks.sources.ndbc.loopback import write_site
 from tasks.summary import RunFailedError
 from tests import crashing

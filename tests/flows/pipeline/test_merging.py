@@ -7,7 +7,7 @@ import pytest
 import tideeof
 from storage import Archive
 from storage.ledger import Ledger
-from tasks.merge import finish_checks, merge_rows
+from tasks.observations.merge import finish_checks, merge_rows
 from tests.archives import at
 from tideeof.simulation import Glitch, LevelStep, Outage, SimulatedBuoy, Tsunami
 

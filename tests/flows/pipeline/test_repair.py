@@ -190,9 +190,9 @@ def test_a_night_works_around_damage_and_overwrites_none_of_it(archive, tmp_path
 
 
 def test_a_newer_format_is_refused_untouched(archive):
-    (archive / "archive.json").write_text(json.dumps({"format_version": 2, "novelty": True}))
+    (archive / "archive.json").write_text(json.dumps({"format_version": 99, "novelty": True}))
     before = snapshot(archive)
     for action in (mend, damaged, lambda a: table(a, "gaps"), lambda a: night(a, a, LAST)):
-        with pytest.raises(TideeofError, match="format version 2, newer"):
+        with pytest.raises(TideeofError, match="format version 99, newer"):
             action(archive)
     assert changed_files(before, snapshot(archive)) == []

@@ -111,12 +111,8 @@ def _finish_station(run: Run, staged: Staged, unpublished: set[date]) -> None:
         if not (path.exists() and _same(stored, events)):
             archive.write(EVENTS, path, events)
 
-        ledger.to_detide -= staged.detided_days - unpublished
-        ledger.to_score -= staged.scored_days - unpublished
-        if staged.live_origin and staged.live_origin.date() not in unpublished:
-            ledger.live_origin = staged.live_origin
-            if staged.live_issued:
-                ledger.forecast_origin = staged.live_origin
+        detided, scored = staged.detided_days - unpublished, staged.scored_days - unpublished
+        ledger.finish_publishing(detided, scored, staged.live_origin, issued=staged.live_issued)
         discard(archive, staged.year, staged.station)  # Once the marks are gone, nothing would.
         save_ledger(archive, ledger)
 

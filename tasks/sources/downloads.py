@@ -1,6 +1,6 @@
 """Ask the source for what a station lacks, and keep each new reply in raw/."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
@@ -8,11 +8,10 @@ from storage.archive import Archive
 from storage.days import DAY, days_from, runs_of, utc, whole_days
 from storage.ledger import Ledger, Seen, save_ledger
 from storage.raw import RawEntry, RawLog, checksum
-from tasks import marks
+from storage.spans import Span, overlap, subtract, union, year_span
 from tasks.context import Run
-from tasks.sources.ndbc import Download, Fetched, Source, Span, fetch_recent, fetch_span
+from tasks.sources.ndbc import Download, Fetched, Source, fetch_recent, fetch_span
 from tasks.sources.ndbc.addresses import FEED_LENGTH
-from tasks.sources.ndbc.spans import overlap, subtract, union, year_span
 from tideeof.core.reach import DETIDE_REACH, QC_REACH
 from tideeof.errors import TideeofError
 
@@ -43,15 +42,12 @@ def download_night(run: Run, station: str, source: Source, follow: bool = True) 
         if follow:
             start = run.as_of - FEED_LENGTH
             spans = [Span(utc(start.date()).to_pydatetime(), until_now.end)]
-            earlier = overlap(union(ledger.asked), until_now)
+            earlier = overlap(ledger.asked, until_now)
             if earlier and (ledger.followed or start - earlier[-1].end <= LONGEST_JOIN):
                 start = min(start, earlier[-1].end)
-            night = Span(start, until_now.end)
-            _set_out_to_fetch(ledger, subtract([night], ledger.asked))
-            ledger.followed = True
-            marks.want(ledger, days_from(start.date(), run.as_of.date()))
-            marks.advance(ledger, run.as_of)
-        spans += overlap(union(ledger.to_fetch), until_now)
+            ledger.request_night(Span(start, until_now.end))
+            ledger.cover(start.date(), run.as_of)
+        spans += overlap(ledger.to_fetch, until_now)
         return _fetch(archive, ledger, source, union(spans), run.as_of)
 
 
@@ -60,13 +56,9 @@ def download_span(run: Run, station: str, source: Source, backfill: Backfill) ->
     with run.station(station) as (archive, ledger):
         span = Span((utc(backfill.first) - LEAD_IN).to_pydatetime(), run.as_of + _SECOND)
         if ledger.backfill != backfill.attempt:
-            ledger.backfill = backfill.attempt
-            _set_out_to_fetch(ledger, [span])
-            days = days_from(backfill.first, run.as_of.date())
-            marks.want(ledger, days)
-            marks.advance(ledger, run.as_of)
-            if backfill.reprocess:
-                marks.reprocess(ledger, days)
+            again = days_from(backfill.first, run.as_of.date()) if backfill.reprocess else set()
+            ledger.cover(backfill.first, run.as_of)
+            ledger.request_backfill(span, backfill.attempt, reprocess=again)
         return _fetch(archive, ledger, source, [span], backfill.now)
 
 
@@ -76,17 +68,10 @@ def download_latest(run: Run, station: str, source: Source) -> list[str]:
         fetched = fetch_recent(source, station, now=run.as_of, notes=ledger.client_notes)
         for download in fetched.downloads:
             if _is_new(ledger, download):
-                marks.want(ledger, days_from(download.span.start.date(), run.as_of.date()))
-                marks.advance(ledger, run.as_of)
-        notes = _keep(archive, ledger, source, fetched) if fetched.downloads else []
+                ledger.cover(download.span.start.date(), run.as_of)
+        notes = _keep(archive, ledger, source, fetched, []) if fetched.downloads else []
         _raise_if_failed(fetched)
         return notes
-
-
-def _set_out_to_fetch(ledger: Ledger, spans: list[Span]) -> None:
-    ledger.to_fetch = [*union([*ledger.to_fetch, *spans])]
-    ledger.asked = [*union([*ledger.asked, *spans])]
-    ledger.fetch_failed |= bool(spans)  # Until the end is reached, in case the run is killed.
 
 
 def _fetch(
@@ -96,15 +81,14 @@ def _fetch(
     notes: list[str] = []
     failure = None
     for piece in _by_year(spans, now):
-        if overlap(union(ledger.to_fetch), piece):
+        if overlap(ledger.to_fetch, piece):
             covered = subtract([piece], ledger.to_fetch)
             fetched = fetch_span(
                 source, ledger.station, piece, now=now, covered=covered, notes=ledger.client_notes
             )
-            ledger.to_fetch = [*subtract(union(ledger.to_fetch), fetched.settled)]
-            notes += _keep(archive, ledger, source, fetched)
+            notes += _keep(archive, ledger, source, fetched, fetched.settled)
             failure = fetched if fetched.failed else failure
-    ledger.fetch_failed = failure is not None
+    ledger.finish_fetch(failed=failure is not None)
     save_ledger(archive, ledger)
     if failure:
         _raise_if_failed(failure)
@@ -120,7 +104,9 @@ def _by_year(spans: list[Span], now: datetime) -> Iterator[Span]:
         yield Span(start, end)
 
 
-def _keep(archive: Archive, ledger: Ledger, source: Source, fetched: Fetched) -> list[str]:
+def _keep(
+    archive: Archive, ledger: Ledger, source: Source, fetched: Fetched, settled: Iterable[Span]
+) -> list[str]:
     """The ledger is saved last, so nothing counts as fetched before it is stored."""
     notes = [] if fetched.failed else list(fetched.problems)
     for download in fetched.downloads:
@@ -138,11 +124,11 @@ def _keep(archive: Archive, ledger: Ledger, source: Source, fetched: Fetched) ->
             publish_from=wanted[-1][0] if wanted else end.date() + DAY,
         )
         RawLog(archive, ledger.station).add(entry, download.body, after=ledger.merged_through)
-        ledger.seen[download.address] = _seen(download)
+        ledger.record_download(download.address, _seen(download))
         if lines := download.damaged_lines:
             listed = ", ".join(map(str, lines[:10]))
             notes.append(f"{download.address}: left out {len(lines)} damaged lines ({listed})")
-    ledger.client_notes = fetched.notes
+    ledger.settle(settled, fetched.notes)
     save_ledger(archive, ledger)
     return notes
 

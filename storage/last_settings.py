@@ -10,22 +10,22 @@ from storage.errors import DamagedFileError
 from storage.files import read_model
 
 
-class Recipe(BaseModel):
+class LastSettings(BaseModel):
     method: Literal["guarded", "eof"]
     qc: dict[str, float]
     health: dict[str, float]
 
 
-def load_recipe(archive: Archive) -> Recipe | None:
+def load_last_settings(archive: Archive) -> LastSettings | None:
     try:
-        return read_model(_path(archive), Recipe)
+        return read_model(_path(archive), LastSettings)
     except DamagedFileError:
         return None  # The next run writes it again.
 
 
-def save_recipe(archive: Archive, recipe: Recipe) -> None:
-    archive.folder.write_model(_path(archive), recipe)
+def save_last_settings(archive: Archive, settings: LastSettings) -> None:
+    archive.folder.write_model(_path(archive), settings)
 
 
 def _path(archive: Archive) -> Path:
-    return archive.root / "state" / "recipe.json"
+    return archive.root / "state" / "recipe.json"  # Its name since format 1.

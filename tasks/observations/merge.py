@@ -1,7 +1,7 @@
 """New rows into a station's observations: merge, flag, number the segments, list the gaps."""
 
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import MAXYEAR, date, datetime
 
 import pandas as pd
 import pyarrow as pa
@@ -10,11 +10,10 @@ import pyarrow.compute as pc
 from storage.archive import Archive
 from storage.days import DAY, days_from, utc, whole_days
 from storage.files import read_parquet
+from storage.frames import cut, days_that_differ, days_with_rows
 from storage.ledger import Ledger, save_ledger
 from storage.observations import StationRecord
 from storage.schemas import GAPS
-from tasks import marks
-from tasks.frames import cut, days_that_differ, days_with_rows
 from tideeof import Flag, FlagOverride, QcSettings, find_gaps, quality_control
 from tideeof.core.reach import LONGEST_BRIDGED_OUTAGE, QC_REACH
 from tideeof.records import empty_record, merge_records
@@ -26,7 +25,7 @@ _LONGEST_MERGE = 400 * DAY
 
 
 def merge_rows(archive: Archive, ledger: Ledger, rows: pd.DataFrame, qc: QcSettings) -> int:
-    """Store `rows`, and check them and every day marked for it. Returns how many were new."""
+    """Store `rows`, and check them and every pending day. Returns how many were new."""
     waiting = days_with_rows(rows) | ledger.to_check
     added = 0
     while waiting:
@@ -43,7 +42,7 @@ def finish_checks(archive: Archive, ledger: Ledger, qc: QcSettings) -> None:
         for year in archive.years(ledger.station):
             if year >= ledger.renumber_from:
                 StationRecord(archive, ledger).save(year, ledger.segment_starts)
-        ledger.renumber_from = None
+        ledger.finish_check(set(), ledger.latest_sample, saved=range(ledger.renumber_from, MAXYEAR))
         save_ledger(archive, ledger)
 
 
@@ -75,7 +74,7 @@ def _merge_days(
     changed = days_that_differ(stored, merged, ["height_m"])
     changed |= days & days_with_rows(merged) & (ledger.to_check | (days - ledger.observed))
     if not changed:
-        ledger.to_check -= days
+        ledger.finish_check(days, ledger.latest_sample, saved=range(0))
         return 0
 
     first, last = min(changed) - QC_SPAN, max(changed) + QC_SPAN
@@ -87,43 +86,35 @@ def _merge_days(
     )
     flagged = cut(context, first, last)
     reflagged = days_that_differ(cut(stored, first, last), flagged, ["qc_flag", "qc_reason"])
-    moved = _replace_segment_starts(ledger, context, first, last)
-
-    ledger.to_check |= changed
-    marks.mark_changed(ledger, changed | reflagged | {start.date() for start in moved})
-    if moved:
-        ledger.renumber_from = min(min(moved).year, ledger.renumber_from or last.year)
+    ledger.begin_check(changed, reflagged, _segment_starts(ledger, context, first, last))
     save_ledger(archive, ledger)
 
     record.replace_days(first, last, flagged)
-    for year in range(first.year, last.year + 1):
+    saved = range(first.year, last.year + 1)
+    for year in saved:
         record.save(year, ledger.segment_starts)
     update_gaps(archive, ledger, record, first, last)
     years = sorted({day.year for day in ledger.observed}, reverse=True)
-    if ledger.latest_sample is None or ledger.latest_sample.date() <= last:
-        ledger.latest_sample = _last_usable(record, years, utc(max(ledger.observed) + DAY))
-    ledger.to_check -= days
-    if ledger.renumber_from and first.year <= ledger.renumber_from and years[0] <= last.year:
-        ledger.renumber_from = None
+    latest = ledger.latest_sample
+    if latest is None or latest.date() <= last:
+        latest = _last_usable(record, years, utc(max(ledger.observed) + DAY))
+    ledger.finish_check(days, latest, saved)
     save_ledger(archive, ledger)
     return len(merged) - len(stored)
 
 
-def _replace_segment_starts(
+def _segment_starts(
     ledger: Ledger, flagged: pd.DataFrame, first: date, last: date
 ) -> set[datetime]:
-    """Returns the starts that came or went.
+    """The station's, with those of these days found anew.
 
     A segment starts at its first usable sample, and its number is its place in the station's
     list of starts. Neither depends on the order in which spans were processed.
     """
     usable = flagged[flagged["height_m"].notna() & (flagged["qc_flag"] < Flag.FAIL)]
     found = cut(usable.drop_duplicates("segment"), first, last)["time"]
-    old = set(ledger.segment_starts)
-    new = {start for start in old if not first <= start.date() <= last}
-    new |= {start.to_pydatetime() for start in found}
-    ledger.segment_starts = sorted(new)
-    return old ^ new
+    kept = {start for start in ledger.segment_starts if not first <= start.date() <= last}
+    return kept | {start.to_pydatetime() for start in found}
 
 
 def _last_usable(record: StationRecord, years: Iterable[int], limit: datetime) -> datetime | None:

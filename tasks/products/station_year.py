@@ -13,13 +13,12 @@ import pyarrow as pa
 from storage import schemas
 from storage.archive import Archive
 from storage.days import DAY, days_from, runs_of, utc, whole_days, widen
-from storage.ledger import Ledger, save_ledger
+from storage.frames import cut, on_days
+from storage.ledger import DETIDE_DAYS, FORECAST_DAYS, HISTORY_DAYS, Ledger, save_ledger
 from storage.observations import StationRecord
 from storage.staging import Staged, find_staged, stage
 from tasks.context import Run
-from tasks.forecasts import BasisLookup, forecast_days, issue_live
-from tasks.frames import cut, on_days
-from tasks.marks import DETIDE_DAYS, FORECAST_DAYS, HISTORY_DAYS, live_origin_due
+from tasks.products.forecasts import BasisLookup, forecast_days, issue_live
 from tideeof import Basis, detide, find_events
 from tideeof.core.reach import FINAL_AFTER
 from tideeof.validation import CONTEXT_BEFORE, daily_metrics
@@ -42,20 +41,13 @@ class _Piece:
     basis_id: str
 
 
-def marked_days(ledger: Ledger, *, scores: bool) -> set[date]:
-    if not ledger.settled:
-        return set()
-    return ledger.to_detide | ledger.to_score if scores else set(ledger.to_detide)
-
-
 def derive_year(run: Run, station: str, year: int, basis_id: str) -> Staged:
     """`basis_id` is for the live forecast, and for days that were never published."""
     with run.station(station) as (archive, ledger):
-        days = {day for day in marked_days(ledger, scores=run.scores) if day.year == year}
-        if new := days.difference(*ledger.basis_days.values()):
-            ledger.basis_days[basis_id] = ledger.basis_days.get(basis_id, set()) | new
-            save_ledger(archive, ledger)
-    origin = live_origin_due(ledger, run.as_of) if run.live else None
+        days = {day for day in ledger.pending_days(scores=run.scores) if day.year == year}
+        ledger.assign_basis(days, basis_id)
+        save_ledger(archive, ledger)
+    origin = ledger.live_origin_due(run.as_of) if run.live else None
     origin = origin if origin and origin.date() in days else None
     bases = BasisLookup(ledger, basis_id, cache(archive.bases.load))
     pieces = list(_pieces(days, bases))

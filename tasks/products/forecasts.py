@@ -9,11 +9,10 @@ import pandas as pd
 
 from storage.archive import Archive
 from storage.days import DAY, runs_of, utc, widen
-from storage.ledger import Ledger
+from storage.ledger import FORECAST_DAYS, HISTORY_DAYS, Ledger
 from storage.observations import StationRecord
 from storage.schemas import FORECASTS
 from storage.staging import Staged
-from tasks.marks import FORECAST_DAYS, HISTORY_DAYS
 from tideeof import Basis, QcSettings, forecast
 from tideeof.errors import TooFewSamplesError
 from tideeof.forecasting import hindcast

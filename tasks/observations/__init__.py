@@ -1,0 +1,1 @@
+"""From raw/ to the flagged observations and their gaps. Worker processes run this."""
