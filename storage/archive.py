@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
@@ -14,16 +15,20 @@ from pydantic import BaseModel
 
 from storage import schemas
 from storage.bases import BasisStore
+from storage.bucket import REQUESTS_AT_ONCE, open_folder
 from storage.days import Moment, utc
-from storage.errors import DamagedFileError
-from storage.files import Folder, encode_parquet, read_model, read_parquet, refuse_newer
+from storage.errors import DamagedFileError, shown
+from storage.journal import Journal, describe
+from storage.parquet import decode_parquet, encode_parquet, format_of, is_simulated, refuse_newer
 from storage.schemas import FORMAT_VERSION, Table
 from tideeof.errors import TideeofError
 
 Stations = str | Iterable[str] | None
 
 _DAILY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.parquet")
+_YEARLY_FILE = re.compile(r"\d{4}\.parquet")
 _STATION_ID = re.compile(r"[A-Za-z0-9]{1,16}")
+_STATION_FILE = re.compile(rf"{_STATION_ID.pattern}\.parquet")
 
 
 def check_station(station: str) -> str:
@@ -36,41 +41,60 @@ def check_station(station: str) -> str:
 
 
 class Identity(BaseModel):
+    """archive.json."""
+
     format_version: int = FORMAT_VERSION
     simulated: bool | None = None  # Unknown until the first data arrives.
+    migrating: bool = False  # Some files may still be of an older format.
+
+    @property
+    def is_current(self) -> bool:
+        return self.format_version == FORMAT_VERSION and not self.migrating
 
 
 class Archive:
-    """A folder of Parquet tables. Opening one changes nothing, and reading needs no lock.
+    """The Parquet tables of an archive. Opening one changes nothing, and reading needs no lock.
 
     Every reader returns a DataFrame with the table's columns, sorted by its key, and an empty
     one if nothing matches. `start` is included and `end` is not; times without a zone are UTC.
+
+    Parameters
+    ----------
+    root : str or path
+        The archive's folder, or a copy that ``--publish-to`` made: a folder, or
+        ``s3://bucket/prefix``. The usual ``AWS_*`` variables choose the store.
+
+    Examples
+    --------
+    >>> archive = Archive("no-run-has-written-here")
+    >>> rows = archive.read_detided("21418", "2011-03-11", "2011-03-12")
+    >>> len(rows), list(rows.columns[:3])
+    (0, ['station', 'time', 'interval_s'])
     """
 
     def __init__(self, root: str | os.PathLike[str]) -> None:
-        self.root = Path(root).expanduser().absolute()
-        self.folder = Folder(self.root)
+        self.folder = open_folder(root)
+        self.root = self.folder.root
+        self.location = shown(self.root)
         self.bases = BasisStore(self.folder)
+        self.journal = Journal(self.folder)
         self.reports = self.root / "reports"
         self.identity_path = self.root / "archive.json"
-        if self.root.exists() and not self.root.is_dir():
-            raise TideeofError(f"{self.root} is a file; give --archive a folder")
-        self._simulated: bool | None = None
-        self._identity()
+        self._simulated = self.identity().simulated
 
     def __repr__(self) -> str:
-        return f"Archive({str(self.root)!r})"
+        return f"Archive({self.location!r})"
 
     @property
     def exists(self) -> bool:
         """Whether a run has written here."""
-        return self.identity_path.exists() or (self.root / "raw").is_dir()
+        return not {self.identity_path.name, "raw"}.isdisjoint(self.folder.names(self.root))
 
     def require(self) -> "Archive":
         """This archive, or an error if no run has written here."""
         if not self.exists:
             raise TideeofError(
-                f"there is no archive at {self.root}; check --archive, or start one with "
+                f"there is no archive at {self.location}; check --archive, or start one with "
                 "`tideeof run`"
             )
         return self
@@ -79,27 +103,28 @@ class Archive:
     def simulated(self) -> bool:
         """Whether the data comes from simulated buoys. An archive never holds both kinds."""
         if self._simulated is None:
-            self._simulated = self._identity().simulated
+            self._simulated = self.identity().simulated
         return bool(self._simulated)
 
     def stations_with_data(self) -> list[str]:
-        return sorted({path.parent.name for path in self.files(schemas.OBSERVATIONS)})
+        names = self.folder.names(self.root / schemas.OBSERVATIONS.name)
+        return [name for name in names if _STATION_ID.fullmatch(name) and self.years(name)]
 
     def days(self, table: str = "detided") -> list[date]:
         """The days that detided, forecasts or metrics has a file for, oldest first."""
         return [date.fromisoformat(path.stem) for path in self._daily_files(table, None, None)]
 
     def read_stations(self) -> pd.DataFrame:
-        return _frame(read_parquet(schemas.STATIONS, self.path(schemas.STATIONS)))
+        return _frame(self.read(schemas.STATIONS, self.path(schemas.STATIONS)))
 
     def read_health(self) -> pd.DataFrame:
-        return _frame(read_parquet(schemas.HEALTH, self.path(schemas.HEALTH)))
+        return _frame(self.read(schemas.HEALTH, self.path(schemas.HEALTH)))
 
     def read_tsunamis(self) -> pd.DataFrame:
-        return _frame(read_parquet(schemas.TSUNAMIS, self.path(schemas.TSUNAMIS)))
+        return _frame(self.read(schemas.TSUNAMIS, self.path(schemas.TSUNAMIS)))
 
     def read_arrivals(self) -> pd.DataFrame:
-        return _frame(read_parquet(schemas.ARRIVALS, self.path(schemas.ARRIVALS)))
+        return _frame(self.read(schemas.ARRIVALS, self.path(schemas.ARRIVALS)))
 
     def read_observations(
         self, stations: Stations = None, start: Moment | None = None, end: Moment | None = None
@@ -147,37 +172,54 @@ class Archive:
             return folder / f"{check_station(station)}.parquet"
         return folder.with_suffix(".parquet")
 
+    def relative(self, path: Path) -> str:
+        """A file's name in the manifest."""
+        return "/".join(path.parts[len(self.root.parts) :])
+
     def files(self, table: Table) -> list[Path]:
         if not table.dated_by:
-            return [path for path in [self.path(table)] if path.exists()]
-        nested = table is schemas.OBSERVATIONS or table in schemas.DAILY_TABLES
-        pattern = "*/[!.]*.parquet" if nested else "[!.]*.parquet"
-        return sorted((self.root / table.name).glob(pattern))
+            path = self.path(table)
+            return [path] if path.name in self.folder.names(self.root) else []
+        return list(self._files_for(table, None, None, None))
 
     def years(self, station: str) -> list[int]:
-        folder = self.path(schemas.OBSERVATIONS, station=station).parent
-        return sorted(int(path.stem) for path in folder.glob("[0-9][0-9][0-9][0-9].parquet"))
+        names = self.folder.names(self.path(schemas.OBSERVATIONS, station=station).parent)
+        return [int(name[:4]) for name in names if _YEARLY_FILE.fullmatch(name)]
+
+    def read(self, table: Table, path: Path) -> pa.Table:
+        """A file's rows, checked against its checksums and schema. A missing file has none."""
+        content = self.folder.read(path)
+        if content is None:
+            return table.schema.empty_table()
+        return decode_parquet(table, content, path)
 
     def write(self, table: Table, path: Path, rows: pa.Table, *, sync: bool = True) -> bool:
-        """Store rows that are in key order. Returns whether the file changed."""
+        """Store rows that are in key order, and note them for the manifest.
+
+        Returns whether the file changed. Any thread or process of the lock's holder may call it.
+        """
         content = encode_parquet(table, rows, simulated=self.simulated)
-        return self.folder.write(path, content, sync=sync)
+        if self.folder.holds(path, content):
+            return False
+        with self.journal.recording(describe(self.relative(path), table, rows, content)):
+            return self.folder.write(path, content, sync=sync)
 
     def declare(self, *, simulated: bool | None = None) -> None:
         """Stamp the format version and, once it is known, the kind of data."""
-        known = self._identity().simulated
+        identity = self.identity()
+        known = identity.simulated
         if known is not None and simulated is not None and known != simulated:
             held, offered = ("simulated", "real") if known else ("real", "simulated")
             raise TideeofError(
                 f"{self.root} holds {held} data and the source is {offered}; "
                 "give --archive another folder"
             )
-        self._simulated = simulated if known is None else known
-        self.folder.write_model(self.identity_path, Identity(simulated=self._simulated))
+        self._simulated = identity.simulated = simulated if known is None else known
+        self.folder.write_model(self.identity_path, identity)
 
-    def _identity(self) -> Identity:
+    def identity(self) -> Identity:
         try:
-            identity = read_model(self.identity_path, Identity)
+            identity = self.folder.read_model(self.identity_path, Identity)
         except DamagedFileError:
             identity = None
         identity = identity or self._identity_from_files()
@@ -189,8 +231,8 @@ class Archive:
         for table in (schemas.STATIONS, schemas.OBSERVATIONS):
             for path in self.files(table):
                 with suppress(DamagedFileError):
-                    notes = read_parquet(table, path).schema.metadata or {}
-                    return Identity(simulated=b"tideeof.simulated" in notes)
+                    rows = self.read(table, path)
+                    return Identity(format_version=format_of(rows), simulated=is_simulated(rows))
         return Identity()
 
     def _read(
@@ -200,13 +242,17 @@ class Archive:
         chosen = None if ids is None else sorted({check_station(str(one)) for one in ids})
         first = None if start is None else utc(start)
         last = None if end is None else utc(end)
-        parts = [table.schema.empty_table()]
-        for path in self._files_for(table, chosen, first, last):
-            rows = read_parquet(table, path)
-            if chosen is not None and table in schemas.DAILY_TABLES:
-                rows = rows.filter(pc.is_in(rows["station"], pa.array(chosen, pa.string())))
-            parts.append(rows)
-        rows = pa.concat_tables(parts)
+
+        def read(path: Path) -> pa.Table:
+            rows = self.read(table, path)
+            if chosen is None or table not in schemas.DAILY_TABLES:
+                return rows
+            return rows.filter(pc.is_in(rows["station"], pa.array(chosen, pa.string())))
+
+        with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
+            each = map if self.folder.is_local else pool.map
+            parts = list(each(read, self._files_for(table, chosen, first, last)))
+        rows = pa.concat_tables([table.schema.empty_table(), *parts])
         until = "end" if "end" in table.schema.names else table.dated_by
         if first is not None:
             rows = rows.filter(pc.greater_equal(rows[until].cast(schemas.TIME), first))
@@ -230,7 +276,9 @@ class Archive:
                     if _within(year, start, end):
                         yield self.path(table, station=station, year=year)
         elif stations is None:
-            yield from self.files(table)
+            folder = self.root / table.name
+            names = self.folder.names(folder)
+            yield from (folder / name for name in names if _STATION_FILE.fullmatch(name))
         else:
             yield from (self.path(table, station=station) for station in stations)
 
@@ -239,10 +287,10 @@ class Archive:
     ) -> Iterator[Path]:
         first = f"{start:%Y-%m-%d}" if start else "0"
         last = f"{end - pd.Timedelta(microseconds=1):%Y-%m-%d}" if end else "a"
-        for folder in sorted((self.root / name).glob("[0-9][0-9][0-9][0-9]/")):
-            if _within(int(folder.name), start, end):
-                # Names, since making a Path of each day of a year costs more than reading a few.
-                for file in sorted(os.listdir(folder)):  # noqa: PTH208
+        for year in self.folder.names(self.root / name):
+            if re.fullmatch("[0-9]{4}", year) and _within(int(year), start, end):
+                folder = self.root / name / year
+                for file in self.folder.names(folder):
                     if first <= file[:10] <= last and _DAILY_FILE.fullmatch(file):
                         yield folder / file
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 import tideeof
 from storage.errors import DamagedFileError
-from storage.files import Folder, read_model
+from storage.files import Folder
 from storage.lock import writer_lock
 from tideeof.errors import TideeofError
 
@@ -54,12 +54,12 @@ class BasisStore:
         self.index_path = folder.root / "bases" / "index.json"
 
     def index(self) -> BasisIndex:
-        return read_model(self.index_path, BasisIndex) or BasisIndex()
+        return self._folder.read_model(self.index_path, BasisIndex) or BasisIndex()
 
     def ids(self) -> list[str]:
         """Every stored basis, rejected candidates included."""
-        paths = self.index_path.parent.glob("*.json")
-        return sorted(path.stem for path in paths if path != self.index_path)
+        names = set(self._folder.names(self.index_path.parent)) - {self.index_path.name}
+        return sorted(name.removesuffix(".json") for name in names if name.endswith(".json"))
 
     def current(self) -> Basis:
         lineage = self.index().lineage
@@ -67,9 +67,11 @@ class BasisStore:
 
     def load(self, basis_id: str) -> Basis:
         path = self.path(basis_id)
+        if (content := self._folder.read(path)) is None:
+            raise DamagedFileError(path, "it is missing")
         try:
-            basis = tideeof.Basis.from_json(path.read_text(encoding="utf-8"))
-        except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
+            basis = tideeof.Basis.from_json(content.decode())
+        except (ValueError, KeyError, TypeError) as error:
             raise DamagedFileError(path, error) from error
         if basis.id != basis_id:
             raise DamagedFileError(path, "its content does not match its id")

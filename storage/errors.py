@@ -5,6 +5,11 @@ from pathlib import Path
 from tideeof.errors import TideeofError
 
 
+def shown(path: Path) -> str:
+    """A path as its user wrote it. A Path keeps only one of the two slashes of s3://."""
+    return f"s3://{'/'.join(path.parts[1:])}" if path.parts[:1] == ("s3:",) else str(path)
+
+
 class ArchiveBusyError(TideeofError):
     """Another run is writing."""
 
@@ -15,7 +20,7 @@ class DamagedFileError(TideeofError):
     def __init__(self, path: Path, cause: object) -> None:
         self.path = path
         self.cause = " ".join(str(cause).split())[:200]
-        super().__init__(f"{path} is damaged ({self.cause}); run `tideeof verify --repair`")
+        super().__init__(f"{shown(path)} is damaged ({self.cause}); run `tideeof verify --repair`")
 
     def __reduce__(self) -> tuple[type["DamagedFileError"], tuple[Path, str]]:
         return DamagedFileError, (self.path, self.cause)

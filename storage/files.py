@@ -5,14 +5,14 @@ import os
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
 from storage.errors import DamagedFileError
-from storage.schemas import FORMAT_VERSION, TIME, Table
+from storage.parquet import decode_parquet
+from storage.schemas import Table
 from tideeof.errors import TideeofError
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -23,18 +23,42 @@ class Folder:
     """An archive's root, with writes that a reader sees either whole or not at all."""
 
     root: Path
+    is_local: ClassVar[bool] = True
 
     @property
     def _unfinished(self) -> Path:
         # Outside every table's folder, so that no reader's glob can meet a partial file.
         return self.root / ".tmp"
 
+    def read(self, path: Path) -> bytes | None:
+        try:
+            return path.read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def read_model(self, path: Path, model: type[Model]) -> Model | None:
+        content = self.read(path)
+        try:
+            return None if content is None else model.model_validate_json(content)
+        except ValidationError as error:
+            raise DamagedFileError(path, error.errors()[0]["msg"]) from error
+
+    def names(self, folder: Path) -> list[str]:
+        """What a folder holds, sorted. Names, since a Path for each day of a year is costly."""
+        try:
+            return sorted(os.listdir(folder))  # noqa: PTH208
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    def holds(self, path: Path, content: bytes) -> bool:
+        return path.is_file() and path.stat().st_size == len(content) and self.read(path) == content
+
     def write(self, path: Path, content: bytes, *, sync: bool = True) -> bool:
         """Replace `path` unless it already holds `content`. Returns whether it changed.
 
         Whoever writes many files to one folder can leave `sync` off, and call it once.
         """
-        if path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content:
+        if self.holds(path, content):
             return False
         temporary = self._unfinished / uuid.uuid4().hex
         try:
@@ -49,10 +73,13 @@ class Folder:
         except OSError as error:
             if temporary.exists():
                 temporary.unlink()
-            raise _cannot_write(path, error) from error
+            raise cannot_write(path, error) from error
         if sync:
             self.sync(path.parent)
         return True
+
+    def remove(self, path: Path) -> None:
+        path.unlink(missing_ok=True)
 
     def sync(self, folder: Path) -> None:
         """Make its renames durable, so that after a power cut no later write stands alone."""
@@ -62,7 +89,7 @@ class Folder:
                 os.fsync(descriptor)
             except OSError as error:
                 if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # Some shared disks cannot.
-                    raise _cannot_write(folder, error) from error
+                    raise cannot_write(folder, error) from error
             finally:
                 os.close(descriptor)
 
@@ -76,7 +103,7 @@ class Folder:
             partial.unlink(missing_ok=True)
 
 
-def _cannot_write(path: Path, error: OSError) -> TideeofError:
+def cannot_write(path: Path, error: OSError) -> TideeofError:
     return TideeofError(
         f"cannot write {path}: {error.strerror}; nothing stored is lost, "
         "so make room or mend permissions and run again"
@@ -84,65 +111,10 @@ def _cannot_write(path: Path, error: OSError) -> TideeofError:
 
 
 def read_model(path: Path, model: type[Model]) -> Model | None:
-    try:
-        return model.model_validate_json(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    except ValidationError as error:
-        raise DamagedFileError(path, error.errors()[0]["msg"]) from error
-
-
-def encode_parquet(table: Table, rows: pa.Table, *, simulated: bool) -> bytes:
-    """The same rows always give the same bytes."""
-    notes = {
-        "tideeof.format_version": str(FORMAT_VERSION),
-        "tideeof.table": table.name,
-        "tideeof.key": ",".join(table.key),
-    } | ({"tideeof.simulated": "true"} if simulated else {})
-    # Millimetre heights repeat, so a dictionary suits them; computed values never do.
-    encodings = {
-        column.name: "DELTA_BINARY_PACKED" if column.type == TIME else "BYTE_STREAM_SPLIT"
-        for column in table.columns
-        if column.name == "time" or (column.type == pa.float64() and column.name != "height_m")
-    }
-    sink = pa.BufferOutputStream()
-    pq.write_table(
-        rows.combine_chunks().replace_schema_metadata(notes),
-        sink,
-        compression="zstd",
-        use_dictionary=[name for name in table.schema.names if name not in encodings],
-        column_encoding=encodings,
-        write_statistics=list(table.key),  # Readers skip files by these; the rest only cost time.
-        write_page_checksum=True,
-    )
-    return bytes(sink.getvalue())
+    """For files that only a working archive has, and so are always on a disk."""
+    return Folder(path.parent).read_model(path, model)
 
 
 def read_parquet(table: Table, path: Path) -> pa.Table:
-    """A file's rows, checked against its checksums and schema. A missing file has none."""
-    try:
-        content = path.read_bytes()
-    except FileNotFoundError:
-        return table.schema.empty_table()
-    try:
-        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        rows = file.read(use_threads=False)
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise DamagedFileError(path, error) from error
-    stated = (rows.schema.metadata or {}).get(b"tideeof.format_version", b"")
-    version = int(stated) if stated.isdigit() else FORMAT_VERSION
-    refuse_newer(path, version)
-    if not rows.schema.equals(table.schema_in(version)):
-        raise DamagedFileError(path, f"its columns are not those of {table.name}")
-    for position, column in enumerate(table.columns):
-        if column.since > version:
-            rows = rows.add_column(position, column.field(), pa.nulls(len(rows), column.type))
-    return rows
-
-
-def refuse_newer(path: Path, version: int) -> None:
-    if version > FORMAT_VERSION:
-        raise TideeofError(
-            f"{path} has format version {version}, newer than this release's {FORMAT_VERSION}; "
-            "upgrade tideeof"
-        )
+    content = Folder(path.parent).read(path)
+    return table.schema.empty_table() if content is None else decode_parquet(table, content, path)

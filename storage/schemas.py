@@ -52,8 +52,6 @@ class Table:
         arrays = [
             pa.repeat(pa.scalar(constants[column.name], column.type), len(frame))
             if column.name in constants
-            else pa.nulls(len(frame), column.type)
-            if column.since > 1 and column.name not in frame
             else pa.array(frame[column.name], from_pandas=True).cast(column.type)
             for column in self.columns
         ]
@@ -211,6 +209,7 @@ TSUNAMIS = Table(
         Column("longitude", pa.float64(), "Its epicentre, east positive", "degree", True),
         Column("magnitude", pa.float64(), "Its magnitude", nullable=True),
         Column("place", pa.string(), "The list's name for the place", nullable=True),
+        Column("depth_km", pa.float64(), "Its depth", "km", True),
         Column("is_final", pa.bool_(), "The waves have passed and their samples are final"),
     ),
 )
@@ -228,6 +227,8 @@ ARRIVALS = Table(
         Column("first_crest_m", pa.float64(), "Its height above the tide", "m", True),
         Column("largest_m", pa.float64(), "The largest departure from the tide", "m", True),
         Column("noise_m", pa.float64(), "The residual's usual spread here", "m", True),
+        Column("largest_time", TIME, "When the largest departure was reached", "UTC", True),
+        Column("event_onset", TIME, "The onset of its row in events, if it has one", "UTC", True),
     ),
 )
 
@@ -241,6 +242,21 @@ HEALTH = Table(
         Column("reason", pa.string(), "Every limit passed, joined by '; '; empty if ok"),
         Column("since", TIME, "When the station was first given this status", "UTC"),
         Column("latest_sample", TIME, "Its newest usable sample", "UTC", True),
+    ),
+)
+
+MANIFEST = Table(
+    "manifest",
+    ("path",),
+    (
+        Column("path", pa.string(), "The file, from the archive's root"),
+        Column("table", pa.string(), "The table it is part of"),
+        Column("first_time", TIME, "Its earliest time, origin, date, start or onset", "UTC", True),
+        Column("last_time", TIME, "The latest; both are null in a table of one file", "UTC", True),
+        Column("rows", pa.int64(), "How many rows it holds"),
+        Column("bytes", pa.int64(), "Its size"),
+        Column("sha256", pa.string(), "Its checksum, in hexadecimal"),
+        Column("updated_at", TIME, "When this content was first listed", "UTC"),
     ),
 )
 

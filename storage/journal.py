@@ -1,0 +1,93 @@
+"""The table files written since the manifest was, so that it is kept without reading the rest.
+
+Each process appends to a journal of its own: a file's path before it is replaced, and its row of
+the manifest afterwards. Whatever a journal leaves in doubt is read from the file itself.
+"""
+
+import hashlib
+import json
+import os
+import socket
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from storage.files import Folder, cannot_write
+from storage.schemas import Table
+
+_MICROSECONDS_PER_DAY = 86_400_000_000
+_INTERRUPTED = "interrupted"
+
+
+class Entry(NamedTuple):
+    """A row of the manifest, less `updated_at`. Times are microseconds since 1970."""
+
+    path: str
+    table: str
+    first_time: int | None
+    last_time: int | None
+    rows: int
+    bytes: int
+    sha256: str
+
+
+def describe(path: str, table: Table, rows: pa.Table, content: bytes) -> Entry:
+    first = last = None
+    if table.dated_by and len(rows):
+        column = rows[table.dated_by]
+        span, unit = pc.min_max(column), _MICROSECONDS_PER_DAY if column.type == pa.date32() else 1
+        first, last = span["min"].value * unit, span["max"].value * unit
+    checksum = hashlib.sha256(content).hexdigest()
+    return Entry(path, table.name, first, last, len(rows), len(content), checksum)
+
+
+class Journal:
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._home = folder.root / "state" / "journal"
+
+    @contextmanager
+    def recording(self, entry: Entry) -> Iterator[None]:
+        """Write the entry's file inside this."""
+        path = self._home / f"{socket.gethostname()}-{os.getpid()}.jsonl"
+        try:
+            if not path.exists():
+                self._folder.write(self._home / "open", b"")
+            with path.open("ab", buffering=0) as file:
+                # A line starts with its break, so one that a full disk cut short spoils no other.
+                file.write(b"\n" + json.dumps(entry[:1]).encode())
+                yield
+                file.write(b"\n" + json.dumps(entry).encode())
+        except OSError as error:
+            raise cannot_write(path, error) from error
+
+    def changes(self) -> dict[str, Entry | None]:
+        """Each path written, with its entry if that is certain."""
+        begun: Counter[str] = Counter()
+        finished = {}
+        for path in self._home.glob("*.jsonl"):
+            for line in (self._folder.read(path) or b"").splitlines():
+                with suppress(ValueError, TypeError, LookupError):
+                    cells = json.loads(line)
+                    if len(cells) == 1:
+                        begun[cells[0]] += 1
+                    else:
+                        finished[cells[0]] = Entry(*cells)
+        return {path: finished.get(path) if times == 1 else None for path, times in begun.items()}
+
+    def note_takeover(self) -> None:
+        """Journals are not flushed, so those that an earlier run left may have lost their ends."""
+        if self._folder.names(self._home):
+            self._folder.write(self._home / _INTERRUPTED, b"")
+
+    @property
+    def is_complete(self) -> bool:
+        return not (self._home / _INTERRUPTED).exists()
+
+    def clear(self) -> None:
+        for name in self._folder.names(self._home):
+            self._folder.remove(self._home / name)
