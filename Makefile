@@ -4,11 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest
+QUICK_TESTS := -n auto --maxprocesses 4 --dist loadfile -m "not browser and not wheel"
+LOWEST := $(VENV)-lowest
 
 export DO_NOT_TRACK := 1
 export PREFECT_SERVER_ANALYTICS_ENABLED := false
 
-.PHONY: help install demo test test-browser test-wheel lint format bench accuracy constraints
+.PHONY: help install demo test test-browser test-wheel test-lowest lint format bench accuracy constraints
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## /{printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -19,13 +21,16 @@ demo: $(VENV)/.has-tideeof ## Run the pipeline on simulated buoys
 	$(BIN)/tideeof demo
 
 test: $(VENV)/.has-dev ## Run the tests; TIDEEOF_CORPUS adds those on real records
-	$(PYTEST) -n auto --maxprocesses 4 --dist loadfile -m "not browser and not wheel" $(PYTEST_ARGS)
+	$(PYTEST) $(QUICK_TESTS) $(PYTEST_ARGS)
 
 test-browser: $(VENV)/.has-dev ## Open the report in Chromium, which must be on PATH
 	$(PYTEST) -m browser $(PYTEST_ARGS)
 
 test-wheel: $(VENV)/.has-dev ## Build the wheel and try it in a clean environment
 	$(PYTEST) -m wheel $(PYTEST_ARGS)
+
+test-lowest: $(LOWEST)/.has-dev ## Run the tests on the oldest versions that pyproject.toml allows
+	$(LOWEST)/bin/python -m pytest $(QUICK_TESTS) $(PYTEST_ARGS)
 
 lint: $(VENV)/.has-dev ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
@@ -58,5 +63,12 @@ $(VENV)/.has-tideeof: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.has-dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing tideeof and its tools in $(VENV); the first time takes a few minutes."
-	$(INSTALL) -e ".[dev,dask,benchmarks]"
+	$(INSTALL) -e ".[dev,files,dask,benchmarks]"
 	@touch $(VENV)/.has-tideeof $@
+
+$(LOWEST)/.has-dev: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[A-Za-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml \
+		| sed -E 's/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/floors.txt
+	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/floors.txt -e ".[dev,files,dask,benchmarks]"
+	@touch $@
