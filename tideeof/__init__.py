@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from tideeof.disturbance.events import find_events
     from tideeof.errors import TideeofError, TooFewSamplesError
     from tideeof.forecasting import forecast
+    from tideeof.level import find_level
     from tideeof.qc import quality_control
     from tideeof.qc.settings import FlagOverride, QcSettings
     from tideeof.records import DamagedLinesWarning, read_record
@@ -41,6 +42,7 @@ __all__ = [
     "filters",
     "find_events",
     "find_gaps",
+    "find_level",
     "forecast",
     "quality_control",
     "read_record",
@@ -55,6 +57,7 @@ _MODULES = {
     "disturbance.events": ("find_events",),
     "forecasting": ("forecast",),
     "core.gaps": ("find_gaps",),
+    "level": ("find_level",),
     "bases.modes": ("Modes",),
     "qc": ("quality_control",),
     "qc.settings": ("FlagOverride", "QcSettings"),

@@ -7,6 +7,7 @@ import numpy as np
 from tideeof.bases import constituents
 from tideeof.bases.spectrum import BUILTIN_SPECTRUM, Spectrum
 from tideeof.core.arrays import DAY_S, SLOT_S, Floats
+from tideeof.core.gaussian import Gaussian
 from tideeof.forecasting.operator import LAGS, LEVEL_PRIOR_M
 
 FORTNIGHT_SLOTS = 14 * DAY_S // SLOT_S
@@ -27,7 +28,7 @@ def train_spectrum(fortnights: Floats) -> Spectrum:
     shapes = _covariance_by_part(start)
     scales = np.ones(len(shapes))
     for _ in range(ITERATIONS):
-        precision = np.linalg.inv((scales @ shapes)[apart] + LEVEL_PRIOR_M**2)
+        precision = Gaussian((scales @ shapes)[apart] + LEVEL_PRIOR_M**2).solve(np.eye(len(lags)))
         whitened = heights @ precision
         # The likelihood's gradient for each part is what it explains less what it is expected to.
         explained = shapes @ np.bincount(

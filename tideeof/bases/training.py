@@ -155,11 +155,7 @@ def _wiener_errors(samples: Samples, basis: Basis) -> Floats:
     regular = samples[samples.usable & (samples.interval_s == SLOT_S)]
     origins = quiet_starts(samples, THREE_DAY_SLOTS)[1][::-1] + KNOWN_SLOTS - 1
     rows = origins[:: max(DAY_S // SLOT_S, len(origins) // SCORED_ORIGINS)]
-    asked = ((History.before(samples, s).nodes, s) for s in regular.seconds[rows].tolist())
-    return np.array(
-        [
-            made.tide_m - regular.height_m[row + 1 : row + 1 + LUNAR_DAY_SLOTS]
-            for row, made in zip(rows, wiener.predict(asked, basis.spectrum), strict=True)
-            if made
-        ]
-    )
+    histories = [History.before(samples, origin_s) for origin_s in regular.seconds[rows].tolist()]
+    tides = wiener.predict(histories, basis.spectrum, LUNAR_DAY_SLOTS)[0]
+    errors = tides - regular.height_m[rows[:, None] + 1 + np.arange(LUNAR_DAY_SLOTS)]
+    return np.asarray(errors[~np.isnan(errors)])

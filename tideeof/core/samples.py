@@ -67,6 +67,11 @@ class Samples:
     def usable(self) -> Bools:
         return is_usable(self.flag, self.height_m)
 
+    @property
+    def slots_a_sample(self) -> float:
+        """How many 15-minute slots one sample stands for: more than one only at slower steps."""
+        return float(self.interval_s.max(initial=SLOT_S) / SLOT_S)
+
     @cached_property
     def phase_s(self) -> int:
         """Seconds past the quarter hour at which this buoy takes its 15-minute samples."""

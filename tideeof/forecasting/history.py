@@ -2,14 +2,13 @@
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, replace
-from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, to_seconds
+from tideeof.core.nodes import NODE_REACH_S, Nodes, to_nodes
 from tideeof.core.samples import Flag, Samples
-from tideeof.forecasting.nodes import NODE_REACH_S, Nodes, to_nodes
 from tideeof.forecasting.operator import HISTORY_S
 from tideeof.qc import flagged_samples
 from tideeof.qc.checks import run_checks
@@ -19,40 +18,32 @@ from tideeof.qc.settings import QcSettings
 # A step is confirmed, and a run of offset values closed, within this time.
 UNSETTLED_S = 7 * HOUR_S
 RHYTHM_S = 2 * DAY_S
-DOUBT_LASTS_S = 2 * HOUR_S
+SUSPICION_LASTS_S = 2 * HOUR_S
 
 
 @dataclass(frozen=True, eq=False)
 class History:
     """`whole` is a longer stretch of the same segment, whose nodes many origins can share."""
 
+    origin_s: int
     samples: Samples
     whole: "Segment | None" = None
 
     @classmethod
     def before(cls, samples: Samples, origin_s: int) -> "History":
         past = samples.between(origin_s - HISTORY_S - NODE_REACH_S, origin_s)
-        if not len(past):
-            return cls(past)
-        # Among the newest samples, one that passed after a doubted one may be the same wave.
-        doubted = (past.flag == Flag.SUSPECT) & (past.interval_s == SLOT_S)
-        amid_doubt = np.logical_or.accumulate(doubted & (past.seconds > origin_s - DOUBT_LASTS_S))
-        return cls(past[past.usable & ~amid_doubt & (past.segment == past.segment[-1])])
+        # Among the newest samples, one that passed after a suspect one may be the same wave.
+        suspect = (past.flag == Flag.SUSPECT) & (past.interval_s >= SLOT_S)
+        after = np.logical_or.accumulate(suspect & (past.seconds > origin_s - SUSPICION_LASTS_S))
+        return cls(origin_s, past[past.usable & ~after & (past.segment == past.segment[-1:])])
 
     @property
     def nodes(self) -> Nodes:
-        if self.whole and (nodes := self.whole.calm_nodes(int(self.samples.seconds[-1]))):
+        newest_s = int(self.samples.seconds[-1])
+        if self.whole and (nodes := self.whole.calm_nodes(newest_s)):
             return nodes
         # The buoy's present rhythm, whatever it was before.
-        seconds = self.samples.seconds
-        phase_s = self.samples.between(seconds[-1] - RHYTHM_S, seconds[-1]).phase_s
-        # Only the newest nodes of the whole segment have seen beyond this history.
-        joint_s = int(seconds[-1]) - NODE_REACH_S
-        start = int(np.searchsorted(seconds, joint_s - NODE_REACH_S)) - 1
-        if self.whole is None or start < 0:
-            return to_nodes(self.samples, phase_s)
-        newest = to_nodes(self.samples[start:], phase_s)
-        return self.whole.nodes(phase_s).continued_by(newest, joint_s)
+        return to_nodes(self.samples, self.samples.between(newest_s - RHYTHM_S, newest_s).phase_s)
 
 
 class Segment:
@@ -60,21 +51,21 @@ class Segment:
 
     def __init__(self, samples: Samples) -> None:
         self.samples = samples
-        self.nodes = cache(partial(to_nodes, samples))
+        self._nodes = to_nodes(samples, samples.phase_s) if len(samples) else None
         off_beat = (samples.interval_s != SLOT_S) | (samples.seconds % SLOT_S != samples.phase_s)
         self._off_beat = samples.seconds[off_beat].tolist()
 
     def calm_nodes(self, newest_s: int) -> Nodes | None:
         """The nodes up to a sample, if what follows it has left no trace in them."""
         since = bisect_left(self._off_beat, newest_s - RHYTHM_S)
-        if since < bisect_right(self._off_beat, newest_s + NODE_REACH_S):
+        if not self._nodes or since < bisect_right(self._off_beat, newest_s + NODE_REACH_S):
             return None
-        nodes = self.nodes(self.samples.phase_s)
+        nodes = self._nodes
         stop = (newest_s - nodes.first_s) // SLOT_S + 1
         # Later samples can only add to a node's variance, so where it is zero they have not.
-        if nodes.excess_variance[max(stop - NODE_REACH_S // SLOT_S, 0) : stop].any():
+        if nodes.wave_variance[max(stop - NODE_REACH_S // SLOT_S, 0) : stop].any():
             return None
-        return Nodes(nodes.first_s, nodes.height_m[:stop], nodes.excess_variance[:stop])
+        return Nodes(nodes.first_s, nodes.height_m[:stop], nodes.wave_variance[:stop])
 
 
 class Hindsight:
@@ -94,11 +85,12 @@ class Hindsight:
         past = self._samples.between(origin_s - HISTORY_S - DAY_S, origin_s)
         since, until = self._doubts.searchsorted([origin_s - UNSETTLED_S, origin_s + 1])
         if not len(past):
-            return History(past)
+            return History(origin_s, past)
         if until > since:
             return History.before(self._judged_afresh(past, origin_s), origin_s)
         whole = self._segment(int(past.segment[-1]))
-        return History(whole.samples.between(origin_s - HISTORY_S - NODE_REACH_S, origin_s), whole)
+        known = whole.samples.between(origin_s - HISTORY_S - NODE_REACH_S, origin_s)
+        return History(origin_s, known, whole)
 
     def _segment(self, number: int) -> Segment:
         if number not in self._segments:

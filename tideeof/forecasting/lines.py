@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
 
 from tideeof.bases import constituents
 from tideeof.core.arrays import Complexes, Floats
+from tideeof.core.gaussian import Gaussian
 
 LINES = len(constituents.NAMES)
 ADMITTANCE_WIDTH_CPD = 0.1  # the ocean answers lines this close together much alike
@@ -24,12 +24,12 @@ class LineFit:
     """The lines at each origin.
 
     Attributes:
-        factors: Cholesky's, of the coefficients' precision times the background's scale.
+        precisions: of the coefficients, times the background's scale.
         evidence: the log of the heights' likelihood under this prior, up to a constant.
     """
 
     coefficients: Floats
-    factors: list[Floats]
+    precisions: list[Gaussian]
     evidence: Floats
 
 
@@ -46,17 +46,17 @@ class LineSystem:
         precision, log_determinant = _admittance_precision(own_share)
         inverse = np.sqrt(scale)[:, None] / (self.equilibrium * (bands @ IN_BAND.T))
         both = np.hstack([inverse, 1j * inverse])
-        coefficients, factors = np.empty_like(self.moments), []
+        coefficients, precisions = np.empty_like(self.moments), []
         for n, parts in enumerate(np.stack([both.real, both.imag], axis=2)):
             # The product turns the admittances' precision into that of the lines' parts.
             system = parts @ parts.T.copy()
             system *= precision
             system += self.grams[n]
-            factor, coefficients[n], _ = lapack.dposv(system.T, self.moments[n], 1, 1)
-            factors.append(factor)
+            precisions.append(Gaussian(system))
+            coefficients[n] = precisions[n].solve(self.moments[n])
         explained = (coefficients * self.moments).sum(axis=1) / (2 * scale)
-        spent = np.log([factor.diagonal() for factor in factors]).sum(axis=1)
-        return LineFit(coefficients, factors, explained - spent + log_determinant)
+        spent = np.array([each.log_determinant for each in precisions]) / 2
+        return LineFit(coefficients, precisions, explained - spent + log_determinant)
 
     def band_amplitudes(self, coefficients: Floats) -> Floats:
         power = (coefficients[:, :LINES] ** 2 + coefficients[:, LINES:] ** 2) @ IN_BAND
@@ -69,5 +69,5 @@ def _admittance_precision(own_share: float) -> tuple[Floats, float]:
     """The two bands are independent."""
     apart = np.subtract.outer(constituents.FREQUENCY_CPD, constituents.FREQUENCY_CPD)
     shared = np.exp(-0.5 * (apart / ADMITTANCE_WIDTH_CPD) ** 2) * (np.abs(apart) < 0.5)
-    inverse = np.linalg.inv((shared + own_share**2 * np.eye(LINES)) / (1 + own_share**2))
-    return np.tile(2 * inverse, (2, 2)).astype(np.float64), float(np.linalg.slogdet(inverse)[1])
+    covariance = Gaussian((shared + own_share**2 * np.eye(LINES)) / (1 + own_share**2))
+    return np.tile(2 * covariance.solve(np.eye(LINES)), (2, 2)), -float(covariance.log_determinant)

@@ -8,7 +8,8 @@ import numpy as np
 from tideeof.bases import constituents
 from tideeof.bases.spectrum import Spectrum
 from tideeof.core.arrays import DAY_S, SLOT_S, Floats, Ints
-from tideeof.forecasting.prediction import LEADS_S
+from tideeof.core.gaussian import Gaussian
+from tideeof.forecasting.leads import quarter_hours
 
 SLOTS_A_DAY = DAY_S // SLOT_S
 # Every slot of the last day, then every second hour for four weeks: enough to part M2 from N2.
@@ -34,17 +35,17 @@ class Operator:
 
 
 @lru_cache(maxsize=16)
-def operator_for(spectrum: Spectrum, offset_s: int) -> Operator:
-    """For an origin `offset_s` after the newest node."""
-    precision = _history_precision(spectrum)
+def operator_for(spectrum: Spectrum, offset_s: int, slots: int) -> Operator:
+    """For the slots that follow an origin, which lies `offset_s` after the newest node."""
+    precision, leads_s = _history_precision(spectrum), quarter_hours(slots)
     lines = _line_columns(-LAGS / SLOTS_A_DAY)
-    link = _background(spectrum, np.add.outer(LAGS, LEADS_S // SLOT_S), offset_s)
+    link = _background(spectrum, np.add.outer(LAGS, leads_s // SLOT_S), offset_s)
     weighted = precision @ np.column_stack([lines, link])
     by_lag = spectrum.background_covariance(np.linspace(0, 1, SLOTS_A_DAY + 1))
     explained = np.einsum("nt,nt->t", link, weighted[:, PARTS:])
     return Operator(
         lines=lines,
-        future_lines=_line_columns((LEADS_S + offset_s) / DAY_S),
+        future_lines=_line_columns((leads_s + offset_s) / DAY_S),
         precision=precision,
         weighted=weighted,
         gram=weighted.T @ lines,
@@ -62,8 +63,9 @@ def _line_columns(days: Floats) -> Floats:
 @lru_cache(maxsize=4)
 def _history_precision(spectrum: Spectrum) -> Floats:
     covariance = _background(spectrum, np.abs(np.subtract.outer(LAGS, LAGS)), 0)
-    inverse = np.linalg.inv(covariance + spectrum.noise_m**2 * np.eye(len(LAGS)))
-    return np.asarray((inverse + inverse.T) / 2, dtype=np.float64)
+    identity = np.eye(len(LAGS))
+    inverse = Gaussian(covariance + spectrum.noise_m**2 * identity).solve(identity)
+    return (inverse + inverse.T) / 2
 
 
 def _background(spectrum: Spectrum, slots_apart: Ints, offset_s: int) -> Floats:

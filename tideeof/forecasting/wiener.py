@@ -6,19 +6,18 @@ leaves a small system for the lines, whose prior is then fitted to the station: 
 each band, the level of the background, and whether the lines keep the equilibrium's proportions.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from tideeof.bases import constituents
 from tideeof.bases.spectrum import Spectrum
-from tideeof.core.arrays import SLOT_S, Floats
+from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, Ints
+from tideeof.core.gaussian import Gaussian
 from tideeof.forecasting.drift import drift
 from tideeof.forecasting.edge import leap_variance
+from tideeof.forecasting.history import History
 from tideeof.forecasting.lines import LineSystem
-from tideeof.forecasting.nodes import Nodes
 from tideeof.forecasting.operator import (
     IS_SPARSE,
     LAGS,
@@ -28,7 +27,6 @@ from tideeof.forecasting.operator import (
     Operator,
     operator_for,
 )
-from tideeof.forecasting.prediction import Prediction
 
 FEWEST_NODES = 48
 LARGEST_SIGMA_M = 0.15
@@ -41,50 +39,45 @@ PRIOR_CHANGES = 36  # the spectrum's own level counts as three days of those
 BATCH_ORIGINS = 32
 
 
-@dataclass(frozen=True, eq=False)
-class _Past:
-    """The nodes at `LAGS` before `newest_s`, which is the last node's time up to the origin."""
-
-    place: int
-    newest_s: int
-    height_m: Floats
-    excess_variance: Floats
-
-
-def predict(asked: Iterable[tuple[Nodes, int]], spectrum: Spectrum) -> list[Prediction | None]:
-    """One forecast for each history and origin; None where the history is too thin."""
-    made: list[Prediction | None] = []
-    by_offset: dict[int, list[_Past]] = {}
-    for nodes, origin_s in asked:
-        newest, offset_s = divmod(origin_s - nodes.first_s, SLOT_S)
-        index = newest - LAGS
-        heights = nodes.height_m.take(index, mode="clip")
-        heights[(index < 0) | (index >= len(nodes.height_m))] = np.nan
-        if len(LAGS) - np.count_nonzero(np.isnan(heights)) >= FEWEST_NODES:
-            excess = nodes.excess_variance.take(index, mode="clip")
-            past = _Past(len(made), origin_s - offset_s, heights, excess)
-            by_offset.setdefault(offset_s, []).append(past)
-        made.append(None)
-    for offset_s, pasts in by_offset.items():
-        for start in range(0, len(pasts), BATCH_ORIGINS):
-            batch = pasts[start : start + BATCH_ORIGINS]
-            tides, sigmas = _predict_batch(batch, operator_for(spectrum, offset_s), spectrum)
-            for n in np.flatnonzero(sigmas.mean(axis=1) <= LARGEST_SIGMA_M):
-                made[batch[n].place] = Prediction(tides[n], sigmas[n])
+def predict(histories: Sequence[History], spectrum: Spectrum, slots: int) -> Floats:
+    """The tide and its standard error (2 x origins x slots); NaN where a history is too thin."""
+    heights, waves = np.full((2, len(histories), len(LAGS)), np.nan)
+    newest_s, offsets_s = np.zeros((2, len(histories)), dtype=np.int64)
+    for n, history in enumerate(histories):
+        if len(history.samples):
+            nodes = history.nodes
+            newest, offsets_s[n] = divmod(history.origin_s - nodes.first_s, SLOT_S)
+            newest_s[n], index = history.origin_s - offsets_s[n], newest - LAGS
+            held = slice(*index.searchsorted((0, len(nodes.height_m))))
+            heights[n, held] = nodes.height_m[index[held]]
+            waves[n, held] = nodes.wave_variance[index[held]]
+    made = np.full((2, len(histories), slots), np.nan)
+    enough = np.isfinite(heights).sum(axis=1) >= FEWEST_NODES
+    for offset_s in set(offsets_s[enough].tolist()):
+        operator = operator_for(spectrum, offset_s, slots)
+        alike = np.flatnonzero(enough & (offsets_s == offset_s))
+        for rows in np.array_split(alike, -(-len(alike) // BATCH_ORIGINS)):
+            made[:, rows] = _predict(newest_s[rows], heights[rows], waves[rows], operator, spectrum)
+    made[:, ~(made[1, :, :LUNAR_DAY_SLOTS].mean(axis=1) <= LARGEST_SIGMA_M)] = np.nan
     return made
 
 
-def _predict_batch(
-    pasts: list[_Past], operator: Operator, spectrum: Spectrum, may_retry: bool = True
+def _predict(
+    newest_s: Ints,
+    heights: Floats,
+    excess: Floats,
+    operator: Operator,
+    spectrum: Spectrum,
+    may_retry: bool = True,
 ) -> tuple[Floats, Floats]:
-    heights = np.array([past.height_m for past in pasts])
-    excess = np.where(np.isnan(heights), np.inf, [past.excess_variance for past in pasts])
+    """From the nodes at `LAGS` before each `newest_s`, and the variance that waves add to them."""
+    excess = np.where(np.isnan(heights), np.inf, excess)
     level = np.nanmean(heights, axis=1, keepdims=True)
     grams, moments, variance = _condition(operator, np.nan_to_num(heights - level), excess)
 
-    equilibrium = constituents.equilibrium(np.array([past.newest_s for past in pasts]))
+    equilibrium = constituents.equilibrium(newest_s)
     system = LineSystem([gram[:PARTS] for gram in grams], moments[:, :PARTS], equilibrium)
-    first = system.fit(np.array(spectrum.band_amplitudes_m), np.ones(len(pasts)), LOOSE_SHARE)
+    first = system.fit(np.array(spectrum.band_amplitudes_m), np.ones(len(heights)), LOOSE_SHARE)
     bands = system.band_amplitudes(first.coefficients)
     background = heights - level - first.coefficients @ operator.lines.T
     scale = _background_scale(operator, background, excess)
@@ -96,8 +89,7 @@ def _predict_batch(
         # What the background's own forecast does not already say about each line.
         unexplained = operator.future_lines - gram[PARTS:]
         tides[n] += unexplained @ fit.coefficients[n]
-        spread = blas.dtrsm(1.0, fit.factors[n], unexplained, side=1, lower=1, trans_a=1)
-        variance[n] += np.einsum("tk,tk->t", spread, spread)
+        variance[n] += fit.precisions[n].variance(unexplained.T)
     sigmas = SIGMA_FACTOR * np.sqrt(scale[:, None] * variance)
 
     if not may_retry:
@@ -106,12 +98,13 @@ def _predict_batch(
     # With the lines known, waves and drift can be seen. A forecast that they misled is made again.
     waves = np.zeros(excess.shape)
     waves[:, -SLOTS_A_DAY:] = leap_variance(background[:, -SLOTS_A_DAY:], operator.change_variance)
-    drifts = drift(np.where(excess + waves == 0, background, np.nan))
+    drifts = drift(np.where(excess + waves == 0, background, np.nan), tides.shape[1])
     unnoticed = (waves > 2 * excess + spectrum.noise_m**2).any(axis=1)
     if (misled := np.flatnonzero(unnoticed | drifts.any(axis=1))).size:
         heights, excess = heights - drifts[:, : len(LAGS)], excess + waves
-        mended = [replace(pasts[n], height_m=heights[n], excess_variance=excess[n]) for n in misled]
-        tides[misled], sigmas[misled] = _predict_batch(mended, operator, spectrum, may_retry=False)
+        tides[misled], sigmas[misled] = _predict(
+            newest_s[misled], heights[misled], excess[misled], operator, spectrum, may_retry=False
+        )
         tides += drifts[:, len(LAGS) :]
     return tides, sigmas
 
@@ -127,12 +120,11 @@ def _condition(
         doubtful = excess[n].nonzero()[0]
         block = operator.precision.take(doubtful[:, None] * len(LAGS) + doubtful)
         block.reshape(-1)[:: len(doubtful) + 1] += 1 / excess[n, doubtful]
-        # Transposed, both are in LAPACK's order and need no copy.
-        factor = lapack.dpotrf(block.T, lower=1, clean=0, overwrite_a=1)[0]
-        lost = blas.dtrsm(1.0, factor, operator.weighted[doubtful].T, 1, 1, 1, overwrite_b=1)
-        grams[n] = operator.gram - lost @ lost[:PARTS].T
-        moments[n] -= lost @ blas.dtrsv(factor, whitened[n, doubtful], lower=1)
-        variance[n] += np.einsum("tk,tk->t", lost[PARTS:], lost[PARTS:])
+        gaussian = Gaussian(block)
+        lost = gaussian.whiten(operator.weighted[doubtful])
+        grams[n] = operator.gram - lost.T @ lost[:, :PARTS]
+        moments[n] -= gaussian.whiten(whitened[n, doubtful]) @ lost
+        variance[n] += np.einsum("kt,kt->t", lost[:, PARTS:], lost[:, PARTS:])
     return grams, moments, variance
 
 

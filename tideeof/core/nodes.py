@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.core.arrays import SLOT_S, Floats, Ints
+from tideeof.core.arrays import SLOT_S, Floats, Ints, ranges
 from tideeof.core.samples import Samples
 
 HALF_SLOT_S = SLOT_S // 2
@@ -20,21 +20,12 @@ class Nodes:
     """Heights every 15 minutes from `first_s`, NaN where there is none.
 
     Attributes:
-        excess_variance: what waves and shaking add to each height's error, in m².
+        wave_variance: what waves and shaking add to each height's error, in m².
     """
 
     first_s: int
     height_m: Floats
-    excess_variance: Floats
-
-    def continued_by(self, newer: "Nodes", from_s: int) -> "Nodes":
-        """These nodes until a time that both sets cover, and the newer ones from it on."""
-        stop, start = ((from_s - nodes.first_s) // SLOT_S for nodes in (self, newer))
-        return Nodes(
-            self.first_s,
-            np.concatenate([self.height_m[:stop], newer.height_m[start:]]),
-            np.concatenate([self.excess_variance[:stop], newer.excess_variance[start:]]),
-        )
+    wave_variance: Floats
 
 
 def to_nodes(usable: Samples, phase_s: int) -> Nodes:
@@ -61,10 +52,14 @@ def to_nodes(usable: Samples, phase_s: int) -> Nodes:
         # A line through the slot gives its middle only if the samples lie around it.
         centred = x**2 <= 3.5 * (xx - x**2)
         heights[dense[centred]] = (y - slope * x)[centred]
-    off_beat = np.flatnonzero(np.isnan(heights) & (count > 0))
+    # At a slower step than 15 minutes, the slots between two samples count as theirs.
+    spanned = np.flatnonzero(np.diff(usable.seconds) <= usable.interval_s[1:] + HALF_SLOT_S)
+    covered = count > 0
+    covered[ranges(slot[spanned] + 1, slot[spanned + 1])] = True
+    off_beat = np.flatnonzero(np.isnan(heights) & covered)
     if off_beat.size:
         heights[off_beat] = _interpolate(usable.seconds, values, first_s + off_beat * SLOT_S)
-    return Nodes(first_s, heights + level, _excess_variance(heights, scatter))
+    return Nodes(first_s, heights + level, _wave_variance(heights, scatter))
 
 
 def _interpolate(seconds: Ints, values: Floats, at: Ints) -> Floats:
@@ -74,7 +69,7 @@ def _interpolate(seconds: Ints, values: Floats, at: Ints) -> Floats:
     rows = np.clip(np.searchsorted(seconds, at) - 2, 0, len(seconds) - 4)[:, None] + np.arange(4)
     times = (seconds[rows] - at[:, None]).astype(np.float64)
     steps = np.diff(times, axis=1)
-    even = (steps.max(axis=1) < 2.5 * steps.min(axis=1)) & (steps.max(axis=1) <= 4 * SLOT_S)
+    even = (steps.max(axis=1) < 2.5 * steps.min(axis=1)) & (steps.max(axis=1) < 4.5 * SLOT_S)
     even &= times[:, 0] * times[:, -1] <= 0
     result = np.full(len(at), np.nan)
     powers = (times[even, :, None] / SLOT_S) ** np.arange(4)
@@ -82,7 +77,7 @@ def _interpolate(seconds: Ints, values: Floats, at: Ints) -> Floats:
     return result
 
 
-def _excess_variance(heights: Floats, scatter: Floats) -> Floats:
+def _wave_variance(heights: Floats, scatter: Floats) -> Floats:
     """Short waves show as scatter within a slot, and longer ones in fourth differences."""
     rough = np.zeros(len(heights))
     if len(heights) > 4:
