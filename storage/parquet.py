@@ -1,13 +1,22 @@
 """The bytes of a table's file: how rows are encoded, and the checks on the way back."""
 
+from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from storage.errors import DamagedFileError, shown
-from storage.schemas import FORMAT_VERSION, TIME, Table
+from storage.schemas import DAILY_TABLES, FORMAT_VERSION, TIME, Table
 from tideeof.errors import TideeofError
+
+# A quarter of a nanometre. As a power of two, it turns the bits below it into zeros.
+RESOLUTION_M = 2.0**-32
+_COMPUTED_HEIGHTS = {"tide_m", "tide_sigma_m", "sigma_m"}
+# These change seldom within a day's file, and encode to so little that compressing only costs time.
+_IN_RUNS = {"station", "date", "is_gap", "is_final", "is_hindcast", "basis_id", "tide_reason"}
 
 
 def file_notes(table: Table, *, simulated: bool) -> dict[str, str]:
@@ -17,26 +26,52 @@ def file_notes(table: Table, *, simulated: bool) -> dict[str, str]:
     } | ({"tideeof.simulated": "true"} if simulated else {})
 
 
+def round_computed(rows: pa.Table) -> pa.Table:
+    """Newly computed rows, less the last bits of their heights: noise that nothing compresses."""
+
+    def replace(name: str, values: pa.ChunkedArray | pa.Array) -> pa.Table:
+        return rows.set_column(rows.schema.get_field_index(name), rows.field(name), values)
+
+    for name in _COMPUTED_HEIGHTS.intersection(rows.column_names):
+        steps = np.rint(rows[name].to_numpy() / RESOLUTION_M)
+        rows = replace(name, pa.array(steps * RESOLUTION_M, from_pandas=True))
+    if "residual_m" in rows.column_names:
+        residual_m = pc.subtract(rows["height_m"], rows["tide_m"])
+        rows = replace("residual_m", pc.if_else(pc.is_valid(rows["residual_m"]), residual_m, None))
+    return rows
+
+
 def encode_parquet(table: Table, rows: pa.Table, *, simulated: bool) -> bytes:
     """The same rows always give the same bytes."""
     notes = file_notes(table, simulated=simulated) | {"tideeof.key": ",".join(table.key)}
-    # Millimetre heights repeat, so a dictionary suits them; computed values never do.
-    encodings = {
-        column.name: "DELTA_BINARY_PACKED" if column.type == TIME else "PLAIN"
-        for column in table.columns
-        if column.name == "time" or (column.type == pa.float64() and column.name != "height_m")
-    }
     sink = pa.BufferOutputStream()
     pq.write_table(
         rows.combine_chunks().replace_schema_metadata(notes),
         sink,
-        compression="zstd",
-        use_dictionary=[name for name in table.schema.names if name not in encodings],
-        column_encoding=encodings,
         write_statistics=list(table.key),  # Readers skip files by these; the rest only cost time.
         write_page_checksum=True,
+        **_encodings(table),
     )
     return bytes(sink.getvalue())
+
+
+@cache
+def _encodings(table: Table) -> dict[str, object]:
+    """Only what pandas, DuckDB, Polars and Spark all read. Spark lacks BYTE_STREAM_SPLIT."""
+    if table not in DAILY_TABLES:
+        # In a year of one station even the heights repeat, so a dictionary suits them too.
+        deltas = [name for name in table.schema.names if name == "time"]
+        listed = [name for name in table.schema.names if name != "time"]
+        compression: str | dict[str, str] = "zstd"
+    else:
+        listed = [column.name for column in table.columns if column.type == pa.string()]
+        deltas = [c.name for c in table.columns if c.type == TIME or pa.types.is_integer(c.type)]
+        compression = {name: "none" if name in _IN_RUNS else "zstd" for name in table.schema.names}
+    return {
+        "use_dictionary": listed,
+        "column_encoding": dict.fromkeys(deltas, "DELTA_BINARY_PACKED"),
+        "compression": compression,
+    }
 
 
 def decode_parquet(table: Table, content: bytes, path: Path) -> pa.Table:

@@ -26,7 +26,7 @@ class Column:
         return pa.field(self.name, self.type, self.nullable, metadata=notes)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """A table's declaration. Every file of the table is sorted by `key` and unique on it."""
 
