@@ -5,7 +5,10 @@ from datetime import UTC, datetime, timedelta
 
 from pandas.testing import assert_frame_equal
 
-from tasks.sources.ndbc import Source, fetch_span
+from tasks.sources import open_source
+from tasks.sources.client import Client
+from tasks.sources.locations import locate
+from tasks.sources.ndbc.source import NdbcSource
 from tideeof.records import empty_record, merge_records
 from tideeof.simulation import SimulatedBuoy
 
@@ -20,7 +23,7 @@ def utc(*fields):
 
 
 def quick_source(location, timeout_s=20):
-    return Source(location, timeout_s=timeout_s, backoff_s=0)
+    return NdbcSource(Client(locate(location), timeout_s, patient=False))
 
 
 class Nights:
@@ -32,9 +35,9 @@ class Nights:
         self.server.now += later
         self.server.requests.clear()
         span = (self.start, end or self.server.now + DAY)
-        with quick_source(self.server.url, self.timeout_s) as source:
-            fetched = fetch_span(
-                source, "99001", span, now=self.server.now, covered=self.covered, notes=self.notes
+        with open_source(self.server.url, self.timeout_s) as source:
+            fetched = source.fetch_span(
+                "99001", span, now=self.server.now, covered=self.covered, notes=self.notes
             )
         self.record = merge_records(self.record, fetched.record)
         self.covered += fetched.settled

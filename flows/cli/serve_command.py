@@ -41,10 +41,10 @@ def serve(
 ) -> None:
     """Serve Prefect's UI on loopback and run the flows on their schedules, until Ctrl-C."""
     from storage import Archive
-    from tasks.sources.ndbc import Source
+    from tasks.sources import open_source
 
     settings = options.settings()
-    with Source(settings.source) as source:
+    with open_source(settings.source) as source:
         source.check_reachable()  # Asks no server, but finds a mistyped folder before the night.
     parameters = flow_parameters(settings)
     archive = Archive(parameters["archive"])

@@ -10,8 +10,7 @@ from storage.ledger import Ledger, Seen, save_ledger
 from storage.raw import RawEntry, RawLog, checksum
 from storage.spans import Span, overlap, subtract, union, year_span
 from tasks.context import Run
-from tasks.sources.ndbc import Download, Fetched, Source, fetch_recent, fetch_span
-from tasks.sources.ndbc.addresses import FEED_LENGTH
+from tasks.sources.source import RECENT, Download, Fetched, Source
 from tideeof.core.reach import DETIDE_REACH, QC_REACH
 from tideeof.errors import TideeofError
 
@@ -40,7 +39,7 @@ def download_night(run: Run, station: str, source: Source, follow: bool = True) 
         until_now = Span(_EARLIEST, run.as_of + _SECOND)
         spans = []
         if follow:
-            start = run.as_of - FEED_LENGTH
+            start = run.as_of - RECENT
             spans = [Span(utc(start.date()).to_pydatetime(), until_now.end)]
             earlier = overlap(ledger.asked, until_now)
             if earlier and (ledger.followed or start - earlier[-1].end <= LONGEST_JOIN):
@@ -65,7 +64,7 @@ def download_span(run: Run, station: str, source: Source, backfill: Backfill) ->
 def download_latest(run: Run, station: str, source: Source) -> list[str]:
     """The small feed. If it has not changed, nothing is written."""
     with run.station(station) as (archive, ledger):
-        fetched = fetch_recent(source, station, now=run.as_of, notes=ledger.client_notes)
+        fetched = source.fetch_recent(station, now=run.as_of, notes=ledger.client_notes)
         for download in fetched.downloads:
             if _is_new(ledger, download):
                 ledger.cover(download.span.start.date(), run.as_of)
@@ -83,8 +82,8 @@ def _fetch(
     for piece in _by_year(spans, now):
         if overlap(ledger.to_fetch, piece):
             covered = subtract([piece], ledger.to_fetch)
-            fetched = fetch_span(
-                source, ledger.station, piece, now=now, covered=covered, notes=ledger.client_notes
+            fetched = source.fetch_span(
+                ledger.station, piece, now=now, covered=covered, notes=ledger.client_notes
             )
             notes += _keep(archive, ledger, source, fetched, fetched.settled)
             failure = fetched if fetched.failed else failure
@@ -98,7 +97,7 @@ def _fetch(
 def _by_year(spans: list[Span], now: datetime) -> Iterator[Span]:
     """A year at a time bounds the memory. The feed's days are never cut, to ask for it once."""
     for start, end in spans:
-        while (new_year := year_span(start.year).end) < min(end, now - FEED_LENGTH - DAY):
+        while (new_year := year_span(start.year).end) < min(end, now - RECENT - DAY):
             yield Span(start, new_year)
             start = new_year
         yield Span(start, end)

@@ -1,20 +1,26 @@
-"""The client for NDBC's DART service, or for a folder laid out like it. No Prefect, no archive."""
+"""NDBC's DART service, or a mirror or a folder laid out like it."""
 
-from tasks.sources.ndbc.fetching import Fetched, fetch_recent, fetch_span
-from tasks.sources.ndbc.replies import Download, parse_download
-from tasks.sources.ndbc.source import Source, SourceUnreachableError
-from tasks.sources.ndbc.spans import Span
-from tasks.sources.ndbc.stations import StationList, fetch_stations
+from typing import Any
 
-__all__ = [
-    "Download",
-    "Fetched",
-    "Source",
-    "SourceUnreachableError",
-    "Span",
-    "StationList",
-    "fetch_recent",
-    "fetch_span",
-    "fetch_stations",
-    "parse_download",
-]
+
+def __getattr__(name: str) -> Any:
+    """The names that callers used before `tasks.sources.open_source`."""
+    if name not in (*_FORMER, "Download", "Fetched", "Span", "parse_download"):
+        raise AttributeError(name)
+    import tasks.sources
+
+    return _FORMER.get(name) or getattr(tasks.sources, name)
+
+
+def _open(*arguments: Any) -> Any:
+    from tasks.sources import open_source
+
+    return open_source(*arguments)
+
+
+_FORMER = {
+    "Source": _open,
+    "fetch_span": lambda source, *a, **k: source.fetch_span(*a, **k),
+    "fetch_recent": lambda source, *a, **k: source.fetch_recent(*a, **k),
+    "fetch_stations": lambda source, *a, **k: source.list_stations(*a, **k),
+}

@@ -4,15 +4,15 @@ import re
 from datetime import timedelta
 from urllib.parse import urlencode
 
-from tasks.sources.ndbc.spans import Span
+from storage.spans import Span
+from tasks.sources.source import RECENT
 from tideeof.errors import TideeofError
-from tideeof.records.options import quoted
 
 ACTIVE_STATIONS = "activestations.xml"
 ALL_STATIONS = "metadata/stationmetadata.xml"
 RANGE_SCRIPT = "dart_data.php"
 FIRST_ARCHIVED_YEAR = 2003
-FEED_LENGTH = timedelta(days=45)
+FEED_LENGTH = RECENT
 SHORT_FEED_LENGTH = timedelta(days=5)
 # Spelled out, since strftime would follow the locale.
 MONTH_FOLDERS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -27,7 +27,7 @@ def is_station_id(text: str) -> bool:
 
 def checked(station: str) -> str:
     if not is_station_id(station):
-        raise TideeofError(f"{quoted(station)} is not a station id; use letters and digits: 21418")
+        raise TideeofError(f"{station[:40]!r} is not a station id; use letters and digits: 21418")
     return station
 
 
@@ -64,3 +64,9 @@ def range_query(station: str, span: Span) -> str:
         for part in ("year", "month", "day")
     }
     return f"{RANGE_SCRIPT}?{urlencode({'station': checked(station), **query})}"
+
+
+def documented_range_query(station: str, span: Span) -> str:
+    """The form that NDBC's pages give. The other is the one that has been seen to work."""
+    days = {"start": span.start.date(), "end": (span.end - timedelta(microseconds=1)).date()}
+    return f"{RANGE_SCRIPT}?{urlencode({'station': checked(station), **days})}"

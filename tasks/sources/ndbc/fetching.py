@@ -1,18 +1,15 @@
 """Covering a span of one station with as few requests as the source allows."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
-import pandas as pd
-
+from storage.spans import Span, months_of, overlap, subtract, union, year_span
 from tasks.sources.ndbc import addresses
 from tasks.sources.ndbc.addresses import FEED_LENGTH, FIRST_ARCHIVED_YEAR, SHORT_FEED_LENGTH
-from tasks.sources.ndbc.replies import Download, Nothing
-from tasks.sources.ndbc.source import Source
-from tasks.sources.ndbc.spans import Span, months_of, overlap, subtract, union, year_span
-from tasks.sources.ndbc.visit import Notes, Visit
-from tideeof.records import merge_records
+from tasks.sources.ndbc.coverage import Answer, Coverage
+from tasks.sources.ndbc.replies import NoRows
+from tasks.sources.source import Fetched
 
 LATE_ROWS = timedelta(days=2)  # transmissions are six hours apart, and a trigger back-fills hours
 SWEEP_EVERY = timedelta(days=7)  # the long feed is read this often for still later rows
@@ -22,160 +19,135 @@ _NEWEST_MONTH_WITHIN = timedelta(days=70)  # a month's file gets its year when t
 _OLD_MONTHS_TRIED = 36  # NDBC folds them into the yearly file, but a mirror may have kept them
 
 
-@dataclass(frozen=True)
-class Fetched:
-    """`settled`, `no_data` and `failed` lie within the span that was asked for."""
+@dataclass
+class Layout:
+    """What a run has found out about its server, to spare later fetches their requests."""
 
-    downloads: tuple[Download, ...]  # those with rows in the span; a later one wins a conflict
-    settled: tuple[Span, ...]  # need not be asked again: add them to `covered`
-    no_data: tuple[Span, ...]  # the source was asked and has nothing; it may not be settled yet
-    failed: tuple[Span, ...]  # the source could not be asked
-    problems: tuple[str, ...]  # one line for each address that failed, even if another served
-    notes: Notes  # JSON; keep it once the rows are stored, and hand it to the next fetch
-
-    @property
-    def record(self) -> pd.DataFrame:
-        return merge_records(*(download.record for download in self.downloads))
+    feeds: dict[str, Answer] = field(default_factory=dict)  # the days in each station's feed
+    range_queries: tuple[Callable[[str, Span], str], ...] = (
+        addresses.range_query,
+        addresses.documented_range_query,
+    )
+    old_months_missed: int = 0
+    has_old_months: bool = False
 
 
-def fetch_span(
-    source: Source,
-    station: str,
-    span: tuple[datetime, datetime],
-    *,
-    now: datetime,
-    covered: Iterable[tuple[datetime, datetime]] = (),
-    notes: Mapping[str, Mapping[str, str]] | None = None,
-) -> Fetched:
-    """Fetch what `covered` lacks of the span. Trouble is reported in the result, never raised.
-
-    Every row of a reply that lies in the span is returned, covered or not, so that corrections
-    arrive. Rows after `now` are ignored.
-    """
-    visit = _begin(source, station, Span(*span), now, covered, notes)
-    recent = Span(_whole_days(Span(visit.now - FEED_LENGTH, now)).start, visit.span.end)
-    years = sorted({month.start.year for month in months_of(visit.wanted)})
+def cover_span(coverage: Coverage, layout: Layout) -> Fetched:
+    now = coverage.now
+    recent = Span(_whole_days(Span(now - FEED_LENGTH, now)).start, coverage.span.end)
+    years = sorted({month.start.year for month in months_of(coverage.wanted)})
     for year in years:
         if year < now.year:
-            _ask_year(visit, year)
-    asks_feed_first = visit.wants(recent)
+            _ask_year(coverage, year)
+    asks_feed_first = coverage.wants(recent)
     if asks_feed_first:
-        _ask_feeds(visit, recent)
+        _ask_feeds(coverage, recent)
     # In a replay of the past, "this year" has its file.
-    if now.year in years and (source.folder or now.year < datetime.now(UTC).year):
-        _ask_year(visit, now.year)
-    script_answers = {year: _ask_ranges(visit, year) for year in years}
-    for month in months_of(visit.wanted):
-        _ask_month(visit, month, script_answers[month.start.year])
-    if visit.wanted and not asks_feed_first:
-        _ask_stale_feed(visit)
-    return _conclude(visit, script_answers)
+    if now.year in years and (coverage.client.folder or now.year < datetime.now(UTC).year):
+        _ask_year(coverage, now.year)
+    script_answers = {year: _ask_ranges(coverage, layout, year) for year in years}
+    for month in months_of(coverage.wanted):
+        _ask_month(coverage, layout, month, script_answers[month.start.year])
+    if coverage.wanted and not asks_feed_first:
+        _ask_stale_feed(coverage, layout)
+    return _conclude(coverage, script_answers)
 
 
-def fetch_recent(
-    source: Source,
-    station: str,
-    *,
-    now: datetime,
-    notes: Mapping[str, Mapping[str, str]] | None = None,
-) -> Fetched:
-    """The last five days, from the small feed if there is one: one request, mostly."""
-    span = Span(now - SHORT_FEED_LENGTH, now + timedelta(seconds=1))
-    visit = _begin(source, station, span, now, (), notes)
+def cover_from_feed(coverage: Coverage) -> Fetched:
+    """The small feed if there is one: one request, mostly."""
+    station, span = coverage.station, coverage.span
     path = addresses.short_feed(station)
-    answer = visit.ask(path, span, feed_length=SHORT_FEED_LENGTH, optional=True)
-    if not visit.answered:
-        answer = visit.ask(addresses.feed(station), span, feed_length=FEED_LENGTH)
+    answer = coverage.ask(path, span, feed_length=SHORT_FEED_LENGTH, optional=True)
+    if not coverage.answered:
+        answer = coverage.ask(addresses.feed(station), span, feed_length=FEED_LENGTH)
     if isinstance(answer, Span):
-        visit.wanted = []
-    return _conclude(visit, {})
+        coverage.wanted = []
+    return _conclude(coverage, {})
 
 
-def _begin(
-    source: Source,
-    station: str,
-    span: Span,
-    now: datetime,
-    covered: Iterable[tuple[datetime, datetime]],
-    notes: Mapping[str, Mapping[str, str]] | None,
-) -> Visit:
-    now = now.astimezone(UTC)
-    span = Span(
-        span.start.astimezone(UTC), min(span.end, now + timedelta(seconds=1)).astimezone(UTC)
-    )
-    kept = {name: dict(note) for name, note in (notes or {}).items()}
-    wanted = subtract([span], covered)
-    return Visit(source, addresses.checked(station), span, now, wanted, kept)
+def _ask_year(coverage: Coverage, year: int) -> None:
+    if year >= FIRST_ARCHIVED_YEAR and coverage.wants(year_span(year)):
+        coverage.ask(addresses.yearly_file(coverage.station, year), year_span(year))
 
 
-def _ask_year(visit: Visit, year: int) -> None:
-    if year >= FIRST_ARCHIVED_YEAR and visit.wants(year_span(year)):
-        visit.ask(addresses.yearly_file(visit.station, year), year_span(year))
-
-
-def _ask_feeds(visit: Visit, recent: Span) -> None:
-    station, now = visit.station, visit.now
+def _ask_feeds(coverage: Coverage, recent: Span) -> None:
+    station, now = coverage.station, coverage.now
     short_reach = Span(now - SHORT_FEED_LENGTH, recent.end)
-    swept = _noted_time(visit, "long feed")
-    short_suffices = not visit.wants(Span(recent.start, short_reach.start))
+    swept = _noted_time(coverage, "long feed")
+    short_suffices = not coverage.wants(Span(recent.start, short_reach.start))
     sweep_due = swept is not None and now - swept >= SWEEP_EVERY
 
     def ask_short() -> bool:
         path = addresses.short_feed(station)
-        answer = visit.ask(path, short_reach, feed_length=SHORT_FEED_LENGTH, optional=True)
-        return _leave_the_tail(visit, answer)
+        answer = coverage.ask(path, short_reach, feed_length=SHORT_FEED_LENGTH, optional=True)
+        return _leave_the_tail(coverage, answer)
 
-    asks_short_first = short_suffices and not sweep_due and not visit.source.folder
-    if asks_short_first and ask_short() and not visit.wants(recent):
+    asks_short_first = short_suffices and not sweep_due and not coverage.client.folder
+    if asks_short_first and ask_short() and not coverage.wants(recent):
         return
-    answer = visit.ask(addresses.feed(station), recent, feed_length=FEED_LENGTH)
+    answer = coverage.ask(addresses.feed(station), recent, feed_length=FEED_LENGTH)
     if answer is not None and (swept is None or sweep_due):
-        visit.notes["long feed"] = {"at": now.isoformat()}
-    if visit.source.folder or not (_leave_the_tail(visit, answer) or asks_short_first):
-        _leave_the_tail(visit, answer)
+        coverage.notes["long feed"] = {"at": now.isoformat()}
+    if coverage.client.folder or not (_leave_the_tail(coverage, answer) or asks_short_first):
+        _leave_the_tail(coverage, answer)
         ask_short()
 
 
-def _leave_the_tail(visit: Visit, answer: Span | Nothing | None) -> bool:
+def _leave_the_tail(coverage: Coverage, answer: Answer) -> bool:
     """After a fresh feed's last row comes what the buoy has yet to send. No other file has it."""
-    if not isinstance(answer, Span) or not answer.start <= visit.now <= answer.end + LATE_ROWS:
+    if not isinstance(answer, Span) or not answer.start <= coverage.now <= answer.end + LATE_ROWS:
         return False
-    visit.wanted = subtract(visit.wanted, [Span(answer.end, visit.span.end)])
+    coverage.wanted = subtract(coverage.wanted, [Span(answer.end, coverage.span.end)])
     return True
 
 
-def _ask_stale_feed(visit: Visit) -> None:
+def _ask_stale_feed(coverage: Coverage, layout: Layout) -> None:
     """A copied or abandoned feed holds other days than the last 45. It is looked at once a run."""
-    key = f"feed of {visit.station}"
-    extent = visit.source.findings.get(key)
-    if extent is None or (isinstance(extent, Span) and visit.wants(extent)):
-        path = addresses.feed(visit.station)
-        answer = visit.ask(path, visit.span, feed_length=FEED_LENGTH, optional=True)
-        visit.source.findings[key] = answer or Nothing.DOUBTFUL
+    extent = layout.feeds.get(coverage.station)
+    if extent is None or (isinstance(extent, Span) and coverage.wants(extent)):
+        path = addresses.feed(coverage.station)
+        answer = coverage.ask(path, coverage.span, feed_length=FEED_LENGTH, optional=True)
+        layout.feeds[coverage.station] = answer or NoRows.DOUBTFUL
 
 
-def _ask_ranges(visit: Visit, year: int) -> bool:
+def _ask_ranges(coverage: Coverage, layout: Layout, year: int) -> bool:
     """Query a month at a time. Gives whether the source has a script that answers."""
     answers, probed = False, False
-    for month in months_of(overlap(visit.wanted, year_span(year))):
-        if not (lacking := overlap(visit.wanted, month)):
+    for month in months_of(overlap(coverage.wanted, year_span(year))):
+        if not (lacking := overlap(coverage.wanted, month)):
             continue
         asked = Span(lacking[0].start, lacking[-1].end)
-        answer = visit.ask(addresses.range_query(visit.station, asked), _whole_days(asked))
-        rest = overlap(visit.wanted, Span(month.end, year_span(year).end))
+        answer = _ask_range(coverage, layout, asked)
+        rest = overlap(coverage.wanted, Span(month.end, year_span(year).end))
         if answer is None:
-            visit.unasked += rest
+            coverage.unasked += rest
             break
-        answers |= answer is not Nothing.NOT_FOUND
-        if isinstance(answer, Nothing) and not probed and len(months_of(rest)) > 1:
+        answers |= answer is not NoRows.NOT_FOUND
+        if isinstance(answer, NoRows) and not probed and len(months_of(rest)) > 1:
             # After an empty month, one query tells whether the rest of the year is empty too.
             probed, asked = True, Span(rest[0].start, rest[-1].end)
-            path = addresses.range_query(visit.station, asked)
+            path = layout.range_queries[0](coverage.station, asked)
             # Like a feed, a long reply is believed only from its first row to its last.
             length = asked.end - asked.start
-            if visit.ask(path, asked, feed_length=length, optional=True) is answer:
+            if coverage.ask(path, asked, feed_length=length, optional=True) is answer:
                 break
     return answers
+
+
+def _ask_range(coverage: Coverage, layout: Layout, days: Span) -> Answer:
+    """Both forms of the query are tried, until the server has shown which one it understands."""
+    answers: list[Answer] = []
+    doubtful = list(coverage.doubtful)
+    for query in layout.range_queries:
+        path = query(coverage.station, days)
+        answers.append(answer := coverage.ask(path, _whole_days(days), optional=bool(answers)))
+        if isinstance(answer, Span):
+            layout.range_queries = (query,)
+            return answer
+    if NoRows.EMPTY in answers:  # One form was understood, so the other's reply casts no doubt.
+        coverage.doubtful = doubtful
+        return NoRows.EMPTY
+    return answers[0]
 
 
 def _whole_days(span: Span) -> Span:
@@ -186,67 +158,70 @@ def _whole_days(span: Span) -> Span:
     return Span(start, last + timedelta(days=1))
 
 
-def _ask_month(visit: Visit, month: Span, script_answers: bool) -> None:
-    source, year, number = visit.source, month.start.year, month.start.month
-    free = source.folder is not None
-    if month.end > visit.now and not free:
+def _ask_month(coverage: Coverage, layout: Layout, month: Span, script_answers: bool) -> None:
+    year, number, free = month.start.year, month.start.month, coverage.client.folder is not None
+    if month.end > coverage.now and not free:
         return
-    is_old = _is_overdue(year, visit.now) and not free
-    misses = source.findings.get("old months missed", 0)
-    assert isinstance(misses, int)
-    if is_old and (script_answers or misses >= _OLD_MONTHS_TRIED):
+    is_old = _is_overdue(year, coverage.now) and not free
+    in_vain = layout.old_months_missed >= _OLD_MONTHS_TRIED and not layout.has_old_months
+    if is_old and (script_answers or in_vain):
         return
-    answer = visit.ask(addresses.monthly_file(visit.station, year, number), month)
-    may_be_newest = (visit.span.end if is_old else visit.now) - month.end < _NEWEST_MONTH_WITHIN
+    answer = coverage.ask(addresses.monthly_file(coverage.station, year, number), month)
+    may_be_newest = (
+        coverage.span.end if is_old else coverage.now
+    ) - month.end < _NEWEST_MONTH_WITHIN
     if not isinstance(answer, Span) and (free or may_be_newest):
-        answer = visit.ask(addresses.newest_monthly_file(visit.station, number), month)
-    if is_old and answer is not None and misses >= 0:  # once one is found, all are worth asking for
-        source.findings["old months missed"] = -1 if isinstance(answer, Span) else misses + 1
+        answer = coverage.ask(addresses.newest_monthly_file(coverage.station, number), month)
+    if is_old:
+        layout.has_old_months |= isinstance(answer, Span)
+        layout.old_months_missed += isinstance(answer, NoRows)
 
 
 def _is_overdue(year: int, now: datetime) -> bool:
     return now - year_span(year).end > YEAR_OVERDUE
 
 
-def _noted_time(visit: Visit, name: str) -> datetime | None:
+def _noted_time(coverage: Coverage, name: str) -> datetime | None:
     try:
-        noted = datetime.fromisoformat(visit.notes[name]["at"])
+        noted = datetime.fromisoformat(coverage.notes[name]["at"])
     except (KeyError, ValueError):
         return None
-    return noted if noted <= visit.now else None
+    return noted if noted <= coverage.now else None
 
 
-def _conclude(visit: Visit, script_answers: Mapping[int, bool]) -> Fetched:
-    failed = union(part for span in visit.unasked for part in overlap(visit.wanted, span))
-    no_data = subtract(visit.wanted, failed)
-    believed = _believed_empty(visit, no_data, script_answers)
-    settled = subtract(visit.answered + believed, [Span(visit.now - LATE_ROWS, visit.span.end)])
+def _conclude(coverage: Coverage, script_answers: Mapping[int, bool]) -> Fetched:
+    failed = union(part for span in coverage.unasked for part in overlap(coverage.wanted, span))
+    no_data = subtract(coverage.wanted, failed)
+    believed = _believed_empty(coverage, no_data, script_answers)
+    settled = subtract(
+        coverage.answered + believed, [Span(coverage.now - LATE_ROWS, coverage.span.end)]
+    )
     return Fetched(
-        tuple(visit.downloads),
+        tuple(coverage.downloads),
         tuple(settled),
         tuple(no_data),
         tuple(failed),
-        tuple(visit.problems),
-        visit.notes,
+        tuple(coverage.problems),
+        coverage.notes,
     )
 
 
 def _believed_empty(
-    visit: Visit, no_data: list[Span], script_answers: Mapping[int, bool]
+    coverage: Coverage, no_data: list[Span], script_answers: Mapping[int, bool]
 ) -> list[Span]:
     """A sick server also says "nothing here", so that answer is slow to become final."""
-    past_the_feed = subtract(no_data, [Span(visit.now - FEED_LENGTH, visit.span.end)])
+    past_the_feed = subtract(no_data, [Span(coverage.now - FEED_LENGTH, coverage.span.end)])
     believed: list[Span] = []
-    for month in months_of([visit.span]):
+    for month in months_of([coverage.span]):
         name = f"nothing in {month.start:%Y-%m}"
         empty = overlap(past_the_feed, month)
-        overdue = _is_overdue(month.start.year, visit.now)
-        since = _noted_time(visit, name) or visit.now
-        if overdue and not overlap(visit.doubtful, month):
+        overdue = _is_overdue(month.start.year, coverage.now)
+        since = _noted_time(coverage, name) or coverage.now
+        if overdue and not overlap(coverage.doubtful, month):
             believed += empty
         elif empty and (overdue or script_answers.get(month.start.year)):
-            visit.notes[name] = {"at": since.isoformat()}
-            believed += empty if visit.now - since >= ABSENT_FOR else []
+            coverage.notes[name] = {"at": since.isoformat()}
+            believed += empty if coverage.now - since >= ABSENT_FOR else []
             continue
-        visit.notes.pop(name, None)
+        coverage.notes.pop(name, None)
     return believed

@@ -3,7 +3,6 @@
 import math
 import re
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from http import HTTPStatus
 from pathlib import Path
 from typing import Any
@@ -13,10 +12,12 @@ import pandas as pd
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
+from tasks.sources.client import Client
+from tasks.sources.errors import DownloadError, TransientError
 from tasks.sources.ndbc.addresses import ACTIVE_STATIONS, ALL_STATIONS, is_station_id
 from tasks.sources.ndbc.replies import unpacked
-from tasks.sources.ndbc.source import Source
-from tasks.sources.ndbc.transport import CouldNotAskError, PassingError, Reply
+from tasks.sources.source import StationList
+from tasks.sources.transport import Reply
 from tideeof.records.limits import MEBIBYTE
 
 MAX_LIST_BYTES = 8 * MEBIBYTE  # eight times the longer list; a parsed tree is many times its text
@@ -38,31 +39,17 @@ _STATION_FILES = {
 _Stations = dict[str, dict[str, Any]]
 
 
-@dataclass(frozen=True)
-class StationList:
-    table: pd.DataFrame  # station, name, latitude, longitude, is_active; sorted by station
-    problems: tuple[str, ...]  # one line for each list that could not be read
-    is_simulated: bool
-
-
-def fetch_stations(
-    source: Source, stored: pd.DataFrame | None = None, *, with_retired: bool = True
-) -> StationList:
-    """The stored stations, brought up to date by whichever lists can be read.
-
-    No station is ever dropped, and the table is empty only if nothing names one. The dates of
-    deployments are not used: data exists outside them, and some stations list none.
-    Raises SourceUnreachableError if the source cannot be reached at all.
-    """
+def list_stations(client: Client, stored: pd.DataFrame | None, with_retired: bool) -> StationList:
+    """The dates of deployments are not used: data exists outside them, and some list none."""
     paths = [ACTIVE_STATIONS, ALL_STATIONS] if with_retired else [ACTIVE_STATIONS]
     with ThreadPoolExecutor(len(paths)) as pool:  # together, so a silent server costs one timeout
-        lists = dict(zip(paths, pool.map(lambda path: _ask(source, path), paths), strict=True))
-    source.check_reachable()
+        lists = dict(zip(paths, pool.map(lambda path: _ask(client, path), paths), strict=True))
+    client.check_reachable()
 
     known = [] if stored is None else stored[list(_COLUMN_TYPES)].to_dict("records")
     stations: _Stations = {row["station"]: {str(k): v for k, v in row.items()} for row in known}
     active = lists[ACTIVE_STATIONS]
-    with_feed = _in_folder(source.folder) if source.folder else {}
+    with_feed = _in_folder(client.folder) if client.folder else {}
     for station, has_feed in with_feed.items():
         stations.setdefault(station, _describe(station, Element("station"), has_feed))
     for path in reversed(paths):  # the active list has the newer positions
@@ -78,17 +65,17 @@ def fetch_stations(
     rows = [stations[station] for station in sorted(stations)]
     table = pd.DataFrame(rows, columns=list(_COLUMN_TYPES)).astype(_COLUMN_TYPES)
     problems = tuple(listed for listed in lists.values() if isinstance(listed, str))
-    return StationList(table, problems, source.is_simulated)
+    return StationList(table, problems, client.is_simulated)
 
 
-def _ask(source: Source, path: str) -> _Stations | str:
+def _ask(client: Client, path: str) -> _Stations | str:
     try:
-        root = source.ask(path, _judge_list, subject=path, attempts=3)
-    except CouldNotAskError as error:
-        return f"{source.address(path)}: {error}"
+        root = client.get(path, _judge_list, subject="stations")
+    except DownloadError as error:
+        return f"{client.address(path)}: {error}"
     if root is None:
-        return f"{source.address(path)}: no such file"
-    source.is_simulated |= root.get("simulated") == "true"
+        return f"{client.address(path)}: no such file"
+    client.is_simulated |= root.get("simulated") == "true"
     # The attribute dart="y" marks only those that report at the moment.
     entries = {
         element.get("id", "").strip().upper(): element
@@ -96,7 +83,7 @@ def _ask(source: Source, path: str) -> _Stations | str:
         if element.get("type") == "dart"
     }
     stations = {s: _describe(s, element) for s, element in entries.items() if is_station_id(s)}
-    return stations or f"{source.address(path)}: it lists no DART station"
+    return stations or f"{client.address(path)}: it lists no DART station"
 
 
 def _judge_list(reply: Reply) -> Element | None:
@@ -104,15 +91,15 @@ def _judge_list(reply: Reply) -> Element | None:
         return None
     text = unpacked(reply)
     if len(text) > MAX_LIST_BYTES:
-        raise CouldNotAskError(f"larger than the limit of {MAX_LIST_BYTES // MEBIBYTE} MiB")
+        raise DownloadError(f"larger than the limit of {MAX_LIST_BYTES // MEBIBYTE} MiB")
     try:
         root: Element = fromstring(text.lstrip())
     except DefusedXmlException as error:
-        raise CouldNotAskError("it declares XML entities, which are never expanded") from error
+        raise DownloadError("it declares XML entities, which are never expanded") from error
     except (ParseError, ValueError, LookupError) as error:
-        raise PassingError("it is not readable XML") from error
+        raise TransientError("it is not readable XML") from error
     if root.tag != "stations":
-        raise PassingError("it is not a list of stations")
+        raise TransientError("it is not a list of stations")
     return root
 
 

@@ -18,7 +18,7 @@ from socketserver import TCPServer
 
 from tasks.sources.ndbc.loopback.faults import NOT_FOUND, Fault, Response, spoil
 from tasks.sources.ndbc.loopback.site import Page, Site, folder_page
-from tasks.sources.ndbc.transport import SIMULATED_HEADER
+from tasks.sources.transport import SIMULATED_HEADER
 from tideeof.simulation import SimulatedBuoy
 
 _POLL_S = 0.02  # how soon the server notices that it is to stop

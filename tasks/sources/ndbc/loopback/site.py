@@ -9,9 +9,9 @@ from pathlib import Path
 from urllib.parse import parse_qsl
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from storage.spans import Span, month_span, months_of, year_span
 from tasks.sources.ndbc import addresses
 from tasks.sources.ndbc.addresses import FEED_LENGTH, MONTH_CODES, MONTH_FOLDERS, SHORT_FEED_LENGTH
-from tasks.sources.ndbc.spans import Span, month_span, months_of, year_span
 from tideeof.simulation import SimulatedBuoy, ndbc_text
 
 YEARLY_FILE_DELAY = timedelta(days=31)  # all January, last year has monthly files only
@@ -78,7 +78,10 @@ class Site:
     def _range(self, query: dict[str, str]) -> bytes:
         try:
             (buoy,) = (buoy for buoy in self.buoys if buoy.station == query["station"])
-            numbers = [int(query[name]) for name in _RANGE_FIELDS]
+            if "start" in query:
+                numbers = [int(n) for side in ("start", "end") for n in query[side].split("-")]
+            else:
+                numbers = [int(query[name]) for name in _RANGE_FIELDS]
             start, last = (
                 datetime(year, month, day, tzinfo=UTC)
                 for year, month, day in (numbers[:3], numbers[3:])

@@ -1,17 +1,19 @@
 """A sound server: everything arrives, and nothing is asked for needlessly."""
 
-import pickle
 from dataclasses import replace
 from datetime import timedelta
+from http import HTTPStatus
 
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tasks.sources.ndbc import Source, Span, addresses, fetch_recent, fetch_span, parse_download
-from tasks.sources.ndbc.loopback import Fault, simulated_server, write_site
+from tasks.sources import Span, open_source, parse_download
+from tasks.sources.ndbc import addresses
+from tasks.sources.ndbc.loopback import Fault, Response, simulated_server, write_site
 from tests.ndbc import BUOY, DAY, FEED, NOW, SHORT_FEED, Nights, quick_source, utc
 from tideeof.errors import TideeofError
 from tideeof.simulation import Glitch, Trigger, ndbc_text
+from tideeof.simulation.text import HEADER
 
 
 def test_nights_take_the_long_feed_once_then_the_short_one(nights):
@@ -113,7 +115,7 @@ def test_an_empty_year_costs_few_requests_and_is_not_asked_again(server):
     nights = Nights(server, start=utc(2015, 1, 1))
     fetched = nights.run(end=utc(2017, 1, 1))
     assert fetched.no_data == (Span(utc(2015, 1, 1), utc(2017, 1, 1)),)
-    assert len(nights.asked) == 2 * 3 + 1
+    assert len(nights.asked) == 2 * 4 + 1  # The file, two forms of a query, the rest; the feed
     nights.run(end=utc(2017, 1, 1))
     assert nights.asked == []
 
@@ -161,20 +163,20 @@ def test_a_folder_and_its_server_give_the_same(tmp_path):
     write_site([BUOY], tmp_path, span[0], NOW)
     with simulated_server(tmp_path) as server:
         for location in (tmp_path, tmp_path.as_uri(), server.url):
-            with pickle.loads(pickle.dumps(quick_source(location))) as source:
-                fetched = fetch_span(source, "99001", span, now=NOW)
-                absent = fetch_span(source, "12345", span, now=NOW)
+            with open_source(location) as source:
+                fetched = source.fetch_span("99001", span, now=NOW)
+                absent = source.fetch_span("12345", span, now=NOW)
             assert_frame_equal(fetched.record, BUOY.record(*span, known_at=NOW))
             assert (absent.no_data, absent.failed, absent.problems) == ((Span(*span),), (), ())
 
 
 def test_watching_costs_one_request(server):
-    with quick_source(server.url) as source:
-        first = fetch_recent(source, "99001", now=NOW)
-        second = fetch_recent(source, "99001", now=NOW + timedelta(minutes=5), notes=first.notes)
+    with open_source(server.url) as source:
+        first = source.fetch_recent("99001", now=NOW)
+        second = source.fetch_recent("99001", now=NOW + timedelta(minutes=5), notes=first.notes)
         assert [request.status for request in server.requests] == [200, 304]
         server.inject("5day", Fault.NOT_FOUND)
-        assert_frame_equal(fetch_recent(source, "99001", now=NOW).record, first.record)
+        assert_frame_equal(source.fetch_recent("99001", now=NOW).record, first.record)
     assert second.downloads == second.no_data == ()
 
 
@@ -182,17 +184,47 @@ def test_a_real_feed_is_found_by_a_backfill_years_later(corpus):
     span = (utc(2018, 1, 1), utc(2019, 1, 1))
     with simulated_server(corpus / "ndbc") as server:
         for location in (corpus / "ndbc", server.url):
-            with quick_source(location) as source:
-                assert len(fetch_span(source, "41421", span, now=NOW).record) == 4321
+            with open_source(location) as source:
+                assert len(source.fetch_span("41421", span, now=NOW).record) == 4321
 
 
 @pytest.mark.parametrize("station", ["../x", "a/b", "1&x=2", "", "99001\n", "\u0663", "1" * 17])
 def test_a_station_id_never_escapes(server, station):
     with pytest.raises(TideeofError, match="not a station id"):
-        fetch_span(Source(server.url), station, (NOW - DAY, NOW), now=NOW)
+        quick_source(server.url).fetch_span(station, (NOW - DAY, NOW), now=NOW)
     assert server.requests == []
 
 
 def test_addresses():
     assert addresses.monthly_file("46D04", 2020, 12) == "data/dart/Dec/46d04c2020.txt.gz"
     assert addresses.yearly_file("5401000", 2020) == "data/historical/dart/5401000t2020.txt.gz"
+
+
+@pytest.mark.parametrize(
+    "refusal", [Fault.NOT_FOUND, Fault.UNABLE, Fault.HEADER_ONLY, Response(HTTPStatus.BAD_REQUEST)]
+)
+def test_the_documented_range_query_is_the_fallback_and_is_then_kept(server, refusal):
+    server.inject("startyear", refusal)
+    server.inject("data/dart", Fault.NOT_FOUND)
+    nights = Nights(server, start=utc(2021, 5, 20))
+    assert nights.run().failed == ()
+    assert [path.partition("&")[2][:31] for path, _ in nights.asked if "?" in path] == [
+        "startyear=2021&startmonth=5&sta",
+        "start=2021-05-20&end=2021-05-31",
+        "start=2021-06-01&end=2021-06-25",
+    ]
+    nights.assert_complete()
+
+
+@pytest.mark.parametrize(
+    "preamble", [b"", b"station 99001\nstartyear 2015\n\n", b"end 2015-01-31\n"]
+)
+@pytest.mark.parametrize(
+    "header", [b"#YY  MM DD hh mm ss T HEIGHT (meters)\n", b"T HEIGHT (meters)", HEADER]
+)
+def test_a_range_reply_with_a_header_alone_is_an_empty_one(server, preamble, header):
+    server.inject("historical", Fault.NOT_FOUND)
+    server.inject("dart_data", preamble + header)
+    january = Span(utc(2015, 1, 1), utc(2015, 2, 1))
+    fetched = Nights(server, start=january.start).run(end=january.end)
+    assert (fetched.settled, fetched.problems) == ((january,), ())

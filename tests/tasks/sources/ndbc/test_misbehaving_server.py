@@ -7,16 +7,10 @@ from http import HTTPStatus
 
 import pytest
 
-from tasks.sources.ndbc import (
-    Source,
-    SourceUnreachableError,
-    fetch_span,
-    fetch_stations,
-    replies,
-    transport,
-)
+from tasks.sources import SourceUnreachableError, open_source, transport
+from tasks.sources.client import ATTEMPTS
+from tasks.sources.ndbc import replies
 from tasks.sources.ndbc.loopback import Fault, Response
-from tasks.sources.ndbc.source import ATTEMPTS
 from tests.ndbc import BUOY, DAY, FEED, NOW, Nights, quick_source, utc
 from tideeof.errors import TideeofError
 from tideeof.simulation import ndbc_text
@@ -53,9 +47,10 @@ def test_a_bad_night_is_made_up_for(nights, fault):
     nights.assert_complete()
 
 
-def test_a_range_reply_cut_at_a_line_end_is_completed_later(nights):
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_range_reply_cut_at_a_line_end_is_completed_later(nights, pack):
     nights.run()
-    nights.server.inject("dart_data", ndbc_text(BUOY.record(NOW - 2 * DAY, NOW + DAY)))
+    nights.server.inject("dart_data", pack(ndbc_text(BUOY.record(NOW - 2 * DAY, NOW + DAY))))
     nights.server.inject("data/dart", Fault.NOT_FOUND)
     nights.run(56 * DAY)
     nights.server.heal()
@@ -99,7 +94,7 @@ def test_retry_after_is_honoured(nights, fault):
     assert second.monotonic_s - first.monotonic_s >= 1
 
 
-def test_a_long_retry_after_ends_the_visit(nights):
+def test_a_long_retry_after_leaves_the_station_to_a_later_run(nights):
     nights.server.inject("", Fault.TOO_MANY_REQUESTS, retry_after=3600)
     assert "wait 3600 s" in nights.run().problems[0]
     assert len(nights.asked) == 1
@@ -147,8 +142,8 @@ def test_a_refusing_host_is_found_out_once_and_no_password_is_shown():
         bound.bind(("127.0.0.1", 0))
         source = quick_source(f"http://me:secret@127.0.0.1:{bound.getsockname()[1]}/")
         with pytest.raises(SourceUnreachableError, match="tideeof demo") as caught:
-            fetch_stations(source)
-        fetched = fetch_span(source, "99001", LAST_DAY, now=NOW)
+            source.list_stations()
+        fetched = source.fetch_span("99001", LAST_DAY, now=NOW)
     assert fetched.failed
     assert "unreachable" in fetched.problems[0]
     assert "secret" not in f"{caught.value} {fetched.problems}"
@@ -158,9 +153,9 @@ def test_a_refusing_host_is_found_out_once_and_no_password_is_shown():
 def test_a_dead_server_is_not_asked_about_every_station(server, fault, most):
     server.inject("", fault)
     source = quick_source(server.url, timeout_s=0.3 if fault is Fault.STALL else 20)
-    assert len(fetch_stations(source).problems) == 2
+    assert len(source.list_stations().problems) == 2
     with ThreadPoolExecutor(4) as pool:
-        results = pool.map(lambda n: fetch_span(source, str(n), LAST_DAY, now=NOW), range(74))
+        results = pool.map(lambda n: source.fetch_span(str(n), LAST_DAY, now=NOW), range(74))
         assert all(fetched.failed for fetched in results)
     assert len(server.requests) <= most
     with pytest.raises(SourceUnreachableError):
@@ -170,8 +165,8 @@ def test_a_dead_server_is_not_asked_about_every_station(server, fault, most):
 def test_a_silent_server_costs_a_night_two_timeouts(server):
     server.inject("", Fault.STALL)
     source = quick_source(server.url, timeout_s=0.3)
-    fetch_stations(source, with_retired=False)
-    assert fetch_span(source, "99001", LAST_DAY, now=NOW).failed
+    source.list_stations(with_retired=False)
+    assert source.fetch_span("99001", LAST_DAY, now=NOW).failed
     assert len(server.requests) <= 2
     with pytest.raises(SourceUnreachableError):
         source.check_reachable()
@@ -179,24 +174,24 @@ def test_a_silent_server_costs_a_night_two_timeouts(server):
 
 def test_broken_stations_do_not_stop_a_sound_one(server):
     server.inject("broken", Fault.RESET)
-    with quick_source(server.url) as source:
-        fetch_stations(source)
+    with open_source(server.url) as source:
+        source.list_stations()
         for number in range(5):
-            assert fetch_span(source, f"broken{number}", LAST_DAY, now=NOW).failed
-        assert fetch_span(source, "99001", LAST_DAY, now=NOW).downloads
+            assert source.fetch_span(f"broken{number}", LAST_DAY, now=NOW).failed
+        assert source.fetch_span("99001", LAST_DAY, now=NOW).downloads
 
 
 def test_a_missing_folder_is_unreachable(tmp_path):
     with pytest.raises(SourceUnreachableError, match="neither a folder"):
-        fetch_stations(Source(tmp_path / "absent"))
+        quick_source(tmp_path / "absent").list_stations()
 
 
 def test_an_unreadable_file_in_a_folder_is_a_failure(tmp_path):
     (tmp_path / FEED).mkdir(parents=True)
-    assert fetch_span(Source(tmp_path), "99001", LAST_DAY, now=NOW).failed
+    assert quick_source(tmp_path).fetch_span("99001", LAST_DAY, now=NOW).failed
 
 
 @pytest.mark.parametrize("location", ["", "ftp://127.0.0.1", "http://", "http://[", "a\nb"])
 def test_a_malformed_source_is_refused(location):
     with pytest.raises(TideeofError, match="unusable"):
-        Source(location)
+        quick_source(location)

@@ -3,7 +3,6 @@ from dataclasses import replace
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tasks.sources.ndbc import Source, fetch_stations
 from tasks.sources.ndbc.loopback import Fault
 from tests.ndbc import DAY, FEED, NOW, OTHER, quick_source
 
@@ -13,7 +12,7 @@ ENTITIES = b"""<?xml version="1.0"?><!DOCTYPE stations [<!ENTITY a "expanded">]>
 
 def test_retired_stations_are_listed_and_simulated_ones_say_so(server):
     server.buoys[1] = replace(OTHER, retired=NOW - DAY)
-    listed = fetch_stations(quick_source(server.url))
+    listed = quick_source(server.url).list_stations()
     assert listed.table.is_active.tolist() == [True, False]
     assert listed.table.longitude.tolist() == [-160, -160]
     assert listed.is_simulated
@@ -28,9 +27,9 @@ def test_retired_stations_are_listed_and_simulated_ones_say_so(server):
 @pytest.mark.parametrize("path", ["activestations", "metadata", ".xml"])
 def test_an_unreadable_list_leaves_the_stored_one(server, path, outcome):
     server.buoys[1] = replace(OTHER, retired=NOW - DAY)
-    stored = fetch_stations(quick_source(server.url)).table
+    stored = quick_source(server.url).list_stations().table
     server.inject(path, outcome)
-    listed = fetch_stations(quick_source(server.url), stored)
+    listed = quick_source(server.url).list_stations(stored)
     assert len(listed.problems) == (2 if path == ".xml" else 1)
     assert_frame_equal(listed.table, stored)
 
@@ -43,14 +42,14 @@ def test_odd_entries_and_unlisted_files(tmp_path):
     )
     (tmp_path / FEED).parent.mkdir(parents=True)
     (tmp_path / FEED).touch()
-    table = fetch_stations(Source(tmp_path)).table
+    table = quick_source(tmp_path).list_stations().table
     assert table.station.tolist() == ["46D04", "99001"]
     assert table.name[0] == "A <b>"
     assert table[["latitude", "longitude"]].isna().all(axis=None)
 
 
 def test_the_real_lists(corpus):
-    listed = fetch_stations(Source(corpus / "ndbc"))
+    listed = quick_source(corpus / "ndbc").list_stations()
     table = listed.table.set_index("station")
     assert (table.is_active.sum(), listed.problems, listed.is_simulated) == (74, (), False)
     assert table.loc["54401", ["longitude", "is_active"]].tolist() == [-173.155, False]

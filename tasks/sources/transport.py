@@ -1,6 +1,5 @@
 """One attempt at one file, over HTTP or from a folder, bounded in time and in size."""
 
-import ipaddress
 import threading
 import time
 from contextlib import suppress
@@ -8,15 +7,25 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
-from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import urljoin, urlsplit
 
 import requests
 import urllib3.exceptions
 
+from tasks.sources.connections import Session
+from tasks.sources.errors import (
+    DownloadError,
+    NoConnectionError,
+    NoReplyError,
+    OutageError,
+    RefusedError,
+    RejectedError,
+    StalledError,
+    TransientError,
+)
+from tasks.sources.locations import masked
 from tideeof.records.limits import MEBIBYTE
-from tideeof.records.options import quoted
 
 MAX_DOWNLOAD_BYTES = 32 * MEBIBYTE  # ten event-rich years as plain text
 CONNECT_TIMEOUT_S = 5.0
@@ -26,6 +35,12 @@ _LONGEST_TRANSFER_S = 300.0
 _MAX_REDIRECTS = 4
 _CHUNK_BYTES = 2**16
 _BUSY = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+_REFUSED = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
+_UNUSABLE_PROXY = (
+    requests.exceptions.InvalidProxyURL,
+    requests.exceptions.InvalidSchema,
+    urllib3.exceptions.ProxySchemeUnknown,
+)
 
 
 @dataclass(frozen=True)
@@ -44,30 +59,6 @@ class Reply:
     is_simulated: bool = False
 
 
-class CouldNotAskError(Exception):
-    """No usable answer came. This never means that there is no data."""
-
-
-class PassingError(CouldNotAskError):
-    """Another attempt may go better, after `retry_after_s` if the server named a wait."""
-
-    def __init__(self, cause: str, retry_after_s: float = 0.0) -> None:
-        super().__init__(cause)
-        self.retry_after_s = retry_after_s
-
-
-class NoReplyError(PassingError):
-    """The connection broke or fell silent."""
-
-
-class StalledError(NoReplyError):
-    """The time ran out."""
-
-
-class NoConnectionError(NoReplyError):
-    """The host is unknown, refuses connections or cannot be trusted."""
-
-
 def read_file(folder: Path, path: str, known: Validators) -> Reply:
     if "?" in path:  # a folder runs no script
         return Reply(HTTPStatus.NOT_FOUND)
@@ -82,18 +73,7 @@ def read_file(folder: Path, path: str, known: Validators) -> Reply:
     except (FileNotFoundError, NotADirectoryError):
         return Reply(HTTPStatus.NOT_FOUND)
     except OSError as error:
-        raise CouldNotAskError(error.strerror or "the file cannot be read") from error
-
-
-class Session(requests.Session):
-    def __init__(self, url: str) -> None:
-        super().__init__()
-        self.headers["User-Agent"] = f"tideeof/{version('tideeof')} (DART detiding pipeline)"
-        self.headers["Accept-Encoding"] = "gzip"
-        self.trust_env = not _is_loopback(urlsplit(url).hostname or "")  # no proxy reaches it
-
-    def get_redirect_target(self, resp: requests.Response) -> None:
-        """Redirects are followed in `_Transfer`, since requests would read their bodies whole."""
+        raise DownloadError(error.strerror or "the file cannot be read") from error
 
 
 def request(session: Session, url: str, known: Validators, timeout_s: float) -> Reply:
@@ -110,7 +90,8 @@ def request(session: Session, url: str, known: Validators, timeout_s: float) -> 
         transfer.join(left_s)
     if isinstance(transfer.outcome, Reply):
         return transfer.outcome
-    raise _explained(transfer.outcome, timeout_s) from transfer.outcome
+    # The library's own error may quote a proxy's password or a query's token.
+    raise _explained(transfer.outcome, timeout_s) from None
 
 
 class _Transfer(threading.Thread):
@@ -147,19 +128,21 @@ class _Transfer(threading.Thread):
                 return response
             response.close()
             url = _redirected(url, response.headers["Location"])
-        raise CouldNotAskError("too many redirects")
+        raise DownloadError("too many redirects")
 
     def _read(self, response: requests.Response) -> Reply:
         status, headers = response.status_code, response.headers
         simulated = SIMULATED_HEADER in headers
         if status in _BUSY or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
-            raise PassingError(f"HTTP {status}", _seconds_to_wait(response))
+            raise OutageError(f"HTTP {status}", _seconds_to_wait(response))
+        if status in _REFUSED:
+            raise RefusedError(f"HTTP {status}", _seconds_to_wait(response))
         if status == HTTPStatus.NOT_MODIFIED and self.known != Validators():
             response.raw.drain_conn()
             return Reply(HTTPStatus.NOT_MODIFIED, is_simulated=simulated)
         missing = status in (HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
-        if not missing and status != HTTPStatus.OK:
-            raise CouldNotAskError(f"HTTP {status}")
+        if not missing and status not in (HTTPStatus.OK, HTTPStatus.NO_CONTENT):
+            raise RejectedError(f"HTTP {status}")
 
         # An error page is read too, so that the connection can be used again.
         _check_size(response.raw.length_remaining or 0)
@@ -169,7 +152,7 @@ class _Transfer(threading.Thread):
             if self._abandoned:
                 raise StalledError("abandoned")
         if response.raw.length_remaining:
-            raise PassingError("the reply was cut off")
+            raise TransientError("the reply was cut off")
         if missing:
             return Reply(HTTPStatus.NOT_FOUND, is_simulated=simulated)
         # A file changed in this very second may change again under the same date.
@@ -181,14 +164,14 @@ class _Transfer(threading.Thread):
 
 def _check_size(size: int) -> None:
     if size > MAX_DOWNLOAD_BYTES:
-        raise CouldNotAskError(f"larger than the limit of {MAX_DOWNLOAD_BYTES // MEBIBYTE} MiB")
+        raise DownloadError(f"larger than the limit of {MAX_DOWNLOAD_BYTES // MEBIBYTE} MiB")
 
 
 def _redirected(url: str, location: str) -> str:
     target = urljoin(url, location)
     old, new = urlsplit(url), urlsplit(target)
     if new.hostname != old.hostname or new.scheme not in (old.scheme, "https"):
-        raise CouldNotAskError(f"redirected to {quoted(target, 80)}; if you trust it, use it")
+        raise DownloadError(f"redirected to {masked(target)[:80]!r}; if you trust it, use it")
     return target
 
 
@@ -206,15 +189,19 @@ def _seconds_to_wait(response: requests.Response) -> float:
 
 
 def _explained(error: Exception, timeout_s: float) -> Exception:
-    if isinstance(error, CouldNotAskError):
+    if isinstance(error, DownloadError):
         return error
     reason = getattr(error.args[0], "reason", None) if error.args else None
     if isinstance(reason, urllib3.exceptions.NameResolutionError):
         return NoConnectionError("its name cannot be resolved")
     if isinstance(error, requests.exceptions.SSLError):
-        return NoConnectionError("no trusted TLS connection")
+        return NoConnectionError("no trusted TLS connection (SSL_CERT_FILE names other roots)")
     if isinstance(error, requests.exceptions.ProxyError):
         return NoConnectionError("the proxy does not connect to it")
+    if isinstance(error, _UNUSABLE_PROXY):
+        return NoConnectionError("the proxy's address is unusable")
+    if type(error) is OSError and "TLS CA" in str(error):  # requests has no class for it
+        return NoConnectionError(str(error))
     if isinstance(reason, urllib3.exceptions.ConnectTimeoutError):  # a refusal is one too
         return NoConnectionError("no connection could be made")
     if isinstance(error, requests.Timeout | urllib3.exceptions.TimeoutError):
@@ -222,12 +209,5 @@ def _explained(error: Exception, timeout_s: float) -> Exception:
     if isinstance(error, requests.ConnectionError | urllib3.exceptions.HTTPError):
         return NoReplyError("the connection broke off")
     if isinstance(error, OSError | ValueError):  # all else that requests and its parsers raise
-        return CouldNotAskError(f"an unusable reply ({type(error).__name__})")
+        return DownloadError(f"an unusable reply ({type(error).__name__})")
     return error
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -1,19 +1,21 @@
-"""One station's turn at the source: what is still wanted, and what each reply has settled."""
+"""One station's span: what is still wanted of it, and what each reply has settled."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 
-from tasks.sources.ndbc.addresses import RANGE_SCRIPT
-from tasks.sources.ndbc.replies import Download, Nothing, judge_rows, rows_within
-from tasks.sources.ndbc.source import ATTEMPTS, SentAwayError, Source
-from tasks.sources.ndbc.spans import Span, overlap, subtract
-from tasks.sources.ndbc.transport import CouldNotAskError, Validators
+from storage.spans import Span, overlap, subtract
+from tasks.sources.client import Client
+from tasks.sources.errors import DownloadError, RateLimitedError
+from tasks.sources.ndbc.addresses import RANGE_SCRIPT, checked
+from tasks.sources.ndbc.replies import NoRows, judge_rows, rows_within
+from tasks.sources.source import Download, Notes
+from tasks.sources.transport import Validators
 from tideeof.records.decoding import GZIP_MAGIC
 
-Notes = dict[str, dict[str, str]]
+# The span that a reply covers, or why it has no rows, or None if the request failed.
+Answer = Span | NoRows | None
 
 _MOST_FAILURES = 2  # the preferred address and one fallback; then the station waits for a later run
 _SECOND = timedelta(seconds=1)
@@ -21,20 +23,26 @@ _SLOT = timedelta(minutes=15)
 _FEED_SLACK = timedelta(days=1)
 
 
-@dataclass
-class Visit:
-    source: Source
-    station: str
-    span: Span
-    now: datetime
-    wanted: list[Span]
-    notes: Notes
-    downloads: list[Download] = field(default_factory=list)
-    answered: list[Span] = field(default_factory=list)
-    doubtful: list[Span] = field(default_factory=list)
-    unasked: list[Span] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
-    failures: int = 0
+class Coverage:
+    def __init__(
+        self,
+        client: Client,
+        station: str,
+        span: Span,
+        now: datetime,
+        covered: Iterable[tuple[datetime, datetime]],
+        notes: Notes | None,
+    ) -> None:
+        self.client, self.station, self.now = client, checked(station), now.astimezone(UTC)
+        self.span = Span(span.start.astimezone(UTC), min(span.end, now + _SECOND).astimezone(UTC))
+        self.wanted = subtract([self.span], covered)
+        self.notes = {name: dict(note) for name, note in (notes or {}).items()}
+        self.downloads: list[Download] = []
+        self.answered: list[Span] = []
+        self.doubtful: list[Span] = []
+        self.unasked: list[Span] = []
+        self.problems: list[str] = []
+        self._failures = 0
 
     def wants(self, period: Span) -> bool:
         return bool(overlap(self.wanted, period))
@@ -46,53 +54,55 @@ class Visit:
         *,
         feed_length: timedelta | None = None,
         optional: bool = False,
-    ) -> Span | Nothing | None:
-        """Fetch a path meant to hold `period`. Gives the span it answers; None if it failed.
+    ) -> Answer:
+        """Fetch a path meant to hold `period`.
 
         A feed's name does not say which days it holds, so it answers from its first row to its
         last. An `optional` path has a fallback that holds the same, so its failure is not one.
         """
-        if self.failures >= _MOST_FAILURES:
+        if self._failures >= _MOST_FAILURES:
             self.unasked.append(period)
             return None
         is_query = path.startswith(RANGE_SCRIPT)
         taken = self.span if feed_length else period.within(self.span)
         note = self.notes.get(path, {})
         try:
-            reply, verdict = self.source.ask(
+            reply, verdict = self.client.get(
                 path,
                 lambda reply: (reply, judge_rows(reply, self.station, is_query)),
                 subject=self.station,
                 known=self._validators(note, taken),
-                attempts=1 if optional else ATTEMPTS,
+                retry=not optional,
             )
-        except CouldNotAskError as error:
-            if optional and not isinstance(error, SentAwayError):
+        except DownloadError as error:
+            if optional and not isinstance(error, RateLimitedError):
                 return None
-            self.failures += _MOST_FAILURES if isinstance(error, SentAwayError) else 1
-            self.problems.append(f"{self.source.address(path)}: {error}")
+            self._failures += _MOST_FAILURES if isinstance(error, RateLimitedError) else 1
+            self.problems.append(f"{self.client.address(path)}: {error}")
             self.unasked.append(period)
             return None
 
-        if verdict is Nothing.UNCHANGED:
+        if verdict is NoRows.UNCHANGED:
             return self._answer(_read_span(note["answers"]))
-        if isinstance(verdict, Nothing):
-            return self._nothing(verdict, period)
+        if isinstance(verdict, NoRows):
+            return self._no_rows(verdict, period)
         times = (verdict.record if feed_length else rows_within(verdict.record, period))["time"]
         if times.empty:
-            return self._nothing(Nothing.DOUBTFUL, period)
+            return self._no_rows(NoRows.DOUBTFUL, period)
 
         held = Span(times.iloc[0].to_pydatetime(), times.iloc[-1].to_pydatetime() + _SECOND)
         answers = _feed_extent(times, feed_length) if feed_length else period
-        if not (feed_length or self.source.folder or reply.body.startswith(GZIP_MAGIC)):
-            # Plain text that stops at a line's end may have been cut there.
+        # Text that stops at a line's end may have been cut there, also before it was packed for
+        # the journey. Only the checksum of a stored gzip file vouches for the whole.
+        is_whole = self.client.folder or (path.endswith(".gz") and reply.body[:2] == GZIP_MAGIC)
+        if not (feed_length or is_whole):
             answers = Span(held.start - _SLOT, held.end + _SLOT).within(period)
             self.doubtful += subtract([period], [answers])
         if answers.end > self.now:  # still growing, so it vouches for nothing after its last row
             answers = Span(answers.start, min(answers.end, held.end))
         rows = rows_within(verdict.record, taken)
         if len(rows):
-            address, received = self.source.address(path), datetime.now(UTC)
+            address, received = self.client.address(path), datetime.now(UTC)
             download = Download(address, received, reply.body, taken, rows, verdict.damaged_lines)
             self.downloads.append(download)
             if not is_query:
@@ -104,8 +114,8 @@ class Visit:
         self.wanted = subtract(self.wanted, [span])
         return span
 
-    def _nothing(self, verdict: Nothing, period: Span) -> Nothing:
-        if verdict is Nothing.DOUBTFUL:
+    def _no_rows(self, verdict: NoRows, period: Span) -> NoRows:
+        if verdict is NoRows.DOUBTFUL:
             self.doubtful.append(period)
         return verdict
 
@@ -116,7 +126,7 @@ class Visit:
             unseen = subtract([_read_span(note["held"]).within(taken)], [_read_span(note["taken"])])
         except (KeyError, ValueError):
             return None
-        if unseen or note.get("source") != self.source.location:
+        if unseen or note.get("source") != self.client.location:
             return None
         return Validators(note.get("last_modified") or None, note.get("etag") or None)
 
@@ -124,7 +134,7 @@ class Visit:
         self, path: str, validators: Validators, answers: Span, held: Span, taken: Span
     ) -> None:
         self.notes[path] = {
-            "source": self.source.location,
+            "source": self.client.location,
             "last_modified": validators.last_modified or "",
             "etag": validators.etag or "",
             "answers": _write_span(answers),

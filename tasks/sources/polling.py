@@ -1,0 +1,129 @@
+"""Which stations a poll asks for, and what the source has said of being polled.
+
+Each poll is a new process, so both are kept in the archive.
+"""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime, timedelta
+
+import numpy as np
+from pydantic import AwareDatetime, BaseModel
+
+from storage.archive import Archive
+from storage.errors import DamagedFileError
+from storage.files import read_model
+from tasks.sources.errors import DownloadError, RefusedError
+from tasks.sources.source import Source
+
+QUIET_INTERVAL = timedelta(minutes=30)  # A quiet buoy sends new data only every six hours.
+# A buoy in event mode reports at least hourly, and a wave's trains go on for hours.
+ACTIVE_FOR = timedelta(hours=3)
+NEAR_KM = 3000.0  # Four hours of a tsunami's travel, and about the widest gap in the network.
+PAUSE_IF_FORBIDDEN = timedelta(hours=1)
+LONGEST_PAUSE = timedelta(days=1)  # A mistaken Retry-After must not end the watch for good.
+_EARTH_RADIUS_KM = 6371.0
+_QUIET_SAMPLING_S = 900
+
+
+class _Pause(BaseModel):
+    since: AwareDatetime
+    until: AwareDatetime
+    cause: str
+
+
+class _State(BaseModel):
+    source: str
+    polled_at: dict[str, AwareDatetime] = {}
+    pause: _Pause | None = None
+    station_pauses: dict[str, _Pause] = {}
+
+
+class PollSchedule:
+    def __init__(self, archive: Archive, source: Source, now: datetime) -> None:
+        self._archive, self._source, self._now = archive, source, now
+        self._path = archive.root / "state" / "polls.json"
+        self._state = _State(source=source.location)
+        with suppress(DamagedFileError):  # It costs one poll of every station.
+            stored = read_model(self._path, _State)
+            if stored and stored.source == source.location:
+                self._state = stored
+
+    @property
+    def pause(self) -> str | None:
+        """Why nothing may be asked of the source now, if that is so."""
+        if (pause := self._state.pause) and self._holds(pause):
+            return f"not polling until {pause.until:%Y-%m-%d %H:%M} UTC, after {pause.cause}"
+        return None
+
+    def due(self, stations: Iterable[str], *, all_urgent: bool = False) -> tuple[str, ...]:
+        """Those in event mode or near a disturbance, and the quiet ones whose turn has come."""
+        pauses = self._state.station_pauses
+        allowed = [s for s in stations if not (s in pauses and self._holds(pauses[s]))]
+        urgent = set(allowed) if all_urgent else self._urgent()
+        return tuple(s for s in allowed if s in urgent or self._has_its_turn(s))
+
+    def save(self) -> None:
+        state, outcomes = self._state, self._source.last_errors
+        is_all_refused = all(isinstance(error, RefusedError) for error in outcomes.values())
+        for subject, error in outcomes.items():
+            if error is None:
+                state.polled_at[subject] = self._now
+                state.station_pauses.pop(subject, None)
+            elif error.retry_after_s or (is_all_refused and len(outcomes) > 1):
+                pause = self._pause_after(error)
+                state.pause = max(pause, state.pause or pause, key=lambda each: each.until)
+            elif isinstance(error, RefusedError):
+                state.station_pauses[subject] = self._pause_after(error)
+        if outcomes:
+            self._archive.folder.write_model(self._path, state)
+
+    def _holds(self, pause: _Pause) -> bool:
+        return pause.since <= self._now < pause.until
+
+    def _pause_after(self, error: DownloadError) -> _Pause:
+        wait_s = min(error.retry_after_s, LONGEST_PAUSE.total_seconds())
+        until = self._now + (timedelta(seconds=wait_s) or PAUSE_IF_FORBIDDEN)
+        return _Pause(since=self._now, until=until, cause=str(error))
+
+    def _has_its_turn(self, station: str) -> bool:
+        """Turns are staggered, so that of several buoys near a source one is polled soon."""
+        last, interval_s = self._state.polled_at.get(station), QUIET_INTERVAL.total_seconds()
+
+        def turn(moment: datetime) -> float:
+            return (moment.timestamp() + zlib.crc32(station.encode())) // interval_s
+
+        return last is None or turn(last) != turn(self._now)
+
+    def _urgent(self) -> set[str]:
+        since = self._now - ACTIVE_FOR
+        try:
+            stations = self._archive.read_stations()
+            samples = self._archive.read_detided(start=since, end=self._now)
+            events = self._archive.read_events(start=since - timedelta(days=2), end=self._now)
+        except DamagedFileError:
+            return set(self._state.polled_at)
+        is_current = (events["end"] >= since) & events["classification"].isin(_AT_SEA)
+        in_event_mode = samples["station"][samples["interval_s"] < _QUIET_SAMPLING_S]
+        active = {*in_event_mode, *events["station"][is_current]}
+        latitude, longitude = np.radians(stations[["latitude", "longitude"]].to_numpy(float)).T
+        is_active = stations["station"].isin(active).to_numpy()
+        cosines = np.outer(np.sin(latitude), np.sin(latitude[is_active])) + np.outer(
+            np.cos(latitude), np.cos(latitude[is_active])
+        ) * np.cos(longitude[:, None] - longitude[is_active])
+        is_near = (cosines >= np.cos(NEAR_KM / _EARTH_RADIUS_KM)).any(axis=1)
+        return active | set(stations["station"][is_near])
+
+
+_AT_SEA = ("wave", "shaking", "unclear")
+
+
+@contextmanager
+def poll_schedule(archive: Archive, source: Source, now: datetime) -> Iterator[PollSchedule]:
+    """Poll inside this block, holding the archive's lock. The outcome is kept however it ends."""
+    schedule = PollSchedule(archive, source, now)
+    try:
+        yield schedule
+    finally:
+        schedule.save()

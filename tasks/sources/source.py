@@ -1,0 +1,96 @@
+"""What the pipeline asks of a source of records, and what it gets back."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Protocol
+
+import pandas as pd
+
+from storage.spans import Span
+from tasks.sources.errors import DownloadError
+from tideeof.records import merge_records
+
+MAX_CONNECTIONS = 4  # NDBC asks for a few at most.
+RECENT = timedelta(days=45)  # A source gives this much of a station in one request.
+
+# JSON that one fetch leaves for the next of the same station, such as HTTP's validators.
+Notes = dict[str, dict[str, str]]
+
+
+@dataclass(frozen=True)
+class StationList:
+    table: pd.DataFrame  # station, name, latitude, longitude, is_active; sorted by station
+    problems: tuple[str, ...]  # one line for each list that could not be read
+    is_simulated: bool
+
+
+@dataclass(frozen=True)
+class Download:
+    address: str
+    fetched_at: datetime
+    body: bytes  # as received, so perhaps gzip
+    span: Span  # the part that was asked for and may be believed
+    record: pd.DataFrame  # equal to parse_download(body, span)
+    damaged_lines: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """`settled`, `no_data` and `failed` lie within the span that was asked for."""
+
+    downloads: tuple[Download, ...]  # those with rows in the span; a later one wins a conflict
+    settled: tuple[Span, ...]  # need not be asked again: add them to `covered`
+    no_data: tuple[Span, ...]  # the source was asked and has nothing; it may not be settled yet
+    failed: tuple[Span, ...]  # the source could not be asked
+    problems: tuple[str, ...]  # one line for each address that failed, even if another served
+    notes: Notes  # keep them once the rows are stored
+
+    @property
+    def record(self) -> pd.DataFrame:
+        return merge_records(*(download.record for download in self.downloads))
+
+
+class Source(Protocol):
+    """Open one for each run, and share it among that run's threads."""
+
+    @property
+    def location(self) -> str:
+        """Its folder or address, with no password."""
+
+    @property
+    def is_simulated(self) -> bool:
+        """Known after the first reply."""
+
+    @property
+    def last_errors(self) -> Mapping[str, DownloadError | None]:
+        """How the last request for each station or list ended. None is success."""
+
+    def check_reachable(self) -> None:
+        """Raise SourceUnreachableError if the source has been given up. Makes no request."""
+
+    def list_stations(
+        self, stored: pd.DataFrame | None = None, *, with_retired: bool = True
+    ) -> StationList:
+        """The stored stations, brought up to date. None is ever dropped.
+
+        Raises SourceUnreachableError if no connection can be made.
+        """
+
+    def fetch_span(
+        self,
+        station: str,
+        span: tuple[datetime, datetime],
+        *,
+        now: datetime,
+        covered: Iterable[tuple[datetime, datetime]] = (),
+        notes: Notes | None = None,
+    ) -> Fetched:
+        """Fetch what `covered` lacks of the span. Trouble is reported, never raised.
+
+        Every row of a reply that lies in the span is returned, covered or not, so that
+        corrections arrive. Rows after `now` are ignored.
+        """
+
+    def fetch_recent(self, station: str, *, now: datetime, notes: Notes | None = None) -> Fetched:
+        """The last few days, as cheaply as the source allows."""
