@@ -1,6 +1,6 @@
 """`tideeof status` and `verify`. Neither starts Prefect."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
@@ -11,14 +11,18 @@ from flows.cli.tables import print_table
 from flows.monitoring.bars import terminal_bar
 from tideeof.errors import TideeofError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def status(*, archive: ArchiveFlag = None, stations: StationsFlag = None) -> None:
     """Show each station's health, latest sample, coverage and latest forecast, worst first.
 
+    The most recent tsunamis follow, with the ids that `tideeof export --tsunami` takes.
     Times are UTC. Coverage is the usable share of the seven days before the latest sample's.
     """
     from flows.monitoring.wording import moment
-    from tasks.maintenance.status import station_statuses
+    from tasks.maintenance.status import recent_tsunamis, station_statuses
 
     chosen = resolve_settings(stations=stations).stations
     store = existing_archive(archive)
@@ -42,11 +46,31 @@ def status(*, archive: ArchiveFlag = None, stations: StationsFlag = None) -> Non
             ),
         )
         print()
+    _print_tsunamis(recent_tsunamis(store, chosen or None))
     if without_data := [s.station for s in statuses if s not in shown]:
         print_labelled("No data", " ".join(without_data))
     if judged := [s.judged_at for s in statuses if s.judged_at is not None]:
         print_labelled("Health as of", f"{moment(max(judged))} UTC")
-    print_labelled("Archive", str(store.root))
+    print_labelled("Archive", store.location)
+
+
+def _print_tsunamis(tsunamis: "pd.DataFrame") -> None:
+    from flows.monitoring.wording import moment
+
+    magnitudes = tsunamis["magnitude"].map("M{:.1f}".format, na_action="ignore")
+    rows = [
+        (
+            row["tsunami_id"],
+            moment(row["first_arrival"]),
+            row["station_count"],
+            f"{abs(row['largest_m']):.3f} m at {row['largest_station']}",
+            " ".join(part for part in (magnitude, row["place"]) if isinstance(part, str)) or "-",
+        )
+        for row, magnitude in zip(tsunamis.to_dict("records"), magnitudes, strict=True)
+    ]
+    if rows:
+        print_table(("Tsunami", "First arrival", "Stations", "Largest", "Earthquake"), rows)
+        print()
 
 
 def verify(
@@ -56,9 +80,10 @@ def verify(
         bool, Parameter(help="Rebuild what is damaged or missing from the downloads in raw/.")
     ] = False,
 ) -> None:
-    """Check every file against its checksums, schema and key, and name what is damaged."""
+    """Check every file's checksums, schema, key and manifest row, and name what is damaged."""
     from flows.monitoring.wording import counted
     from flows.repair import repair as repair_archive
+    from storage.errors import shown
     from storage.overrides import FILE_NAME as OVERRIDES_FILE
     from tasks.maintenance.verify import verify as find_damage
 
@@ -71,14 +96,14 @@ def verify(
         unmended = {item.path for item in left}
         for item in damage:
             if item.path not in unmended:
-                print(one_line(f"repaired {item.path}: {item.cause}"))
+                print(one_line(f"repaired {shown(item.path)}: {item.cause}"))
         damage = left
     for item in damage:
-        print(one_line(f"damaged {item.path}: {item.cause}"))
+        print(one_line(f"damaged {shown(item.path)}: {item.cause}"))
     if damage:
         remedy = "restore from a backup" if repair else "run `tideeof verify --repair`"
         if all(item.path.name == OVERRIDES_FILE for item in damage):
             remedy = "correct that line"
         files = counted(len(damage), "damaged file")
-        raise TideeofError(f"{files}, the first {damage[0].path}; {remedy}")
-    tell(f"{store.root} is sound")
+        raise TideeofError(f"{files}, the first {shown(damage[0].path)}; {remedy}")
+    tell(f"{store.location} is sound")

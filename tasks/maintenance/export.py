@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from storage import Archive, overrides, schemas
 from storage.days import DAY, utc
+from storage.parquet import file_notes
 
 TABLES = {table.name: table for table in schemas.TABLES if table.dated_by}
 # A month of the whole network is some 20 MB, so any span exports in bounded memory.
@@ -34,7 +35,9 @@ class Selection:
 def own_paths(archive: Archive) -> list[Path]:
     """The files and folders that hold an archive's data. Anything else in it is the user's."""
     names = ["raw", "bases", "state", ".staging", archive.identity_path.name, overrides.FILE_NAME]
-    names += [t.name if t.dated_by else archive.path(t).name for t in schemas.TABLES]
+    names += [
+        t.name if t.dated_by else archive.path(t).name for t in (*schemas.TABLES, schemas.MANIFEST)
+    ]
     return [archive.root / name for name in names]
 
 
@@ -69,10 +72,7 @@ def write_csv(parts: Iterable[pd.DataFrame], file: IO[bytes], *, simulated: bool
 def write_parquet(
     parts: Iterable[pd.DataFrame], file: IO[bytes], table: schemas.Table, *, simulated: bool
 ) -> int:
-    notes = {"tideeof.format_version": str(schemas.FORMAT_VERSION), "tideeof.table": table.name}
-    schema = table.schema.with_metadata(
-        notes | ({"tideeof.simulated": "true"} if simulated else {})
-    )
+    schema = table.schema.with_metadata(file_notes(table, simulated=simulated))
     rows = 0
     with pq.ParquetWriter(pa.PythonFile(file, "w"), schema, compression="zstd") as writer:
         for part in parts:

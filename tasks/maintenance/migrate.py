@@ -7,26 +7,37 @@ where it stopped. A damaged file stays as it is, for `tideeof verify` to name.
 
 import logging
 import shutil
+from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
+
+import pyarrow as pa
 
 from storage import schemas
 from storage.archive import Archive, Identity
 from storage.errors import DamagedFileError
 from storage.manifest import update_manifest
 from storage.parquet import format_of
+from storage.schemas import EVENTS, FORMAT_VERSION
+from tasks.announce import load_announced, save_announced
+from tasks.maintenance.stored_events import events_from_residuals
 
 logger = logging.getLogger("tideeof.migration")
 
 
-def migrate(archive: Archive) -> bool:
-    """Returns whether there was anything to do. Only the lock's holder may call this."""
+def migrate(archive: Archive, *, check_files: bool = False) -> bool:
+    """Returns whether there was anything to do. Only the lock's holder may call this.
+
+    `check_files` also looks for single files of an older format, as restored from a backup.
+    """
     identity = archive.identity()
-    if identity.is_current:
+    if identity.is_current and not (check_files and _has_old_files(archive)):
         return False
-    logger.warning("Migrating %s to format %d", archive.location, schemas.FORMAT_VERSION)
+    logger.warning("Migrating %s to format %d; this is done once", archive.root, FORMAT_VERSION)
     _stamp(archive, identity.simulated, migrating=True)
     # Staged results have the old columns. Their days are still pending, and are computed again.
     shutil.rmtree(archive.root / ".staging", ignore_errors=True)
+    _find_events_again(archive)
     # stations.parquet comes last, since it tells the format if archive.json is lost.
     for table in reversed(schemas.TABLES):
         _rewrite(archive, table)
@@ -40,13 +51,41 @@ def _stamp(archive: Archive, simulated: bool | None, *, migrating: bool) -> None
     archive.folder.write_model(archive.identity_path, identity)
 
 
-def _rewrite(archive: Archive, table: schemas.Table) -> None:
-    """The same values, in the current format's columns and encodings."""
-    paths = archive.files(table)
-    for path in paths:
+def _old_files(archive: Archive, table: schemas.Table) -> Iterator[tuple[Path, pa.Table]]:
+    for path in archive.files(table):
         with suppress(DamagedFileError):
-            rows = archive.read(table, path)
-            if format_of(rows) < schemas.FORMAT_VERSION:
-                archive.write(table, path, rows, sync=False)
-    for folder in {path.parent for path in paths}:
+            if format_of(rows := archive.read(table, path)) < FORMAT_VERSION:
+                yield path, rows
+
+
+def _has_old_files(archive: Archive) -> bool:
+    return any(any(_old_files(archive, table)) for table in schemas.TABLES)
+
+
+def _rewrite(archive: Archive, table: schemas.Table) -> None:
+    """The same values, in the current format's encodings."""
+    for path, rows in _old_files(archive, table):
+        archive.write(table, path, rows, sync=False)
+    for folder in {path.parent for path in archive.files(table)}:
         archive.folder.sync(folder)
+
+
+def _find_events_again(archive: Archive) -> None:
+    old = {path.stem: rows for path, rows in _old_files(archive, EVENTS)}
+    new = events_from_residuals(archive, old)
+    # Before the old rows go, since only they show what has not been announced yet.
+    announced = load_announced(archive)
+    for station, events in new.items():
+        told_until = announced.disturbed_until.get(station)
+        untold = [
+            event["onset"]
+            for event in old[station].to_pylist()
+            if event["classification"] != "glitch"
+            and (told_until is None or event["onset"] > told_until)
+        ]
+        history = [end for end in events["end"].to_pylist() if not untold or end < min(untold)]
+        if history:
+            announced.disturbed_until[station] = max(history[-1], told_until or history[-1])
+    save_announced(archive, announced)
+    for station, events in new.items():
+        archive.write(EVENTS, archive.path(EVENTS, station=station), events)

@@ -6,14 +6,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
+import pandas as pd
+
 from storage import Archive
 from tasks.products.health import dated_health
+from tideeof.core.samples import is_usable
 from tideeof.validation.health import STATUSES
 from tideeof.validation.pooling import pool
 
 # Coverage and the latest forecast are looked for in the week before the latest sample.
 LOOK_BACK = timedelta(days=7)
 _NEXT_DAY = timedelta(days=1)
+# Few enough to leave the stations on the screen. tsunamis.parquet has the others.
+RECENT_TSUNAMIS = 5
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,16 @@ def station_statuses(archive: Archive, stations: Sequence[str] | None) -> list[S
     return sorted(statuses, key=lambda s: (order.get(s.health, len(order)), s.station))
 
 
+def recent_tsunamis(archive: Archive, stations: Sequence[str] | None) -> pd.DataFrame:
+    """The newest first. With `stations`, those that one of them saw."""
+    tsunamis = archive.read_tsunamis()
+    if stations:
+        arrivals = archive.read_arrivals()
+        seen = arrivals[arrivals["station"].isin(stations) & (arrivals["status"] == "seen")]
+        tsunamis = tsunamis[tsunamis["tsunami_id"].isin(seen["tsunami_id"])]
+    return tsunamis.sort_values("first_arrival", ascending=False).head(RECENT_TSUNAMIS)
+
+
 def _recent_figures(
     archive: Archive, stations: Sequence[str]
 ) -> Iterator[tuple[str, tuple[datetime, float | None, datetime | None]]]:
@@ -65,7 +80,7 @@ def _recent_figures(
 def _latest_sample(archive: Archive, station: str) -> datetime | None:
     for year in reversed(archive.years(station)):
         rows = archive.read_observations(station, date(year, 1, 1), date(year + 1, 1, 1))
-        times = rows.loc[rows["qc_flag"] < 4, "time"]  # Neither failed nor missing.
+        times = rows.loc[is_usable(rows["qc_flag"], rows["height_m"]), "time"]
         if len(times):
             latest: datetime = times.max()
             return latest

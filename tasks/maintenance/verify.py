@@ -1,5 +1,6 @@
 """Check every file of an archive: checksums, schema, key, place, and that none is missing."""
 
+import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -7,14 +8,16 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from storage import schemas
 from storage.archive import Archive, Identity
 from storage.errors import DamagedFileError
-from storage.files import read_model, read_parquet
 from storage.ledger import Ledger, ledger_path, load_ledger, stations_with_ledgers
+from storage.manifest import checksums, read_manifest
 from storage.overrides import FILE_NAME, read_overrides
+from storage.parquet import decode_parquet
 from storage.raw import RawLog, logged_stations, parse_entry, read_body
 from storage.schemas import Table
 from storage.staging import days_of
@@ -44,7 +47,9 @@ def verify(archive: Archive) -> list[Damage]:
         except OSError as error:
             found.setdefault(path, error.strerror or str(error))
 
-    check(archive.identity_path, partial(read_model, archive.identity_path, Identity))
+    check(
+        archive.identity_path, partial(archive.folder.read_model, archive.identity_path, Identity)
+    )
     # The ledgers come first: whatever they promise was written before they said so.
     promises = _Promises(archive)
     for station in sorted({*stations_with_ledgers(archive), *logged_stations(archive)}):
@@ -59,10 +64,12 @@ def verify(archive: Archive) -> list[Damage]:
     check(archive.bases.index_path, lambda: promises.bases.update(archive.bases.index().lineage))
     for basis_id in sorted(promises.bases.union(archive.bases.ids())):
         check(archive.bases.index_path, partial(archive.bases.load, basis_id))
+    listing = _Listing(archive)
+    check(listing.path, listing.read)
     for table in schemas.TABLES:
         for path in _files_in(archive, table):
-            check(path, partial(_check_file, archive, table, path, promises))
-    for path, cause in promises.broken():
+            check(path, partial(_check_file, archive, table, path, promises, listing))
+    for path, cause in (*promises.broken(), *listing.broken(set(found))):
         found.setdefault(path, cause)
     try:
         read_overrides(archive)
@@ -112,6 +119,46 @@ class _Promises:
                     yield path, f"{INCOMPLETE} {station} on {day}" if path.exists() else MISSING
 
 
+class _Listing:
+    """What the manifest says is published, against what is found."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        self.path = archive.path(schemas.MANIFEST)
+        self._listed: dict[str, str] | None = None  # None if there is nothing to hold files to.
+        self._found: dict[str, str] = {}
+        self._irreplaceable: set[str] = set()
+
+    def read(self) -> None:
+        if self._archive.identity().is_current:
+            self._listed = checksums(read_manifest(self._archive))
+
+    def note(self, path: Path, content: bytes, rows: pa.Table) -> None:
+        name = self._archive.relative(path)
+        self._found[name] = hashlib.sha256(content).hexdigest()
+        if "is_hindcast" in rows.column_names and not pc.all(rows["is_hindcast"]).as_py():
+            self._irreplaceable.add(name)
+
+    def broken(self, damaged: set[Path]) -> Iterator[tuple[Path, str]]:
+        if (listed := self._listed) is None:
+            return
+        # A run may be writing. What it has changed is in its journal, or else in a newer manifest.
+        pending = self._archive.journal.changes()
+        latest = checksums(read_manifest(self._archive))
+        for name in sorted((listed.keys() | self._found.keys()) - pending.keys()):
+            path, checksum = self._archive.root / name, listed.get(name)
+            if checksum == self._found.get(name) or checksum != latest.get(name) or path in damaged:
+                continue
+            if name not in self._found:
+                yield path, MISSING
+            elif checksum is None:
+                yield self.path, f"it does not list {name}" if listed else MISSING
+            elif name in self._irreplaceable:  # Live forecasts cannot be made again to compare.
+                yield self.path, f"it lists another checksum for {name}"
+            else:
+                yield path, f"{INCOMPLETE} the checksum that the manifest lists"
+
+
 def _scored(ledger: Ledger) -> set[date]:
     """One day that certainly has metrics: that of the newest sample."""
     newest = {ledger.latest_sample.date()} if ledger.latest_sample else set()
@@ -125,16 +172,21 @@ def _check_download(index: Path, line: bytes, promised: set[str]) -> None:
 
 
 def _files_in(archive: Archive, table: Table) -> list[Path]:
-    if not table.dated_by:
+    if not table.dated_by or not archive.folder.is_local:
         return archive.files(table)
     paths = (archive.root / table.name).rglob("[!._]*")  # Readers skip the others too.
     return sorted(path for path in paths if path.is_file())
 
 
-def _check_file(archive: Archive, table: Table, path: Path, promises: _Promises) -> None:
+def _check_file(
+    archive: Archive, table: Table, path: Path, promises: _Promises, listing: _Listing
+) -> None:
     if path.suffix != ".parquet":
         raise DamagedFileError(path, STRAY)
-    rows = read_parquet(table, path)
+    if (content := archive.folder.read(path)) is None:
+        raise DamagedFileError(path, MISSING)
+    rows = decode_parquet(table, content, path)
+    listing.note(path, content, rows)
     keys = rows.select(table.key)
     if len(keys.group_by(table.key, use_threads=False).aggregate([])) < len(keys):
         raise DamagedFileError(path, f"its key ({', '.join(table.key)}) repeats")

@@ -1,0 +1,93 @@
+"""Events worked out again from the residuals that an archive has published."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+import pandas as pd
+import pyarrow as pa
+
+from storage.archive import Archive
+from storage.days import days_from
+from storage.errors import DamagedFileError
+from storage.schemas import DETIDED, EVENTS
+from tideeof import find_events
+
+# Half a year of the whole network is some 200 MB, so any archive is read in bounded memory.
+DAYS_PER_READ = 180
+# Longer than any pause within an event, and than the calm sea that its size is judged against.
+MARGIN = timedelta(days=8)
+
+
+@dataclass
+class _Search:
+    """One station's events, found as its record arrives piece by piece."""
+
+    station: str
+    days: set[date] = field(default_factory=set)
+    found: list[pa.Table] = field(default_factory=list)
+    _record: pd.DataFrame | None = None
+    _settled_until: pd.Timestamp | None = None
+
+    def extend(self, rows: pd.DataFrame) -> None:
+        self.days.update(rows["time"].dt.floor("D").drop_duplicates().dt.date)
+        if self._record is not None:
+            self._settle(self._record, before=rows["time"].iloc[0] - MARGIN)
+            rows = pd.concat([self._record, rows], ignore_index=True)
+        self._record = rows
+
+    def finish(self) -> pa.Table:
+        if self._record is not None:
+            self._settle(self._record, before=self._record["time"].iloc[-1] + MARGIN)
+        return pa.concat_tables([EVENTS.schema.empty_table(), *self.found])
+
+    def _settle(self, record: pd.DataFrame, before: pd.Timestamp) -> None:
+        """Keep the events that ended before then, and the rows that any other may need."""
+        events = find_events(record)
+        if self._settled_until is not None:
+            events = events[events["end"] >= self._settled_until]
+        is_over = events["end"] < before
+        self.found.append(EVENTS.from_frame(events[is_over], station=self.station))
+        self._settled_until = min([before, *events.loc[~is_over, "onset"]])
+        self._record = record[record["time"] >= self._settled_until - MARGIN]
+
+
+def events_from_residuals(archive: Archive, stored: dict[str, pa.Table]) -> dict[str, pa.Table]:
+    """Each station's events. A `stored` one stays where its residuals cannot be read."""
+    searches = {station: _Search(station) for station in stored}
+    days = archive.days(DETIDED.name) if stored else []
+    unreadable: set[date] = set()
+    for position in range(0, len(days), DAYS_PER_READ):
+        parts = [DETIDED.schema.empty_table()]
+        for day in days[position : position + DAYS_PER_READ]:
+            try:
+                parts.append(archive.read(DETIDED, archive.path(DETIDED, day=day)))
+            except DamagedFileError:
+                unreadable.add(day)
+        rows = pa.concat_tables(parts).to_pandas(use_threads=False)
+        for station, record in rows.groupby("station"):
+            if station in searches:
+                searches[station].extend(record)
+    return {
+        station: _with_unconfirmed(search.finish(), stored[station], search.days, unreadable)
+        for station, search in searches.items()
+    }
+
+
+def _with_unconfirmed(
+    found: pa.Table, stored: pa.Table, read: Collection[date], unreadable: set[date]
+) -> pa.Table:
+    def days_of(event: dict[str, pd.Timestamp]) -> set[date]:
+        return days_from(event["onset"].date(), event["end"].date())
+
+    kept = [
+        event
+        for event in stored.to_pylist()
+        if event["onset"].date() not in read or days_of(event) & unreadable
+    ]
+    apart = [
+        event
+        for event in found.to_pylist()
+        if all(event["end"] < old["onset"] or old["end"] < event["onset"] for old in kept)
+    ]
+    return EVENTS.sort(pa.Table.from_pylist(kept + apart, EVENTS.schema))
