@@ -10,7 +10,7 @@ from typing import ClassVar, TypeVar
 import pyarrow as pa
 from pydantic import BaseModel, ValidationError
 
-from storage.errors import DamagedFileError
+from storage.errors import DamagedFileError, shown
 from storage.parquet import decode_parquet
 from storage.schemas import Table
 from tideeof.errors import TideeofError
@@ -29,6 +29,14 @@ class Folder:
     def _unfinished(self) -> Path:
         # Outside every table's folder, so that no reader's glob can meet a partial file.
         return self.root / ".tmp"
+
+    def require_local(self) -> None:
+        """A run needs locks and renames, which only a disk has."""
+        if not self.is_local:
+            raise TideeofError(
+                f"{shown(self.root)} can only be read; keep the archive in a folder, and copy it "
+                "there with --publish-to"
+            )
 
     def read(self, path: Path) -> bytes | None:
         try:

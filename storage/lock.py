@@ -15,7 +15,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from storage.errors import ArchiveBusyError, shown
+from storage.errors import ArchiveBusyError
 from storage.files import Folder
 from storage.journal import Journal
 from tideeof.errors import TideeofError
@@ -29,11 +29,7 @@ STATION_WAIT_S = 3600.0
 @contextmanager
 def writer_lock(folder: Folder, purpose: str, wait_s: float = 0.0) -> Iterator[str]:
     """Hold the archive. Yields the ticket that this run's workers must show."""
-    if not folder.is_local:
-        raise TideeofError(
-            f"{shown(folder.root)} can only be read; keep the archive in a folder, and copy it "
-            "there with --publish-to"
-        )
+    folder.require_local()
     holder = _holder_path(folder)
     ticket = f"{purpose}, process {os.getpid()} on {socket.gethostname()}\n{uuid.uuid4().hex}"
     lock = FileLock(holder.with_name("writer.lock"))
