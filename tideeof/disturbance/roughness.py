@@ -1,7 +1,7 @@
 """How the sea moves at one station at one moment.
 
-Over four samples the tide and any wave that the sampling resolves are close to a parabola. So the
-model predicts each height from the three before it, and the size of its errors is the sea's
+Over four samples the tide, and any wave that the sampling resolves, is close to an arc of a
+half-daily sinusoid, which over less than an hour is a parabola. So the model predicts each height from the three before it, and the size of its errors is the sea's
 roughness: about a millimetre in a calm, and more under shaking or a wave that is sampled too
 seldom. It needs no tide fit and works at any sampling.
 
@@ -13,7 +13,8 @@ import numpy as np
 from tideeof.core.arrays import DAY_S, SLOT_S, Floats, Ints, neighbourhoods, row_quantile
 
 ORDER = 3  # a height is predicted from this many before it
-GAP_S = 2 * SLOT_S  # no parabola bridges a longer hole in a record sampled more often than this
+M2_RADIANS_PER_S = 1.405e-4
+GAP_S = 2 * SLOT_S  # no arc bridges a longer hole in a record sampled more often than this
 RECENT_SAMPLES = 6  # few enough to follow the onset of shaking
 SHAKING_STEP_S = 90  # between samples further apart, shaking cannot be told from a wave
 RESOLUTION_M = 0.0005  # heights come in whole millimetres, so no sea is known to be smoother
@@ -23,10 +24,10 @@ MEDIAN_TO_SIGMA = 1.4826  # the standard deviation of a normal variable over its
 def error_weights(seconds: Ints, rows: Ints) -> Floats:
     """The weights (rows x 4) of the heights up to each row in its prediction error.
 
-    They are those of a third divided difference, scaled so that their squares sum to one.
+    They are those of a trigonometric divided difference, scaled so that their squares sum to one.
     """
     times = seconds[rows[:, None] + np.arange(-ORDER, 1)]
-    apart = (times[:, :, None] - times[:, None, :]).astype(np.float64)
+    apart = np.sin(M2_RADIANS_PER_S / 2 * (times[:, :, None] - times[:, None, :]))
     weights = 1 / np.where(apart == 0, 1, apart).prod(axis=2)
     # Two rows at one time have no slope between them.
     weights[(np.diff(times) == 0).any(axis=1)] = np.nan
@@ -42,7 +43,7 @@ def gaps(seconds: Ints) -> Ints:
 
 
 def prediction_errors(seconds: Ints, heights: Floats) -> Floats:
-    """Each height's miss of the parabola through the three before it. It uses nothing later.
+    """Each height's miss of the arc through the three before it. It uses nothing later.
 
     The errors are scaled so that white noise keeps its size. They are NaN for the first three
     rows of the record and after each gap.
@@ -50,14 +51,31 @@ def prediction_errors(seconds: Ints, heights: Floats) -> Floats:
     errors = np.full(len(seconds), np.nan)
     if len(seconds) <= ORDER:
         return errors
-    errors[ORDER:] = np.diff(heights, ORDER) / np.sqrt(20)
-    spacing = np.diff(seconds)
+    spacing, jumps = np.diff(seconds), np.diff(heights)
+    # At an even step the weights are (-1, 1 + turn, -1 - turn, 1).
+    turn = 2 * np.cos(M2_RADIANS_PER_S * spacing[2:])
+    errors[ORDER:] = (jumps[2:] - turn * jumps[1:-1] + jumps[:-2]) / np.sqrt(
+        2 + 2 * (1 + turn) ** 2
+    )
     changes = np.diff(spacing) != 0
     uneven = np.flatnonzero(changes[1:] | changes[:-1] | (spacing[2:] == 0)) + ORDER
     stencils = heights[uneven[:, None] + np.arange(-ORDER, 1)] - heights[uneven, None]
     errors[uneven] = (error_weights(seconds, uneven) * stencils).sum(axis=1)
     errors[np.minimum(gaps(seconds)[:, None] + np.arange(ORDER), len(errors) - 1)] = np.nan
     return errors
+
+
+def excess_jumps(seconds: Ints, heights: Floats, rows: Ints) -> Floats:
+    """The change of height into each of some rows, less what the slope around it accounts for."""
+    around = np.clip(rows[:, None] + np.arange(-2, 3), 1, len(seconds) - 1)
+    jumps, spacing = (each[around] - each[around - 1] for each in (heights, seconds))
+    slope = np.median(jumps / np.maximum(spacing, 1), axis=1)
+    return np.asarray(jumps[:, 2] - slope * spacing[:, 2])
+
+
+def spread(values: Floats) -> Floats:
+    """The robust standard deviation about zero of each row of values, ignoring NaN."""
+    return MEDIAN_TO_SIGMA * row_quantile(np.abs(values), 0.5)
 
 
 def roughness(seconds: Ints, heights: Floats, *, centred: bool = False) -> Floats:
@@ -96,6 +114,5 @@ def noise_level(seconds: Ints, values: Floats, span_s: int = DAY_S) -> Floats:
     is_first = np.diff(seconds // SLOT_S, prepend=seconds[0] // SLOT_S - 1) > 0
     times, count = seconds[is_first], span_s // SLOT_S
     recent = neighbourhoods(times.astype(np.float64), count, 0, -np.inf) > (times - span_s)[:, None]
-    sizes = np.where(recent, neighbourhoods(np.abs(values[is_first]), count, 0), np.nan)
-    level = np.fmax(MEDIAN_TO_SIGMA * row_quantile(sizes, 0.5), RESOLUTION_M)
-    return np.asarray(level[np.cumsum(is_first) - 1])
+    level = spread(np.where(recent, neighbourhoods(values[is_first], count, 0), np.nan))
+    return np.asarray(np.fmax(level, RESOLUTION_M)[np.cumsum(is_first) - 1])

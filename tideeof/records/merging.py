@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tideeof.records.disputes import settle
+
 RECORD_COLUMNS = ["time", "interval_s", "height_m"]
 TIME_DTYPE = pd.DatetimeTZDtype("us", "UTC")
 MICROSECONDS = 1_000_000
-_KEY_STRIDE = 1024  # above the longest interval, so that keys sort by time and then interval
+_KEY_STRIDE = 2**15  # above the longest interval, so that keys sort by time and then interval
 
 
 def build_record(
@@ -29,8 +31,9 @@ def row_keys(seconds: NDArray[np.int64], intervals: NDArray[np.int16]) -> NDArra
 def merge_records(*records: pd.DataFrame) -> pd.DataFrame:
     """The union of records, without their flags.
 
-    Where they disagree the later argument wins, as a reissue should; but a missing value never
-    replaces a height. Where they agree, order and repeats make no difference.
+    Where they disagree the later argument wins, as a reissue should, unless the earlier one's run
+    of rows continues the sea and the later one's does not. A missing value never replaces a
+    height. Where they agree, order and repeats make no difference.
     """
     filled = [record for record in records if len(record)]
     if not filled:
@@ -39,33 +42,40 @@ def merge_records(*records: pd.DataFrame) -> pd.DataFrame:
     seconds = times.view(np.int64) // MICROSECONDS
     intervals = np.concatenate([record["interval_s"].to_numpy(np.int16) for record in filled])
     heights = np.concatenate([record["height_m"].to_numpy(np.float64) for record in filled])
-    keys = row_keys(seconds, intervals)
-    order = np.lexsort((~np.isnan(heights), keys))  # stable: the last of a key is the winner
-    kept = order[np.append(np.diff(keys[order]) != 0, True)]
+    kept, _ = choose_rows(seconds, intervals, heights, later_is_newer=True)
     return build_record(seconds[kept], intervals[kept], heights[kept])
 
 
 def choose_rows(
-    seconds: NDArray[np.int64], intervals: NDArray[np.int16], heights: NDArray[np.float64]
+    seconds: NDArray[np.int64],
+    intervals: NDArray[np.int16],
+    heights: NDArray[np.float64],
+    *,
+    later_is_newer: bool = False,
 ) -> tuple[NDArray[np.intp], int]:
     """Positions of one row for each key, in order, and how many differing heights lost.
 
-    Within one file neither copy of a row is the newer, and the file may run either way. So the
-    height nearest to its undisputed neighbours wins, whatever its place.
+    Within one file neither copy of a row is the newer, and the file may run either way.
     """
     keys = row_keys(seconds, intervals)
+    if (keys[1:] > keys[:-1]).all():
+        return np.arange(len(keys)), 0
     order = np.argsort(keys, kind="stable")
-    repeats = np.diff(keys[order]) == 0
-    if not repeats.any():
+    is_last = np.append(np.diff(keys[order]) != 0, True)
+    if is_last.all():
         return order, 0
 
-    order = np.lexsort((heights, keys))  # NaN last
-    keys, seconds, heights = keys[order], seconds[order], heights[order]
-    first = np.append(True, ~repeats)
-    valid = ~np.isnan(heights)
-    rivals = ~first & valid & (heights != np.roll(heights, 1))
-    undisputed = first & valid & ~np.isin(keys, keys[rivals])
-    if rivals.any() and undisputed.any():
-        expected = np.interp(seconds, seconds[undisputed], heights[undisputed])
-        order = order[np.lexsort((np.abs(heights - expected), keys))]
-    return order[first], int(rivals.sum())
+    # The last row of each key is now its newest, or else its highest, and has a height if any has.
+    rank = np.arange(len(keys)) if later_is_newer else heights
+    order = np.lexsort((rank, ~np.isnan(heights), keys))
+    chosen = order[is_last]
+    measured = order[~np.isnan(heights[order])]
+    is_copy = (np.diff(heights[measured]) == 0) & (np.diff(keys[measured]) == 0)
+    candidates = np.delete(measured, np.flatnonzero(is_copy))
+    has_height = ~np.isnan(heights[chosen])
+    conflicts = len(candidates) - int(has_height.sum())
+    if conflicts:
+        starts = np.flatnonzero(np.diff(keys[candidates], prepend=keys.min() - 1))
+        winners = settle(seconds[chosen[has_height]], heights[candidates], starts, later_is_newer)
+        chosen[has_height] = candidates[winners]
+    return chosen, conflicts
