@@ -1,9 +1,10 @@
 """How the sea moves at one station at one moment.
 
 Over four samples the tide, and any wave that the sampling resolves, is close to an arc of a
-half-daily sinusoid, which over less than an hour is a parabola. So the model predicts each height from the three before it, and the size of its errors is the sea's
-roughness: about a millimetre in a calm, and more under shaking or a wave that is sampled too
-seldom. It needs no tide fit and works at any sampling.
+half-daily sinusoid; over less than an hour that is a parabola. So the model predicts each height
+from the three before it, and the size of its errors is the sea's roughness: about a millimetre in
+a calm, and more under shaking or a wave that is sampled too seldom. It needs no tide fit and works
+at any sampling.
 
 Every function takes the rows that have a height, in time order, and gives metres.
 """
@@ -16,6 +17,7 @@ ORDER = 3  # a height is predicted from this many before it
 M2_RADIANS_PER_S = 1.405e-4
 GAP_S = 2 * SLOT_S  # no arc bridges a longer hole in a record sampled more often than this
 RECENT_SAMPLES = 6  # few enough to follow the onset of shaking
+SLIDES = 10  # trials to each side, enough for a median
 SHAKING_STEP_S = 90  # between samples further apart, shaking cannot be told from a wave
 RESOLUTION_M = 0.0005  # heights come in whole millimetres, so no sea is known to be smoother
 MEDIAN_TO_SIGMA = 1.4826  # the standard deviation of a normal variable over its median size
@@ -76,6 +78,23 @@ def excess_jumps(seconds: Ints, heights: Floats, rows: Ints) -> Floats:
 def spread(values: Floats) -> Floats:
     """The robust standard deviation about zero of each row of values, ignoring NaN."""
     return MEDIAN_TO_SIGMA * row_quantile(np.abs(values), 0.5)
+
+
+def uneven_roughness(seconds: Ints, heights: Floats, rows: Ints) -> Floats:
+    """The usual error at rows that follow a hole or a change of sampling; NaN at the others.
+
+    It is measured by laying the same four times over the heights nearby.
+    """
+    times = seconds[np.maximum(rows[:, None] + np.arange(-ORDER, 1), 0)]
+    longest = np.diff(times).max(axis=1)
+    uneven = np.flatnonzero((2 * longest > 3 * np.diff(times).min(axis=1)) & (rows >= ORDER))
+    shifts = longest[uneven, None, None] * np.r_[-SLIDES:-1, 2 : SLIDES + 1][:, None]
+    nearby = np.interp(times[uneven, None] + shifts, seconds, heights, np.nan, np.nan)
+    weights = error_weights(seconds, rows[uneven])[:, None]
+    errors = ((nearby - nearby[:, :, :1]) * weights).sum(axis=2)
+    usual = np.full(len(rows), np.nan)
+    usual[uneven] = np.fmax(*map(spread, np.split(errors, 2, axis=1)))
+    return usual
 
 
 def roughness(seconds: Ints, heights: Floats, *, centred: bool = False) -> Floats:
