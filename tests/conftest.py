@@ -37,6 +37,14 @@ def _child_processes_reach_loopback_only():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_waiting_for_a_sick_server():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("tasks.sources.client.OUTAGE_PATIENCE_S", 0)
+        patch.setattr("tasks.sources.client.FIRST_PAUSE_S", 0)
+        yield
+
+
 @pytest.fixture(scope="session")
 def corpus():
     """The folder of real DART records. Once it is named, a missing file is a failure."""

@@ -99,12 +99,14 @@ def resolve_settings(**given: Any) -> "Settings":
 
 
 def flow_parameters(settings: "Settings") -> dict[str, Any]:
-    """The settings that were chosen, as JSON, with paths that hold from any working folder."""
+    """The settings that were chosen, as JSON, with absolute paths and no password."""
+    from tasks.sources.locations import as_parameter
+
     parameters = settings.model_dump(mode="json", exclude_unset=True)
     parameters["archive"] = str(settings.archive.expanduser().absolute())
     for name in ("source", "earthquakes", "publish_to"):
-        if (place := getattr(settings, name)) and "://" not in place:
-            parameters[name] = str(Path(place).expanduser().absolute())
+        if place := getattr(settings, name):
+            parameters[name] = as_parameter(place)
     return parameters
 
 

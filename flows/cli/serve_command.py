@@ -15,8 +15,9 @@ from flows.cli.session import print_labelled
 from flows.monitoring.bars import terminal_bar
 from flows.runtime.api import api_variables, quiet_console_variables
 from flows.runtime.children import Child, send_line
+from flows.runtime.home import former_database_notice, home_variables
 from flows.runtime.runner_process import STOP_GRACE_S
-from flows.runtime.server import LocalServer
+from flows.runtime.server import REPORT_PATH, UI_PATH, LocalServer
 from flows.schedules import NIGHTLY_CRON
 from tideeof.errors import TideeofError
 
@@ -39,7 +40,7 @@ def serve(
         bool, Parameter(help="Also poll the feed every five minutes.", env_var="TIDEEOF_WATCH")
     ] = False,
 ) -> None:
-    """Serve Prefect's UI on loopback and run the flows on their schedules, until Ctrl-C."""
+    """Serve Prefect's UI and the report on loopback, and run the schedules, until Ctrl-C."""
     from storage import Archive
     from tasks.sources import open_source
 
@@ -48,19 +49,25 @@ def serve(
         source.check_reachable()  # Asks no server, but finds a mistyped folder before the night.
     parameters = flow_parameters(settings)
     archive = Archive(parameters["archive"])
-    next_night = _next_time(cron)
+    reports, next_night = archive.root / "reports", _next_time(cron)
+    if notice := former_database_notice():
+        tell(notice)
     try:
         with ExitStack() as stack:
             with terminal_bar("Starting Prefect"):
-                server = stack.enter_context(LocalServer(standing=True, port=port))
-                runner = _start_runner(server, cron=cron, watch=watch, parameters=parameters)
+                server = stack.enter_context(LocalServer(standing=True, port=port, reports=reports))
+                report = {"folder": str(reports), "address": server.url + REPORT_PATH}
+                runner = _start_runner(
+                    server, cron=cron, watch=watch, parameters=parameters, report=report
+                )
                 stack.callback(_stop_runner, runner, server)
                 server.wait_until_ready()
                 word, cause = runner.next_reply()
                 if word != "ready":
                     raise TideeofError(f"the schedules did not start: {cause or 'killed'}")
             print("Serving. Ctrl-C stops.")
-            print_labelled("UI", server.url)
+            print_labelled("UI", f"{server.url}{UI_PATH}/")
+            print_labelled("Report", report["address"])
             print_labelled("API", server.api_url)
             print_labelled("Nightly", f"{cron}, next at {next_night} UTC")
             print_labelled("Watch", "on" if watch else "off (--watch turns it on)")
@@ -87,6 +94,7 @@ def _next_time(cron: str) -> str:
 
 def _start_runner(server: LocalServer, **orders: Any) -> Child:
     environment = os.environ | quiet_console_variables() | api_variables(server.api_url)
+    environment |= home_variables() | {"PREFECT_UI_URL": server.url + UI_PATH}
     runner = Child("flows.runtime.runner_process", environment=environment)
     send_line(runner.requests, json.dumps(orders))
     return runner

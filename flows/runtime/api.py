@@ -4,8 +4,9 @@ import os
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from urllib.parse import urlsplit
+from urllib.request import getproxies
 
 from flows.runtime.children import paused_garbage_collection
 from flows.runtime.server import LocalServer
@@ -73,14 +74,25 @@ def connected_to(api_url: str) -> Iterator[None]:
 
 
 def api_variables(api_url: str) -> dict[str, str]:
-    is_local = urlsplit(api_url).hostname == "127.0.0.1"
-    return {"PREFECT_API_URL": api_url} | (proxy_exemption() if is_local else {})
+    host = urlsplit(api_url).hostname or ""
+    is_local = host in ("127.0.0.1", "localhost", "::1")
+    return {"PREFECT_API_URL": api_url} | (proxy_exemption(host) if is_local else {})
 
 
-def proxy_exemption() -> dict[str, str]:
-    """A proxy meant for reaching NDBC cannot reach this machine's loopback."""
-    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    return {"no_proxy": f"{exempt},127.0.0.1" if exempt else "127.0.0.1"}
+def proxy_exemption(host: str = "127.0.0.1") -> dict[str, str]:
+    """Variables that keep Prefect's client off the proxies, and change nothing for downloads."""
+    proxies = getproxies()
+    exempt = [name.strip() for name in proxies.pop("no", "").split(",") if name.strip()]
+    variables = {}
+    for scheme in proxies.keys() & {"http", "https", "all"}:
+        # Each is written out, since any variable hides the system's own proxy settings.
+        variables[f"{scheme}_proxy"] = proxy = proxies[scheme]
+        # The client fails on kinds of SOCKS that it does not know, even if it need not use them.
+        if proxy.startswith("socks"):
+            variables |= {f"{scheme}_proxy": "", f"tideeof_{scheme}_proxy": proxy}
+    if variables:
+        variables["no_proxy"] = "*" if "*" in exempt else ",".join(dict.fromkeys([*exempt, host]))
+    return variables
 
 
 def quiet_console_variables() -> dict[str, str]:
@@ -100,13 +112,12 @@ def quiet_console_variables() -> dict[str, str]:
 
 def flush_to_api() -> None:
     """Deliver queued logs and events. Left to exit, they meet a stopped server and complain."""
-    # These are Prefect's insides. Should they move, it still delivers in its own time.
-    with suppress(ImportError, AttributeError, TypeError):
-        from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogWorker
+    # Prefect has no public call for this, which is one reason for the cap on its version.
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
 
-        APILogWorker.drain_all(timeout=FLUSH_TIMEOUT_S, at_exit=False)
-        EventsWorker.drain_all(timeout=FLUSH_TIMEOUT_S, at_exit=False)
+    APILogWorker.drain_all(timeout=FLUSH_TIMEOUT_S, at_exit=False)
+    EventsWorker.drain_all(timeout=FLUSH_TIMEOUT_S, at_exit=False)
 
 
 @contextmanager
@@ -127,6 +138,8 @@ def _check_health(api_url: str) -> None:
     from prefect.client.orchestration import get_client
     from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
+    from tasks.sources.locations import masked
+
     try:
         with (
             temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
@@ -136,9 +149,7 @@ def _check_health(api_url: str) -> None:
             client.read_flows(limit=1)
     except Exception as error:
         cause = next(iter(str(error).splitlines()), type(error).__name__)
-        address = urlsplit(api_url)
-        shown = address._replace(netloc=address.netloc.rpartition("@")[2]).geturl()
         raise TideeofError(
-            f"no Prefect API answers at {shown} ({cause}); "
+            f"no Prefect API answers at {masked(api_url)} ({masked(cause)}); "
             "start it, or unset PREFECT_API_URL to use an embedded server"
-        ) from error
+        ) from None

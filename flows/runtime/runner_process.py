@@ -1,6 +1,6 @@
 """The process that runs `tideeof serve`'s schedules, until its stdin closes.
 
-It reads one line of JSON (cron, watch, parameters), and replies "ready" or "failed WHY".
+It reads one line of JSON (cron, watch, parameters, report), and replies "ready" or "failed WHY".
 """
 
 import asyncio
@@ -39,11 +39,15 @@ def main() -> None:
         with paused_garbage_collection():
             from prefect.runner import Runner
 
+            from flows.runtime.report_site import register_report
+
             _leave_the_working_folder()
+            report = orders.pop("report")
             deployments = _deployments(**orders)
         # Until the server has loaded, these requests wait in its socket's backlog.
         runner = Runner("tideeof", query_seconds=POLL_INTERVAL_S)
         ids = [runner.add_deployment(deployment) for deployment in deployments]
+        register_report(**report)
         _close_unfinished_runs(ids, "CRASHED", "an earlier `tideeof serve` was killed")
     except Exception as error:
         send_line(replies, f"failed {' '.join(str(error).split())}")

@@ -3,12 +3,17 @@
 import os
 import tempfile
 from collections.abc import Mapping
+from pathlib import Path
 
 from flows.runtime.children import Child
+from flows.runtime.home import home_variables
 from tideeof.errors import TideeofError
 
 # Time for the server to write the last task states and events to its database.
 SHUTDOWN_GRACE_S = 20
+# The UI at the root is the old one, which Prefect marks as deprecated.
+UI_PATH = "/v2"
+REPORT_PATH = "/report/"
 
 _EVERY_SERVER = {
     # Writing task states one by one costs more than a short task does.
@@ -33,20 +38,28 @@ _EMBEDDED_SERVER = {
 class LocalServer:
     """Starts at once and loads in the background; call `wait_until_ready` before using it.
 
-    A standing server has the UI, the scheduler and automations. An embedded one only records.
+    A standing server has the UI, the scheduler and automations, and shows the folder `reports`.
+    An embedded one only records.
     """
 
     def __init__(
-        self, *, standing: bool = False, port: int = 0, environment: Mapping[str, str] = os.environ
+        self,
+        *,
+        standing: bool = False,
+        port: int = 0,
+        reports: Path | None = None,
+        environment: Mapping[str, str] = os.environ,
     ) -> None:
         defaults = _EVERY_SERVER if standing else _EVERY_SERVER | _EMBEDDED_SERVER
+        home = {} if environment.get("PREFECT_HOME") else home_variables()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by stop)
         self.is_ready = False
         self._child = Child(
             "flows.runtime.server_process",
             "standing" if standing else "embedded",
             str(port),
-            environment={**defaults, **environment},
+            str(reports or ""),
+            environment={**defaults, **environment, **home},
             stderr=self._log,
         )
         try:

@@ -7,6 +7,8 @@ import socket
 import sys
 import threading
 import time
+from contextlib import suppress
+from pathlib import Path
 from typing import IO
 
 from flows.runtime.children import private_stdout, send_line
@@ -17,9 +19,10 @@ EVENT_SETTLING_S = 0.3
 OPEN_CONNECTION_GRACE_S = 2
 # A server whose parent is gone has nobody left to kill it.
 ORPHAN_GRACE_S = 20
+PRUNING_INTERVAL_S = 3600
 
 
-def main(kind: str, port: str) -> None:
+def main(kind: str, port: str, reports: str) -> None:
     replies = private_stdout()
     try:
         listener = socket.create_server(("127.0.0.1", int(port)))
@@ -35,7 +38,7 @@ def main(kind: str, port: str) -> None:
     threading.Thread(target=_watch_parent, args=(ready, parent_done), daemon=True).start()
     gc.disable()
     try:
-        asyncio.run(_serve(listener, kind == "embedded", replies, ready, parent_done))
+        asyncio.run(_serve(listener, kind == "embedded", reports, replies, ready, parent_done))
     except Exception as error:
         cause = next(iter(str(error).splitlines()), type(error).__name__)
         send_line(replies, f"failed {cause}; set PREFECT_HOME to a new, writable folder")
@@ -44,6 +47,7 @@ def main(kind: str, port: str) -> None:
 async def _serve(
     listener: socket.socket,
     embedded: bool,
+    reports: str,
     replies: IO[bytes],
     ready: threading.Event,
     parent_done: threading.Event,
@@ -54,9 +58,14 @@ async def _serve(
     from flows.runtime.database import prepare_database
 
     await prepare_database()
+    app = create_app(ephemeral=embedded)
+    if reports:
+        from flows.runtime.report_site import report_routes
+
+        app.router.routes[:0] = report_routes(Path(reports))  # Before the UI, which takes any path.
     server = uvicorn.Server(
         uvicorn.Config(
-            create_app(ephemeral=embedded),
+            app,
             lifespan="on",
             log_level="error",
             timeout_graceful_shutdown=OPEN_CONNECTION_GRACE_S,
@@ -70,11 +79,24 @@ async def _serve(
         gc.enable()
         ready.set()
         send_line(replies, "ready")
+        pruning = asyncio.create_task(_keep_pruning())
         while not (parent_done.is_set() or serving.done()):
             await asyncio.sleep(0.1)
+        pruning.cancel()
         await asyncio.sleep(EVENT_SETTLING_S)
         server.should_exit = True
     await serving
+
+
+async def _keep_pruning() -> None:
+    from sqlalchemy.exc import SQLAlchemyError
+
+    from flows.runtime.database import prune_runs
+
+    while True:
+        with suppress(SQLAlchemyError):  # A busy database is pruned next time.
+            await prune_runs()
+        await asyncio.sleep(PRUNING_INTERVAL_S)
 
 
 def _watch_parent(ready: threading.Event, parent_done: threading.Event) -> None:

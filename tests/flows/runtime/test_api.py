@@ -1,4 +1,3 @@
-import asyncio
 import os
 import shutil
 import signal
@@ -9,8 +8,6 @@ import sys
 import pytest
 
 from flows.runtime import prefect_api
-from flows.runtime.api import flush_to_api
-from flows.runtime.database import prepare_database
 from storage import Archive
 from tasks.sources.ndbc.loopback import Fault, simulated_server
 from tests.operations import (
@@ -89,7 +86,7 @@ def test_an_unreachable_api_is_one_line_without_its_password(monkeypatch):
         monkeypatch.setenv("PREFECT_API_URL", f"http://me:secret@{address}")
         with pytest.raises(TideeofError) as caught, prefect_api():
             pass
-    assert str(caught.value).startswith(f"no Prefect API answers at http://{address} (")
+    assert str(caught.value).startswith(f"no Prefect API answers at http://***@{address} (")
     assert "unset PREFECT_API_URL" in str(caught.value)
     assert "secret" not in str(caught.value)
 
@@ -106,13 +103,6 @@ def test_a_damaged_prefect_database_costs_the_history_but_not_the_night(tmp_path
     assert "set PREFECT_HOME" in line
     assert Archive(tmp_path / "archive").stations_with_data() == ["99001"]
     assert database.read_text() == "not a database " * 100
-
-
-def test_a_prefect_whose_insides_have_moved_is_left_to_itself(monkeypatch):
-    monkeypatch.setitem(sys.modules, "prefect.server.database", None)
-    monkeypatch.setitem(sys.modules, "prefect.events.worker", None)
-    assert asyncio.run(prepare_database()) is None
-    assert flush_to_api() is None
 
 
 def test_importing_the_flows_turns_usage_data_off():

@@ -1,0 +1,24 @@
+"""Keeps the password of an address out of the parameters that Prefect stores for a run."""
+
+from typing import Any, ParamSpec, TypeVar
+
+from prefect import Flow
+
+from tasks.sources.locations import conceal
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+
+
+def conceals_passwords(flow: Flow[_Parameters, _Result]) -> Flow[_Parameters, _Result]:
+    """For a flow that is called from Python. The commands conceal theirs before the call."""
+    flow.__class__ = _ConcealingFlow  # `@flow` has no way to name a subclass.
+    return flow
+
+
+class _ConcealingFlow(Flow[..., Any]):
+    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: conceal(value) if isinstance(value, str) else value
+            for name, value in super().serialize_parameters(parameters).items()
+        }
