@@ -21,8 +21,8 @@ from storage.lock import writer_lock
 from storage.overrides import FILE_NAME, read_overrides
 from storage.raw import logged_stations
 from storage.staging import Staged
-from tasks import announce
 from tasks.context import Run
+from tasks.news import record_announced, with_news
 from tasks.observations.ingest import ingest
 from tasks.products.bases import refresh, refresh_is_due
 from tasks.products.health import update_health
@@ -130,16 +130,8 @@ class Passage:
     def conclude(self, *, report: bool, news: bool) -> RunSummary:
         """Write the report, then tell of the run and of any `news`."""
         summary = self._summary()
-        announced = announce.load_announced(self.archive)
-        if news:
-            with self.attempt():
-                disturbances = announce.new_disturbances(
-                    self.archive, announced, self.stations, self.run.as_of
-                )
-                summary = replace(summary, disturbances=disturbances)
-            with self.attempt():
-                changes = announce.health_changes(self.archive, announced)
-                summary = replace(summary, health_changes=changes)
+        with self.attempt():
+            summary = with_news(self.archive, summary)
         if report:
             with self.attempt():
                 limits = self.settings.health_limits()
@@ -148,8 +140,7 @@ class Passage:
         duration_s = time.monotonic() - self._started
         summary = replace(summary, problems=tuple(self.problems), duration_s=duration_s)
         self.steps.announce(summary)
-        if news:
-            announce.save_announced(self.archive, announced)
+        record_announced(self.archive, summary)
         return summary
 
     def ledgers(self, stations: Iterable[str]) -> Iterator[Ledger]:

@@ -1,9 +1,11 @@
 """What a run did, for the exit status, Prefect's artifacts and events, and the report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
 from typing import Literal
+
+from pydantic import BaseModel
 
 from storage.bases import BasisDecision
 from tideeof.errors import TideeofError
@@ -38,6 +40,29 @@ class Disturbance:
     classification: str
     largest_m: float
     evidence: str
+    tsunami_id: str | None = None
+
+
+@dataclass(frozen=True)
+class Tsunami:
+    tsunami_id: str
+    first_arrival: datetime
+    station_count: int
+    largest_m: float
+    largest_station: str
+    earthquake_id: str | None = None
+    magnitude: float | None = None
+    place: str | None = None  # Outside text.
+    is_new: bool = False  # Not yet announced.
+
+
+class Announced(BaseModel):
+    """What has been announced, so that nothing is announced twice."""
+
+    health: dict[str, str] = {}
+    # Onsets are revised as rows arrive, so whatever starts before this is the same disturbance.
+    disturbed_until: dict[str, datetime] = {}
+    tsunamis: list[str] = []
 
 
 @dataclass(frozen=True)
@@ -56,6 +81,10 @@ class RunSummary:
     notes: tuple[str, ...] = ()
     report: Path | None = None
     duration_s: float = 0.0
+    tsunamis: tuple[
+        Tsunami, ...
+    ] = ()  # The recent ones and those of the run's days, largest first.
+    announced: Announced | None = field(default=None, repr=False)  # Saved once it is delivered.
 
     @property
     def failed(self) -> tuple[StationResult, ...]:

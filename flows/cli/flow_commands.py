@@ -92,5 +92,7 @@ def _poll(session: Session) -> None:
     for disturbance in summary.disturbances:
         sentence = one_line(wording.disturbance_sentence(disturbance))
         print(f"{stamp}  disturbance at {sentence}", flush=True)
+    for tsunami in (each for each in summary.tsunamis if each.is_new):
+        print(f"{stamp}  tsunami {one_line(wording.tsunami_sentence(tsunami))}", flush=True)
     if not summary.ok:
         tell(f"{stamp}: {RunFailedError(summary)}")

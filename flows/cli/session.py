@@ -97,12 +97,14 @@ def print_summary(summary: "RunSummary") -> None:
 
     no_data = [result.station for result in summary.stations if result.outcome == "no_data"]
     alarms = [c for c in summary.health_changes if c.status in ("warning", "failing")]
+    disturbances = wording.other_disturbances(summary)
     lines = [
         *wording.facts(summary),
+        *_some("Tsunami", [*map(wording.tsunami_sentence, summary.tsunamis)], most=None),
         *_some("No data", [" ".join(no_data)] if no_data else []),
         *_some("Failed", [f"{result.station}: {result.error}" for result in summary.failed]),
         *_some("Health", [wording.health_sentence(c) for c in alarms]),
-        *_some("Disturbance", [wording.disturbance_sentence(d) for d in summary.disturbances]),
+        *_some("Disturbance", [*map(wording.disturbance_sentence, disturbances)]),
         *_some("Note", list(summary.notes)),
         ("Report", str(summary.report)) if summary.report else ("Archive", str(summary.archive)),
     ]
@@ -135,8 +137,10 @@ def _terminal_width() -> int:
     return max(shutil.get_terminal_size((100, 24)).columns, 40)
 
 
-def _some(label: str, sentences: list[str]) -> list[tuple[str, str]]:
-    shown = sentences[:MAX_LINES_OF_A_KIND]
+def _some(
+    label: str, sentences: list[str], most: int | None = MAX_LINES_OF_A_KIND
+) -> list[tuple[str, str]]:
+    shown = sentences[:most]
     if more := len(sentences) - len(shown):
         shown.append(f"and {more} more")
     return [("" if position else label, sentence) for position, sentence in enumerate(shown)]

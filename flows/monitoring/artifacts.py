@@ -5,9 +5,10 @@ from collections import Counter
 from prefect.artifacts import create_markdown_artifact
 
 from flows.monitoring import wording
-from flows.monitoring.markdown import slug, table, text
+from flows.monitoring.markdown import link, slug, table, text
+from flows.runtime.report_site import served_address
 from storage import Archive, DamagedFileError
-from tasks.summary import RunSummary, StationResult
+from tasks.summary import RunSummary, StationResult, Tsunami
 from tideeof.validation.health import STATUSES
 
 # A twenty-year backfill finds thousands; the events table has them all.
@@ -19,7 +20,8 @@ Healths = dict[str, tuple[str, str]]
 
 def create_artifacts(summary: RunSummary) -> None:
     names, healths = _names_and_healths(Archive(summary.archive))
-    pages = {"summary": (wording.headline(summary), summary_page(summary, healths))}
+    address = served_address(summary.archive / "reports")
+    pages = {"summary": (wording.headline(summary), summary_page(summary, healths, address))}
     if summary.stations and summary.flow != "watch":
         pages["stations"] = ("Every station, worst first", stations_page(summary, names, healths))
     if summary.flow != "watch":
@@ -31,18 +33,22 @@ def create_artifacts(summary: RunSummary) -> None:
         create_markdown_artifact(markdown, key=slug(f"{prefix}-{name}"), description=description)
 
 
-def summary_page(summary: RunSummary, healths: Healths) -> str:
+def summary_page(summary: RunSummary, healths: Healths, address: str | None = None) -> str:
+    """`address` is where the report is served, if it is."""
     facts = wording.facts(summary)
     if tally := Counter(status for status, _ in healths.values()):
         counts = (f"{tally[s]} {s.replace('_', ' ')}" for s in STATUSES if s in tally)
         facts.append(("Health", ", ".join(counts)))
     facts += [("Problem", problem) for problem in summary.problems]
     facts += [("Note", note) for note in summary.notes]
-    facts.append(("Report", str(summary.report)) if summary.report else ("Report", "not written"))
-    parts = [
-        f"## {text(wording.headline(summary))}",
-        "\n".join(f"- **{label}:** {text(sentence)}" for label, sentence in facts),
-    ]
+    lines = [f"- **{label}:** {text(sentence)}" for label, sentence in facts]
+    if summary.report or address:
+        report = link(address, address) if address else text(summary.report)
+        lines.append(f"- **Report:** {report}")
+    parts = [f"## {text(wording.headline(summary))}", "\n".join(lines)]
+    if summary.tsunamis:
+        lines = [_tsunami_line(each, summary.report and address) for each in summary.tsunamis]
+        parts += ["### Tsunamis (not warnings)", "\n".join(lines)]
 
     unwell = {s: health for s, health in healths.items() if health[0] in ("failing", "warning")}
     unwell |= {result.station: ("failing", result.error) for result in summary.failed}
@@ -50,19 +56,23 @@ def summary_page(summary: RunSummary, healths: Healths) -> str:
         rows = sorted(unwell.items(), key=lambda item: item[1][0])
         header = ("Station", "Health", "Reason")
         parts += ["### Needs attention", table(header, ((s, *health) for s, health in rows))]
-    if summary.disturbances:
-        newest = sorted(summary.disturbances, key=lambda d: d.onset, reverse=True)
+    if others := wording.other_disturbances(summary):
         parts += [
-            f"### {wording.counted(len(newest), 'new disturbance')} (not warnings)",
+            f"### {wording.counted(len(others), 'new disturbance')} (not warnings)",
             table(
                 ("Station", "Onset (UTC)", "Class", "Largest (m)"),
                 (
                     (d.station, wording.moment(d.onset), d.classification, f"{d.largest_m:.3f}")
-                    for d in newest[:MAX_DISTURBANCES_SHOWN]
+                    for d in others[:MAX_DISTURBANCES_SHOWN]
                 ),
             ),
         ]
     return "\n\n".join(parts)
+
+
+def _tsunami_line(tsunami: Tsunami, address: str | None) -> str:
+    page = address and link("Tsunami", f"{address}tsunamis/{tsunami.tsunami_id}.html")
+    return f"- {page or 'Tsunami'} {text(wording.tsunami_sentence(tsunami))}"
 
 
 def stations_page(summary: RunSummary, names: dict[str, str], healths: Healths) -> str:

@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Iterable, Sequence
+from urllib.parse import quote
 
 _MARKUP = re.compile(r"[\\`*_\[\]()|~!#$]")
 # Renderers link anything that looks like an address, even when it is escaped.
@@ -14,6 +15,10 @@ def text(value: object) -> str:
     """One line that renders as it reads, provided it does not start the line."""
     line = _LINK_JOINT.sub(_WORD_JOINER, " ".join(str(value).split()))
     return _MARKUP.sub(r"\\\g<0>", html.escape(line, quote=False))
+
+
+def link(label: str, address: str) -> str:
+    return f"[{text(label)}]({quote(address, safe=':/')})"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from datetime import datetime
+from math import isnan
 
 import pandas as pd
 
 from storage.bases import BasisDecision
-from tasks.summary import Disturbance, HealthChange, RunSummary
+from tasks.summary import Disturbance, HealthChange, RunSummary, Tsunami
 
 
 def moment(time: datetime | None) -> str:
@@ -47,10 +48,28 @@ def decision_sentence(decision: BasisDecision) -> str:
     return f"kept {decision.current_id}: {decision.reason}"
 
 
+def tsunami_sentence(tsunami: Tsunami) -> str:
+    source = ""
+    if tsunami.earthquake_id:
+        source = f", from M{tsunami.magnitude:.1f} {tsunami.place or tsunami.earthquake_id}"
+    return (
+        f"{tsunami.tsunami_id}: up to {abs(tsunami.largest_m):.3f} m at {tsunami.largest_station}, "
+        f"seen at {counted(tsunami.station_count, 'station')} since "
+        f"{moment(tsunami.first_arrival)} UTC{source}"
+    )
+
+
+def other_disturbances(summary: RunSummary) -> list[Disturbance]:
+    """Those that no tsunami's line covers, largest first."""
+    listed = {tsunami.tsunami_id for tsunami in summary.tsunamis}
+    others = (each for each in summary.disturbances if each.tsunami_id not in listed)
+    return sorted(others, key=lambda each: 0 if isnan(each.largest_m) else -abs(each.largest_m))
+
+
 def disturbance_sentence(disturbance: Disturbance) -> str:
     return (
         f"{disturbance.station}: {disturbance.classification} from {moment(disturbance.onset)} "
-        f"UTC, up to {disturbance.largest_m:.3f} m"
+        f"UTC, up to {abs(disturbance.largest_m):.3f} m"
     )
 
 
