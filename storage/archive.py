@@ -188,10 +188,11 @@ class Archive:
 
     def read(self, table: Table, path: Path) -> pa.Table:
         """A file's rows, checked against its checksums and schema. A missing file has none."""
-        content = self.folder.read(path)
-        if content is None:
-            return table.schema.empty_table()
-        return decode_parquet(table, content, path)
+        if not self.folder.is_local:
+            # A store is asked for the size and then for the bytes. The file may change in between.
+            with suppress(DamagedFileError):
+                return self._read_once(table, path)
+        return self._read_once(table, path)
 
     def write(self, table: Table, path: Path, rows: pa.Table, *, sync: bool = True) -> bool:
         """Store rows that are in key order, and note them for the manifest.
@@ -234,6 +235,12 @@ class Archive:
                     rows = self.read(table, path)
                     return Identity(format_version=format_of(rows), simulated=is_simulated(rows))
         return Identity()
+
+    def _read_once(self, table: Table, path: Path) -> pa.Table:
+        content = self.folder.read(path)
+        if content is None:
+            return table.schema.empty_table()
+        return decode_parquet(table, content, path)
 
     def _read(
         self, table: Table, stations: Stations, start: Moment | None, end: Moment | None

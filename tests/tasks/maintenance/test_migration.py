@@ -1,0 +1,171 @@
+"""From format 1, as the release wrote it, to format 2."""
+
+import json
+import shutil
+from itertools import groupby
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+from storage import Archive, schemas
+from storage.lock import writer_lock
+from tasks.maintenance import stored_events
+from tasks.maintenance.migrate import migrate
+from tasks.maintenance.verify import verify
+from tests.archives import night, poll, snapshot
+from tests.release.fixtures import NEXT_NIGHT, stored_rows, unpack
+from tideeof import find_events
+
+UNCHANGED = ("stations", "observations", "gaps", "detided", "forecasts", "metrics", "health")
+
+
+def migrated(root, **options):
+    archive = Archive(root)
+    with writer_lock(archive.folder, "test"):
+        assert migrate(archive, **options)
+    return archive
+
+
+def table_files(root):
+    return {
+        path.relative_to(root): path.read_bytes()
+        for path in Path(root).rglob("*.parquet")
+        if path.name != "manifest.parquet"
+    }
+
+
+def formats(root):
+    return {
+        pq.read_schema(path).metadata[b"tideeof.format_version"] for path in root.rglob("*.parquet")
+    }
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    return unpack(tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture
+def old(release, tmp_path):
+    return shutil.copytree(release.archive, tmp_path / "archive")
+
+
+@pytest.fixture(scope="module")
+def new(release, tmp_path_factory):
+    return migrated(shutil.copytree(release.archive, tmp_path_factory.mktemp("new") / "archive"))
+
+
+def test_format_1_reads_with_nulls_and_empty_new_tables(release):
+    archive = Archive(release.archive)
+    events = archive.read_events()
+    assert len(events) > 0
+    assert events[["arrival", "largest_time"]].isna().all(axis=None)
+    assert archive.read_tsunamis().empty
+    assert archive.read_arrivals().empty
+
+
+def test_every_file_is_rewritten_with_its_values(release, new):
+    assert formats(new.root) == {b"2"}
+    for name in UNCHANGED:
+        before, after = (stored_rows(root, name) for root in (release.archive, new.root))
+        pd.testing.assert_frame_equal(after, before, check_exact=True)
+    kept = ("raw", "bases", "state/stations")
+    assert snapshot(new.root, *kept) == snapshot(release.archive, *kept)
+    assert verify(new) == []
+    assert not migrate(new)
+
+
+def test_events_come_from_the_stored_residuals_and_are_matched(new):
+    for station in new.stations_with_data():
+        stored = new.read_events(station).drop(columns="station")
+        pd.testing.assert_frame_equal(stored, find_events(new.read_detided(station)))
+    waves = new.read_events().query("classification == 'wave'")
+    assert waves["station"].tolist() == ["99001", "99002"]
+    assert waves["arrival"].notna().all()
+    assert new.read_tsunamis()["station_count"].tolist() == [2]
+    assert new.read_arrivals()["status"].tolist() == ["seen", "seen", "not_seen"]
+
+
+@pytest.mark.parametrize("days_per_read", [3, 7])
+def test_events_do_not_depend_on_how_much_is_read_at_once(old, new, monkeypatch, days_per_read):
+    monkeypatch.setattr(stored_events, "DAYS_PER_READ", days_per_read)
+    pd.testing.assert_frame_equal(migrated(old).read_events(), new.read_events())
+
+
+def test_a_kill_at_any_write_is_made_good(old, new, tmp_path, monkeypatch):
+    """A copy of the folder between two system calls is what a kill there leaves."""
+    rename, kinds, states = Path.replace, [], []
+
+    def keep_state(kind):
+        kinds.append(kind)
+        states.append(shutil.copytree(old, tmp_path / f"state-{len(states)}"))
+
+    def observed(temporary, path):
+        kind = path.relative_to(old).parts[0]
+        if kinds.count(kind) < 2 or kind == "archive.json":
+            keep_state(kind)
+            rename(temporary, path)
+            keep_state(kind)
+        else:
+            rename(temporary, path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", observed)
+        migrated(old)
+    assert [kind for kind, _ in groupby(kinds)][-2:] == ["manifest.parquet", "archive.json"]
+    for state in states[:-1]:
+        assert len(Archive(state).read_events().query("classification == 'wave'")) == 2
+        archive = migrated(state)
+        assert table_files(state) == table_files(new.root)
+        assert verify(archive) == []
+        told = (json.loads((root / "state/announced.json").read_text()) for root in (state, old))
+        assert next(told) == next(told)
+
+
+def test_the_release_is_kept_out_from_the_first_write(old, monkeypatch):
+    monkeypatch.setattr(Archive, "write", None)
+    with pytest.raises(TypeError):
+        migrated(old)
+    assert json.loads((old / "archive.json").read_text())["format_version"] == 2
+    assert formats(old) == {b"1"}
+    assert verify(Archive(old)) == []
+
+
+def test_a_poll_migrates_too_and_announces_nothing_old(old, release):
+    (old / "archive.json").unlink()
+    summary = poll(old, release.source, "2024-01-04T06:30")
+    assert formats(old) == {b"2"}
+    assert not summary.disturbances
+
+
+def test_what_the_release_had_yet_to_announce_stays_news(old):
+    path = old / "state" / "announced.json"
+    told = json.loads(path.read_text())
+    del told["disturbed_until"]["99002"]
+    path.write_text(json.dumps(told))
+    waves = migrated(old).read_events().query("classification == 'wave'").set_index("station")
+    told_until = json.loads(path.read_text())["disturbed_until"]
+    assert pd.Timestamp(told_until["99001"]) >= waves.loc["99001", "end"]
+    assert pd.Timestamp(told_until.get("99002", "2000-01-01T00:00Z")) < waves.loc["99002", "onset"]
+
+
+def test_a_damaged_day_keeps_its_old_events_and_is_left_for_repair(old, cli):
+    before = Archive(old).read_events().query("classification == 'wave'")
+    path = Archive(old).path(schemas.DETIDED, day=before["first_crest_time"].iloc[0].date())
+    path.write_bytes(b"spoilt")
+    archive = migrated(old)
+    assert len(archive.read_events().merge(before)) == len(before)
+    assert [each.path for each in verify(archive)] == [path]
+    assert cli("verify", "--repair", "--archive", old).status == 0
+    assert archive.read_events().query("classification == 'wave'")["arrival"].count() == 2
+
+
+def test_a_file_restored_from_an_old_backup_is_migrated_by_repair(old, release, cli):
+    assert night(old, release.source, NEXT_NIGHT).ok
+    for name in ("events/99001.parquet", "detided/2023/2023-12-19.parquet"):
+        shutil.copy(release.archive / name, old / name)
+    assert len(verify(Archive(old))) == 2
+    assert cli("verify", "--repair", "--archive", old).status == 0
+    assert formats(old) == {b"2"}
