@@ -80,8 +80,8 @@ STATIONS = Table(
     (
         _STATION,
         Column("name", pa.string(), "NDBC's name for the station"),
-        Column("latitude", pa.float64(), "Latest position, north positive", "degree", True),
-        Column("longitude", pa.float64(), "Latest position, east positive", "degree", True),
+        Column("latitude", pa.float64(), "Latest position, degrees north", "degree", True),
+        Column("longitude", pa.float64(), "Latest position, degrees east", "degree", True),
         Column("is_active", pa.bool_(), "Whether NDBC lists the station as active"),
     ),
 )
@@ -106,8 +106,8 @@ GAPS = Table(
     ("station", "start"),
     (
         _STATION,
-        Column("start", TIME, "The first 15-minute slot without a usable sample", "UTC"),
-        Column("end", TIME, "The last such slot", "UTC"),
+        Column("start", TIME, "The first empty 15-minute slot", "UTC"),
+        Column("end", TIME, "The last one", "UTC"),
         Column("missing_samples", pa.int64(), "Slots from start to end, both included"),
         Column("cause", pa.string(), "missing or failed_qc"),
     ),
@@ -130,7 +130,9 @@ DETIDED = Table(
         Column("is_final", pa.bool_(), "The record reaches past the fit's whole window"),
         Column("method", pa.string(), "guarded or eof"),
         _BASIS,
-        Column("tide_reason", pa.string(), "Why tide_m is null; otherwise empty"),
+        Column(
+            "tide_reason", pa.string(), "Why tide_m is null: too_few_samples or ill_conditioned"
+        ),
     ),
     dated_by="time",
 )
@@ -205,8 +207,8 @@ TSUNAMIS = Table(
         Column("largest_station", pa.string(), "Where that was"),
         Column("earthquake_id", pa.string(), "The source's id in the earthquake list", "", True),
         Column("origin_time", TIME, "When the earthquake began", "UTC", True),
-        Column("latitude", pa.float64(), "Its epicentre, north positive", "degree", True),
-        Column("longitude", pa.float64(), "Its epicentre, east positive", "degree", True),
+        Column("latitude", pa.float64(), "Its epicentre, degrees north", "degree", True),
+        Column("longitude", pa.float64(), "Its epicentre, degrees east", "degree", True),
         Column("magnitude", pa.float64(), "Its magnitude", nullable=True),
         Column("place", pa.string(), "The list's name for the place", nullable=True),
         Column("depth_km", pa.float64(), "Its depth", "km", True),
