@@ -72,17 +72,17 @@ _HEIGHT = Column("height_m", pa.float64(), "Water column as reported; null if mi
 _FLAG = Column(
     "qc_flag", pa.int8(), "QARTOD flag: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing"
 )
-_BASIS = Column("basis_id", pa.string(), "The basis used, as stored under bases/")
+_BASIS = Column("basis_id", pa.string(), "The basis used, stored under bases/")
 
 STATIONS = Table(
     "stations",
     ("station",),
     (
         _STATION,
-        Column("name", pa.string(), "NDBC's name for the station"),
+        Column("name", pa.string(), "NDBC's name for it"),
         Column("latitude", pa.float64(), "Latest position, degrees north", "degree", True),
         Column("longitude", pa.float64(), "Latest position, degrees east", "degree", True),
-        Column("is_active", pa.bool_(), "Whether NDBC lists the station as active"),
+        Column("is_active", pa.bool_(), "NDBC lists it as active"),
     ),
 )
 
@@ -96,7 +96,7 @@ OBSERVATIONS = Table(
         _HEIGHT,
         _FLAG,
         Column("qc_reason", pa.string(), "The check behind the flag; empty for a pass"),
-        Column("segment", pa.int32(), "Counts the station's stretches of one level: 0, 1, 2..."),
+        Column("segment", pa.int32(), "Numbers the stretches of one level, from 0"),
     ),
     dated_by="time",
 )
@@ -127,7 +127,7 @@ DETIDED = Table(
         Column("tide_sigma_m", pa.float64(), "Standard error of tide_m; null for eof", "m", True),
         _FLAG,
         Column("is_gap", pa.bool_(), "A 15-minute slot with no measurement"),
-        Column("is_final", pa.bool_(), "The record reaches past the fit's whole window"),
+        Column("is_final", pa.bool_(), "The record reaches two days further"),
         Column("method", pa.string(), "guarded or eof"),
         _BASIS,
         Column(
@@ -161,11 +161,11 @@ METRICS = Table(
         _STATION,
         Column("date", pa.date32(), "The day scored", "UTC"),
         Column("product", pa.string(), "The table scored"),
-        Column("method", pa.string(), "The method scored, if the product has one"),
+        Column("method", pa.string(), "The method scored, if any"),
         Column("metric", pa.string(), "What was measured"),
-        Column("value", pa.float64(), "Its value, in the row's unit", nullable=True),
+        Column("value", pa.float64(), "Its value", nullable=True),
         Column("unit", pa.string(), "The unit of value"),
-        Column("sample_count", pa.int64(), "How many samples the value rests on"),
+        Column("sample_count", pa.int64(), "How many samples it rests on"),
     ),
     dated_by="date",
 )
@@ -187,14 +187,14 @@ EVENTS = Table(
             "classification", pa.string(), "wave, shaking, glitch, level_change, sensor or unclear"
         ),
         Column("evidence", pa.string(), "What the class rests on"),
-        Column("is_final", pa.bool_(), "The disturbance is over and its samples are final"),
+        Column("is_final", pa.bool_(), "It is over, and its samples are final"),
         Column("arrival", TIME, "When the wave itself began; null without one", "UTC", True, 2),
         Column("largest_time", TIME, "When the largest height was reached", "UTC", True, 2),
     ),
     dated_by="onset",
 )
 
-_TSUNAMI = Column("tsunami_id", pa.string(), "The tsunami's id, which never changes")
+_TSUNAMI = Column("tsunami_id", pa.string(), "An id that never changes")
 
 TSUNAMIS = Table(
     "tsunamis",
@@ -205,14 +205,14 @@ TSUNAMIS = Table(
         Column("station_count", pa.int32(), "How many stations saw it"),
         Column("largest_m", pa.float64(), "The largest height at any station", "m"),
         Column("largest_station", pa.string(), "Where that was"),
-        Column("earthquake_id", pa.string(), "The source's id in the earthquake list", "", True),
+        Column("earthquake_id", pa.string(), "Its id in the earthquake list", "", True),
         Column("origin_time", TIME, "When the earthquake began", "UTC", True),
         Column("latitude", pa.float64(), "Its epicentre, degrees north", "degree", True),
         Column("longitude", pa.float64(), "Its epicentre, degrees east", "degree", True),
         Column("magnitude", pa.float64(), "Its magnitude", nullable=True),
-        Column("place", pa.string(), "The list's name for the place", nullable=True),
+        Column("place", pa.string(), "The list's place name", nullable=True),
         Column("depth_km", pa.float64(), "Its depth", "km", True),
-        Column("is_final", pa.bool_(), "The waves have passed and their samples are final"),
+        Column("is_final", pa.bool_(), "It is over, and its samples are final"),
     ),
 )
 
@@ -227,10 +227,10 @@ ARRIVALS = Table(
         Column("arrival", TIME, "When the wave began here", "UTC", True),
         Column("first_crest_time", TIME, "When the first crest passed", "UTC", True),
         Column("first_crest_m", pa.float64(), "Its height above the tide", "m", True),
-        Column("largest_m", pa.float64(), "The largest departure from the tide", "m", True),
+        Column("largest_m", pa.float64(), "The largest height, with its sign", "m", True),
         Column("noise_m", pa.float64(), "The residual's usual spread here", "m", True),
-        Column("largest_time", TIME, "When the largest departure was reached", "UTC", True),
-        Column("event_onset", TIME, "The onset of its row in events, if it has one", "UTC", True),
+        Column("largest_time", TIME, "When the largest height was reached", "UTC", True),
+        Column("event_onset", TIME, "Its onset in events, if listed there", "UTC", True),
     ),
 )
 
@@ -242,7 +242,7 @@ HEALTH = Table(
         Column("as_of", TIME, "The moment judged", "UTC"),
         Column("status", pa.string(), "ok, warning, failing, silent or no_data"),
         Column("reason", pa.string(), "Every limit passed, joined by '; '; empty if ok"),
-        Column("since", TIME, "When the station was first given this status", "UTC"),
+        Column("since", TIME, "When this status was first given", "UTC"),
         Column("latest_sample", TIME, "Its newest usable sample", "UTC", True),
     ),
 )
@@ -252,9 +252,9 @@ MANIFEST = Table(
     ("path",),
     (
         Column("path", pa.string(), "The file, from the archive's root"),
-        Column("table", pa.string(), "The table it is part of"),
+        Column("table", pa.string(), "Its table"),
         Column("first_time", TIME, "Its earliest time, origin, date, start or onset", "UTC", True),
-        Column("last_time", TIME, "The latest; both are null in a table of one file", "UTC", True),
+        Column("last_time", TIME, "Its latest; null in one-file tables", "UTC", True),
         Column("rows", pa.int64(), "How many rows it holds"),
         Column("bytes", pa.int64(), "Its size"),
         Column("sha256", pa.string(), "Its checksum, in hexadecimal"),

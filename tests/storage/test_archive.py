@@ -56,13 +56,16 @@ def test_a_wrong_path_is_explained(tmp_path):
         Archive(tmp_path).require()
 
 
-@pytest.mark.parametrize("table", [*schemas.TABLES, schemas.MANIFEST], ids=lambda table: table.name)
-def test_the_manual_lists_each_table_as_it_is_declared(table):
+def test_the_manual_lists_each_table_as_it_is_declared():
     page = (Path(__file__).parents[2] / "docs" / "tables.md").read_text(encoding="utf-8")
-    section = page.partition(f"\n## {table.name}\n")[2].partition("\n## ")[0]
-    assert re.findall(r"^\| `(\w+)` \| (.*?) \| (.*) \|$", section, re.MULTILINE) == [
-        (c.name, str(c.type).partition("[")[0] + "?" * c.nullable, c.description)
-        for c in table.columns
-        if c.name != "station"
-    ]
-    assert f"Key: {', '.join(f'`{name}`' for name in table.key)}." in section
+    described = set()
+    for table in (*schemas.TABLES, schemas.MANIFEST):
+        section = page.partition(f"\n## {table.name}\n")[2].partition("\n## ")[0]
+        assert re.findall(r"^\| `(\w+)` \| (.*?) \| (.*) \|$", section, re.MULTILINE) == [
+            (c.name, str(c.type).partition("[")[0] + "?" * c.nullable, c.description)
+            for c in table.columns
+            if c.name != "station" and c not in described
+        ]
+        assert f"Key: {', '.join(f'`{name}`' for name in table.key)}." in section
+        assert all(f"`{name}`" in section for name in table.schema.names)
+        described.update(table.columns)
