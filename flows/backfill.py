@@ -1,44 +1,74 @@
 """The backfill flow."""
 
-from datetime import date, datetime
-from pathlib import Path
+from datetime import date, datetime, timedelta
 
 from prefect import flow
 
-from flows.orchestration import orchestrate
-from flows.pipeline import run_backfill
-from flows.settings import Settings
+from flows.parameters import takes_settings
+from flows.run import raise_if_failed, show_progress, start_run
+from flows.runtime.passwords import conceals_passwords
+from flows.schedules import retry_later
+from flows.settings import SettingError, Settings
+from storage.backfills import begin_backfill, finish_backfill
+from storage.days import DAY, utc
+from tasks.announce import announce, find_news
+from tasks.check import check
+from tasks.copy import copy_to_store
+from tasks.detide import detide
+from tasks.download import download
+from tasks.health import assess_health
+from tasks.manifest import write_manifest
+from tasks.publish import publish
+from tasks.refresh import refresh_basis
+from tasks.report import write_report
+from tasks.sources import open_source
+from tasks.sources.downloads import Backfill
+from tasks.stations import list_stations
 from tasks.summary import RunSummary
 
+FIRST_DAY = date(2000, 1, 1)  # No DART record is older.
 
-@flow(name="backfill", flow_run_name="{start} to {end}")
-def backfill(
-    start: date,
-    end: date,
-    reprocess: bool = False,
-    archive: str | Path | None = None,
-    source: str | Path | None = None,
-    stations: list[str] | None = None,
-    as_of: datetime | None = None,
-    method: str | None = None,
-    workers: int | None = None,
-    dask_scheduler: str | None = None,
-    refresh_days: float | None = None,
-    train_on: str | None = None,
-    timeout_s: float | None = None,
-    lock_wait_s: float | None = None,
-    qc: dict[str, float] | None = None,
-    health: dict[str, float] | None = None,
-    earthquakes: str | Path | None = None,
-    publish_to: str | Path | None = None,
-) -> RunSummary:
+
+@conceals_passwords
+@flow(name="backfill", flow_run_name="{start} to {end}", on_failure=[retry_later])
+@takes_settings
+def backfill(settings: Settings, start: date, end: date, reprocess: bool = False) -> RunSummary:
     """Make the nightly products for past days, `end` included. Run it again to resume it.
 
     `reprocess` also redoes published days, with the present thresholds, method and basis.
-
-    A setting left out comes from its TIDEEOF_* variable, or else takes its default.
     """
-    settings = Settings.of_flow(locals())
-    return orchestrate(
-        settings, lambda steps: run_backfill(settings, start, end, steps, reprocess=reprocess)
-    )
+    now, name = settings.now(), f"{start}_{end}{'_reprocess' * reprocess}"
+    as_of = _end_of_span(start, end, now)
+    with (
+        open_source(settings.source, settings.timeout_s) as source,
+        start_run("backfill", settings, as_of) as run,
+    ):
+        stations = list_stations(run, source, settings.stations)
+        attempt = begin_backfill(run.archive, name)
+        span = Backfill(max(start, FIRST_DAY), end, now, attempt, reprocess)
+        run.workers.expect(len(stations) * (as_of.year - span.first.year + 1))
+        checked = [check.submit(run, download.submit(run, each, source, span)) for each in stations]
+        show_progress("Downloading and checking", checked)
+
+        basis = refresh_basis(run, checked, settings.refresh_days, settings.train_on)
+        detided = [detide.submit(run, each, basis) for each in checked]
+        show_progress("Detiding, forecasting and scoring", detided)
+
+        summary = publish(run, detided, basis)
+        summary = assess_health(run, summary, settings.health_limits())
+        summary = write_manifest(run, summary)
+        summary = find_news(run, summary)
+        summary = write_report(run, summary, settings.health_limits())
+        if settings.publish_to:
+            summary = copy_to_store(run, summary, settings.publish_to)
+        summary = raise_if_failed(announce(run, summary))
+        finish_backfill(run.archive, name)
+        return summary
+
+
+def _end_of_span(start: date, end: date, now: datetime) -> datetime:
+    if start > end:
+        raise SettingError(f"the span ends ({end}) before it starts ({start}); swap the dates")
+    if start > now.date() or end < FIRST_DAY:
+        raise SettingError(f"{start} to {end} holds no data; give days from {FIRST_DAY} to today")
+    return min(now, (utc(min(end, now.date()) + DAY) - timedelta(seconds=1)).to_pydatetime())

@@ -1,37 +1,52 @@
 """The nightly flow."""
 
-from datetime import datetime
-from pathlib import Path
-
 from prefect import flow
 
-from flows.orchestration import orchestrate
-from flows.pipeline import run_nightly
+from flows.parameters import named_for_its_time, takes_settings
+from flows.run import raise_if_failed, show_progress, start_run
+from flows.runtime.passwords import conceals_passwords
+from flows.schedules import retry_later
 from flows.settings import Settings
+from tasks.announce import announce, find_news
+from tasks.check import check
+from tasks.copy import copy_to_store
+from tasks.detide import detide
+from tasks.download import download
+from tasks.health import assess_health
+from tasks.manifest import write_manifest
+from tasks.publish import publish
+from tasks.refresh import refresh_basis
+from tasks.report import write_report
+from tasks.sources import open_source
+from tasks.stations import list_stations
 from tasks.summary import RunSummary
 
 
-@flow(name="nightly")
-def nightly(
-    archive: str | Path | None = None,
-    source: str | Path | None = None,
-    stations: list[str] | None = None,
-    as_of: datetime | None = None,
-    method: str | None = None,
-    workers: int | None = None,
-    dask_scheduler: str | None = None,
-    refresh_days: float | None = None,
-    train_on: str | None = None,
-    timeout_s: float | None = None,
-    lock_wait_s: float | None = None,
-    qc: dict[str, float] | None = None,
-    health: dict[str, float] | None = None,
-    earthquakes: str | Path | None = None,
-    publish_to: str | Path | None = None,
-) -> RunSummary:
-    """Fetch what is new, check it, refresh the bases if due, detide, forecast, score and report.
+@conceals_passwords
+@flow(
+    name="nightly", flow_run_name=named_for_its_time("night of %Y-%m-%d"), on_failure=[retry_later]
+)
+@takes_settings
+def nightly(settings: Settings) -> RunSummary:
+    """Fetch what is new, check it, refresh the basis if due, detide, forecast, score and report."""
+    with (
+        open_source(settings.source, settings.timeout_s) as source,
+        start_run("nightly", settings, settings.now()) as run,
+    ):
+        stations = list_stations(run, source, settings.stations)
+        run.workers.expect(len(stations))
+        checked = [check.submit(run, download.submit(run, each, source)) for each in stations]
+        show_progress("Downloading and checking", checked)
 
-    A setting left out comes from its TIDEEOF_* variable, or else takes its default.
-    """
-    settings = Settings.of_flow(locals())
-    return orchestrate(settings, lambda steps: run_nightly(settings, steps))
+        basis = refresh_basis(run, checked, settings.refresh_days, settings.train_on)
+        detided = [detide.submit(run, each, basis) for each in checked]
+        show_progress("Detiding, forecasting and scoring", detided)
+
+        summary = publish(run, detided, basis)
+        summary = assess_health(run, summary, settings.health_limits())
+        summary = write_manifest(run, summary)
+        summary = find_news(run, summary)
+        summary = write_report(run, summary, settings.health_limits())
+        if settings.publish_to:
+            summary = copy_to_store(run, summary, settings.publish_to)
+        return raise_if_failed(announce(run, summary))

@@ -1,37 +1,28 @@
 """The flow that refreshes the bases."""
 
-from datetime import datetime
-from pathlib import Path
-
 from prefect import flow
 
-from flows.orchestration import orchestrate
-from flows.pipeline import run_refresh
+from flows.parameters import named_for_its_time, takes_settings
+from flows.run import raise_if_failed, start_run
+from flows.runtime.passwords import conceals_passwords
 from flows.settings import Settings
+from storage.archive import Archive
+from tasks.announce import announce
+from tasks.copy import copy_to_store
+from tasks.publish import publish
+from tasks.refresh import refresh_basis
 from tasks.summary import RunSummary
 
 
-@flow(name="refresh-bases")
-def refresh_bases(
-    archive: str | Path | None = None,
-    source: str | Path | None = None,
-    stations: list[str] | None = None,
-    as_of: datetime | None = None,
-    method: str | None = None,
-    workers: int | None = None,
-    dask_scheduler: str | None = None,
-    refresh_days: float | None = None,
-    train_on: str | None = None,
-    timeout_s: float | None = None,
-    lock_wait_s: float | None = None,
-    qc: dict[str, float] | None = None,
-    health: dict[str, float] | None = None,
-    earthquakes: str | Path | None = None,
-    publish_to: str | Path | None = None,
-) -> RunSummary:
-    """Train a basis on the archive, and promote it if it is no worse on other stations.
-
-    A setting left out comes from its TIDEEOF_* variable, or else takes its default.
-    """
-    settings = Settings.of_flow(locals())
-    return orchestrate(settings, lambda steps: run_refresh(settings, steps))
+@conceals_passwords
+@flow(name="refresh-bases", flow_run_name=named_for_its_time("refresh of %Y-%m-%d"))
+@takes_settings
+def refresh_bases(settings: Settings) -> RunSummary:
+    """Train a basis on the archive, and promote it if it is no worse on other stations."""
+    Archive(settings.archive).require()
+    with start_run("refresh_bases", settings, settings.now()) as run:
+        basis = refresh_basis(run, [], None, settings.train_on)
+        summary = publish(run, [], basis)
+        if settings.publish_to:
+            summary = copy_to_store(run, summary, settings.publish_to)
+        return raise_if_failed(announce(run, summary))

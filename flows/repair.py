@@ -1,16 +1,23 @@
-"""Rebuild what is damaged from raw/, through the pipeline's own steps. No network, no Prefect."""
+"""Rebuild what is damaged from raw/, with the night's own tasks. No network, no Prefect server."""
 
 from datetime import UTC, datetime
 
-from flows.passage import Passage, open_passage
+from flows.run import start_run
 from flows.settings import Settings
-from flows.steps import Steps
 from storage.archive import Archive
 from storage.last_settings import load_last_settings
 from storage.ledger import stations_with_ledgers
+from storage.manifest import update_manifest
 from storage.raw import logged_stations
+from tasks.check import check
+from tasks.detide import detide
+from tasks.health import assess_health
+from tasks.maintenance.migrate import migrate
 from tasks.maintenance.salvage import days_not_rebuilt, restore_gaps, salvage
 from tasks.maintenance.verify import Damage, verify
+from tasks.publish import publish
+from tasks.run import Station
+from tasks.stations import with_overrides
 from tideeof.errors import TideeofError
 
 # Earlier than any data, so that each station stays at the time its own runs had reached.
@@ -19,32 +26,34 @@ _NO_LATER = datetime(2000, 1, 1, tzinfo=UTC)
 
 def repair(settings: Settings) -> list[Damage]:
     """Returns what could not be restored."""
-    if recipe := load_last_settings(Archive(settings.archive).require()):
-        settings = settings.model_copy(update=recipe.model_dump())
-    with open_passage("repair", settings, Steps(), _NO_LATER, settings.lock_wait_s) as passage:
-        archive = passage.archive
+    if last := load_last_settings(Archive(settings.archive).require()):
+        settings = settings.model_copy(update=last.model_dump())
+    with start_run("repair", settings, _NO_LATER) as run:
+        archive = run.archive
+        migrate(archive, check_files=True)
         damage = verify(archive)
-        stations = sorted({*logged_stations(archive), *stations_with_ledgers(archive)})
-        harmed = {each.path.parent.name for each in damage}.intersection(stations)
-        before = {ledger.station: ledger for ledger in passage.ledgers(harmed)}
-        lost = salvage(passage.run, damage)
+        ids = sorted({*logged_stations(archive), *stations_with_ledgers(archive)})
+        harmed = {each.path.parent.name for each in damage}.intersection(ids)
+        before = [run.ledger(station) for station in harmed]
+        lost = salvage(run.context, damage)
         archive.bases.start()
-        passage.stations = stations
-        passage.ingest()
-        _stop_at_failure(passage)
-        for ledger in passage.ledgers(stations):
-            lost += days_not_rebuilt(archive, before.get(ledger.station, ledger), ledger)
-            if ledger.observed:
-                restore_gaps(passage.run, ledger.station)
-        passage.publish()
-        _stop_at_failure(passage)
+
+        checked = [_unless_failed(check(run, each)) for each in with_overrides(run, ids)]
+        for ledger in before:
+            lost += days_not_rebuilt(archive, ledger, run.ledger(ledger.station))
+        for station in ids:
+            restore_gaps(run.context, station, damage)
+        summary = publish(run, [_unless_failed(detide(run, each)) for each in checked])
         if archive.root / "health.parquet" in (each.path for each in damage):
-            passage.judge(passage.stations)
+            assess_health(run, summary, settings.health_limits())
+        update_manifest(archive, rescan=True)
+
         left = {each.path: each for each in (*lost, *verify(archive))}
         return [left[path] for path in sorted(left)]
 
 
-def _stop_at_failure(passage: Passage) -> None:
-    """The marks stay, so the work is not lost; but it must not be reported as done."""
-    for station, error in passage.errors.items():
-        raise TideeofError(f"could not repair {station}: {error}")
+def _unless_failed(station: Station) -> Station:
+    """Its days stay pending, so the work is not lost; but it must not be reported as done."""
+    if station.errors:
+        raise TideeofError(f"could not repair {station.id}: {station.errors[0]}")
+    return station

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import fields
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -10,6 +10,7 @@ from pydantic import AliasChoices, Field, FiniteFloat, ValidationError, field_va
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
 from storage.archive import check_station
+from storage.bucket import check_address
 from tideeof import QcSettings
 from tideeof.errors import TideeofError
 from tideeof.validation import HealthLimits
@@ -25,7 +26,7 @@ class SettingError(TideeofError):
 
 def _cores() -> int:
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 8)  # Beyond this the one writer sets the pace.
+    return min(usable or 1, 8)  # Each takes 300 MB, and the disk sets the pace.
 
 
 def _changed(kind: type[Limits], changes: dict[str, float], setting: str) -> Limits:
@@ -93,10 +94,15 @@ class Settings(BaseSettings):
         settings.health_limits()
         return settings
 
-    @classmethod
-    def of_flow(cls, parameters: dict[str, Any]) -> "Settings":
-        """A flow takes every setting, among its other parameters."""
-        return cls.resolve(**{name: parameters[name] for name in cls.model_fields})
+    def now(self) -> datetime:
+        """A mistyped year must not be stored as reached: no later night would then count as new."""
+        clock = datetime.now(UTC)
+        if self.as_of and self.as_of > clock + timedelta(days=1):
+            raise SettingError(
+                f"setting as_of ({self.as_of:%Y-%m-%dT%H:%M}) lies in the future; "
+                "leave it out to run as of now"
+            )
+        return min(self.as_of or clock, clock).replace(microsecond=0)
 
     def qc_settings(self) -> QcSettings:
         return _changed(QcSettings, self.qc, "qc")
@@ -120,6 +126,11 @@ class Settings(BaseSettings):
     @classmethod
     def _accept_path(cls, value: Any) -> Any:
         return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @field_validator("publish_to")
+    @classmethod
+    def _check_publish_to(cls, value: str | None) -> str | None:
+        return value and check_address(value)
 
     @field_validator("as_of")
     @classmethod

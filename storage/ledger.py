@@ -82,6 +82,10 @@ class Ledger(BaseModel):
         """Whether the stored observations are complete enough to be detided."""
         return not (self.to_check or self.to_rebuild or self.renumber_from)
 
+    @property
+    def has_data(self) -> bool:
+        return bool(self.seen or self.observed)
+
     def pending_days(self, *, scores: bool) -> set[date]:
         """The days to detide and, with `scores`, those to forecast and score."""
         if not self.settled:

@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 from storage.archive import Archive
 from storage.days import DAY, Moment, utc
 from storage.errors import DamagedFileError
-from storage.files import read_parquet
 from storage.ledger import Ledger
 from storage.schemas import OBSERVATIONS
 
@@ -29,7 +28,7 @@ class StationRecord:
             path = self._archive.path(OBSERVATIONS, station=self._station, year=year)
             if year in self._promised and not path.exists():
                 raise DamagedFileError(path, "it is missing")
-            self._years[year] = read_parquet(OBSERVATIONS, path)
+            self._years[year] = self._archive.read(OBSERVATIONS, path)
         return self._years[year]
 
     def days(self, first: date, last: date) -> pd.DataFrame:

@@ -1,6 +1,6 @@
-"""Where a station's results for a year wait for the one writer of the daily files.
+"""Where a station's results for a year wait until the daily files are written.
 
-They pass through the shared disk rather than through Prefect, and are cut by month, so the writer
+They pass through the shared disk rather than through Prefect, and are cut by month, so a writer
 holds one month of one table at a time. They also outlive a crash, and are not computed twice.
 """
 
@@ -58,11 +58,11 @@ def stage(archive: Archive, staged: Staged, tables: Mapping[Table, pa.Table]) ->
     archive.folder.write_model(manifest, staged)
 
 
-def find_staged(archive: Archive, year: int, station: str) -> Staged | None:
-    try:
-        return read_model(_path(archive, year, station, "json"), Staged)
-    except DamagedFileError:
-        return None
+def load_staged(archive: Archive, year: int, station: str) -> Staged:
+    path = _path(archive, year, station, "json")
+    if staged := read_model(path, Staged):
+        return staged
+    raise DamagedFileError(path, "it is missing")
 
 
 def read_staged(archive: Archive, staged: Staged, table: Table, month: int | None) -> pa.Table:

@@ -1,1 +1,4 @@
-"""Pipeline steps, one to a module, and the NDBC client."""
+"""The steps of a run. Each module here holds one Prefect task, or what the tasks share.
+
+The work itself is in the subpackages, which worker processes import without Prefect.
+"""

@@ -1,5 +1,18 @@
-"""The former name of `tasks.news`."""
+"""Find what has changed since anyone was last told, and tell them."""
 
-from tasks.news import load_announced, save_announced
+from tasks.base import task
+from tasks.news import with_news
+from tasks.run import Run
+from tasks.summary import RunSummary
 
-__all__ = ["load_announced", "save_announced"]
+
+@task("find news")
+def find_news(run: Run, summary: RunSummary) -> RunSummary:
+    """Before the report, which shows the news too."""
+    return with_news(run.archive, summary)
+
+
+@task("announce")
+def announce(run: Run, summary: RunSummary) -> RunSummary:
+    run.tell(summary)
+    return summary

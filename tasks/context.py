@@ -1,4 +1,4 @@
-"""What every station step of one run is told. It pickles, so it can travel to a worker."""
+"""What a worker is told of the run that it works for. It pickles."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,9 +13,9 @@ from tideeof import QcSettings
 
 
 @dataclass(frozen=True)
-class Run:
+class RunContext:
     root: Path
-    ticket: str
+    ticket: str  # From the archive's lock.
     as_of: datetime
     qc: QcSettings
     method: str = "guarded"
@@ -23,8 +23,13 @@ class Run:
     scores: bool = True  # Whether it makes forecasts and metrics at all.
 
     @contextmanager
-    def station(self, station: str) -> Iterator[tuple[Archive, Ledger]]:
-        """Sole use of one station's files."""
+    def locked(self, part: str) -> Iterator[Archive]:
+        """Sole use of a station's or a month's files, while the run holds the archive."""
         archive = Archive(self.root).require()
-        with station_lock(archive.folder, station, self.ticket):
+        with station_lock(archive.folder, part, self.ticket):
+            yield archive
+
+    @contextmanager
+    def station(self, station: str) -> Iterator[tuple[Archive, Ledger]]:
+        with self.locked(station) as archive:
             yield archive, load_ledger(archive, station)

@@ -1,30 +1,75 @@
-"""Running the pipeline without Prefect, and comparing archives."""
+"""Running the flows with no Prefect server, and comparing archives."""
 
+from contextvars import ContextVar
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
 import pandas as pd
 
-from flows.passage import report_on
-from flows.pipeline import run_backfill, run_nightly, run_watch
+from flows.backfill import backfill as backfill_flow
+from flows.nightly import nightly
+from flows.refresh_bases import refresh_bases
 from flows.settings import Settings
-from flows.steps import Steps
+from flows.watch import watch
 from storage import Archive
+from tasks.announce import announce
+from tasks.news import record_announced
+from tasks.report import write_report
+from tasks.summary import RunFailedError
 
 TABLES = ("stations", "observations", "gaps", "detided", "forecasts", "metrics", "events", "health")
 
 
-class Recorder(Steps):
-    """Keeps the summaries it is told of, and skips the report, which has its own tests."""
+class Recorder:
+    """Keeps the summaries it is told of. Unless asked, it skips the report, which is slow."""
 
-    def __init__(self):
-        self.announced = []
-
-    def call(self, step, *arguments, label=""):
-        return None if step is report_on else step(*arguments)
+    def __init__(self, report=False):
+        self.announced, self.report = [], report
 
     def announce(self, summary):
         self.announced.append(summary)
+        record_announced(Archive(summary.archive), summary)
+
+
+_recorder = ContextVar("recorder", default=None)
+_ANNOUNCE, _WRITE_REPORT = announce.fn, write_report.fn
+
+
+def _announce(run, summary):
+    recorder = _recorder.get()
+    return _ANNOUNCE(replace(run, tell=recorder.announce) if recorder else run, summary)
+
+
+def _write_report(run, summary, limits):
+    recorder = _recorder.get()
+    return summary if recorder and not recorder.report else _WRITE_REPORT(run, summary, limits)
+
+
+announce.fn, write_report.fn = _announce, _write_report
+
+
+def run_flow(flow, settings, recorder, *arguments):
+    """The flow's body. The summary of a run that failed in part is returned like any other."""
+    token = _recorder.set(recorder)
+    try:
+        return flow.fn(*arguments, **settings.model_dump())
+    except RunFailedError as error:
+        return error.summary
+    finally:
+        _recorder.reset(token)
+
+
+def run_nightly(settings):
+    return run_flow(nightly, settings, Recorder(report=True))
+
+
+def run_backfill(settings, start, end):
+    return run_flow(backfill_flow, settings, Recorder(report=True), start, end)
+
+
+def run_refresh(settings):
+    return run_flow(refresh_bases, settings, Recorder())
 
 
 def at(text):
@@ -40,12 +85,12 @@ def settings_for(archive, source, as_of, **settings):
 
 
 def night(archive, source, as_of, steps=None, report=False, **settings):
-    steps = steps or (Steps() if report else Recorder())
-    return run_nightly(settings_for(archive, source, as_of, **settings), steps)
+    resolved = settings_for(archive, source, as_of, **settings)
+    return run_flow(nightly, resolved, steps or Recorder(report))
 
 
 def poll(archive, source, as_of, steps=None, **settings):
-    return run_watch(settings_for(archive, source, as_of, **settings), steps or Recorder())
+    return run_flow(watch, settings_for(archive, source, as_of, **settings), steps or Recorder())
 
 
 def backfill(
@@ -59,10 +104,9 @@ def backfill(
     report=False,
     **settings,
 ):
-    steps = steps or (Steps() if report else Recorder())
     span = map(date.fromisoformat, (start, end))
     resolved = settings_for(archive, source, as_of, **settings)
-    return run_backfill(resolved, *span, steps, reprocess=reprocess)
+    return run_flow(backfill_flow, resolved, steps or Recorder(report), *span, reprocess)
 
 
 def table(archive, name):

@@ -10,8 +10,7 @@ from statistics import median
 from benchmarks.speed.figures import Figure, duration
 from benchmarks.speed.timing import seconds_of
 from benchmarks.speed.workbench import LAST_YEAR, Workbench, new_year, say, utide_seconds
-from flows.pipeline import run_nightly
-from flows.settings import Settings
+from flows.nightly import nightly
 from tasks.sources.ndbc.loopback import simulated_server
 
 GIGABYTE = 10**9
@@ -63,9 +62,7 @@ def night(bench: Workbench) -> Iterator[Figure]:
             )
 
         def bare(archive: Path, as_of: datetime) -> None:
-            settings = Settings.resolve(archive=archive, source=server.url, as_of=as_of)
-            if not (summary := run_nightly(settings)).ok:
-                raise SystemExit(f"a night failed: {summary.problems or summary.failed}")
+            nightly.fn(archive=archive, source=server.url, as_of=as_of)
 
         server.now = next(clock)
         for archive in archives:

@@ -11,9 +11,9 @@ from benchmarks.speed.timing import side_by_side
 from benchmarks.speed.workbench import LAST_YEAR, Span, Workbench, new_year, say
 from storage import Archive
 from storage.lock import writer_lock
-from tasks.context import Run
+from tasks.context import RunContext
+from tasks.sources import open_source
 from tasks.sources.downloads import download_night
-from tasks.sources.ndbc import Source
 from tasks.sources.ndbc.loopback import simulated_server
 from tideeof import QcSettings
 
@@ -41,8 +41,8 @@ def raw(bench: Workbench) -> Iterator[Figure]:
         archive.declare()
         for day in range(366):
             server.now = new_year(LAST_YEAR) + timedelta(days=day, hours=6.5)
-            with Source(server.url) as source:
-                run = Run(archive.root, ticket, server.now, QcSettings())
+            with open_source(server.url) as source:
+                run = RunContext(archive.root, ticket, server.now, QcSettings())
                 download_night(run, buoy.station, source)
             if day in (0, 365):
                 sizes.append(_bytes_in(archive.root / "raw"))

@@ -14,7 +14,7 @@ from tideeof.errors import TideeofError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tasks.sources.ndbc import Source
+    from tasks.sources import Source
     from tideeof.paper.catalogue import Excerpt
 
 
@@ -29,7 +29,7 @@ def reproduce(
     """Run every experiment of the paper again; write its figures and a table of verdicts."""
     from flows.monitoring.bars import terminal_bar
     from flows.settings import Settings
-    from tasks.sources.ndbc import Source
+    from tasks.sources import open_source
     from tideeof import paper
 
     if output.exists() and not output.is_dir():
@@ -37,7 +37,7 @@ def reproduce(
     settings = Settings.resolve(source=source)
     results = []
     with (
-        Source(settings.source, settings.timeout_s) as opened,
+        open_source(settings.source, settings.timeout_s) as opened,
         terminal_bar("Experiments", len(paper.EXPERIMENTS)) as advance,
     ):
         study = paper.Study(partial(_fetch, opened))
@@ -61,11 +61,10 @@ def reproduce(
 
 def _fetch(source: "Source", excerpt: "Excerpt") -> "pd.DataFrame":
     """A record that could not be asked for must not pass for one that the source lacks."""
-    from tasks.sources.ndbc import fetch_span
+    from storage.spans import Span
 
-    fetched = fetch_span(
-        source, excerpt.station, (excerpt.start, excerpt.end), now=datetime.now(UTC)
-    )
+    span = Span(excerpt.start, excerpt.end)
+    fetched = source.fetch_span(excerpt.station, span, now=datetime.now(UTC))
     if fetched.failed:
         source.check_reachable()
         cause = fetched.problems[0] if fetched.problems else "no answer"

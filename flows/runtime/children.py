@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from tideeof.errors import TideeofError
+
 
 class Child:
     """``python -m module``, with a pipe each way. The module must exit when its stdin closes.
@@ -24,6 +26,11 @@ class Child:
         environment: Mapping[str, str],
         stderr: IO[bytes] | None = None,
     ) -> None:
+        if sys.platform == "win32":  # A child that waits on its stdin deadlocks as it loads numpy.
+            raise TideeofError(
+                "the pipeline does not run on Windows itself; use WSL. "
+                "The library and the commands for one record do run"
+            )
         module_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         self.process = subprocess.Popen(
             # -P: a tasks.py in the working folder must not shadow our package of that name.

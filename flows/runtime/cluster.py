@@ -1,51 +1,48 @@
 """The connection to a Dask cluster."""
 
-import asyncio
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
-from flows.runtime.api import flush_to_api
+from threadpoolctl import threadpool_limits
+
 from tideeof.errors import TideeofError
-
-if TYPE_CHECKING:
-    from prefect_dask.task_runners import DaskTaskRunner
 
 # Each short enough that a run with no cluster behind it fails within a minute.
 CONNECT_TIMEOUT_S = 15
 FIRST_WORKER_TIMEOUT_S = 30
 
+Job = Callable[[], Any]
+
 
 @contextmanager
-def dask_cluster(address: str) -> Iterator[tuple["DaskTaskRunner", int]]:
-    """Yield a task runner for the cluster, and how many tasks the cluster runs at once."""
+def dask_cluster(address: str) -> Iterator[tuple[Callable[[Job], Any], int]]:
+    """Yield a function that does a job on the cluster, and how many the cluster does at once."""
     try:
-        from prefect_dask.task_runners import DaskTaskRunner
+        from distributed import Client
     except ImportError:
         raise TideeofError(
-            "a Dask scheduler is set but prefect-dask is missing; install tideeof's dask extra"
+            "a Dask scheduler is set but Dask is missing; install tideeof's dask extra"
         ) from None
-
-    with DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_TIMEOUT_S}) as runner:
-        try:
-            client = runner.client
-        except (OSError, ValueError) as error:
-            raise TideeofError(
-                f"no Dask scheduler answers at {address}; start it, or unset the setting"
-            ) from error
+    try:
+        client: Any = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise TideeofError(
+            f"no Dask scheduler answers at {address}; start it, or unset the setting"
+        ) from error
+    with client:
         try:
             client.wait_for_workers(1, timeout=FIRST_WORKER_TIMEOUT_S)
         except TimeoutError as error:
             raise TideeofError(
                 f"the Dask scheduler at {address} has no workers; start one with `dask worker`"
             ) from error
-        try:
-            yield runner, sum(client.nthreads().values())
-        finally:
-            # Workers outlive the run, and would send the next run's events to this run's API.
-            with suppress(OSError):
-                client.run(_flush_off_the_event_loop, on_error="ignore")
+        yield (
+            lambda job: client.submit(_with_one_blas_thread, job, pure=False).result(),
+            sum(client.nthreads().values()),
+        )
 
 
-async def _flush_off_the_event_loop() -> None:
-    await asyncio.to_thread(flush_to_api)
+def _with_one_blas_thread(job: Job) -> Any:
+    threadpool_limits(1)  # Never restored: the worker's other threads may be in mid-job.
+    return job()

@@ -19,8 +19,8 @@ from storage.errors import DamagedFileError
 from storage.manifest import update_manifest
 from storage.parquet import format_of
 from storage.schemas import EVENTS, FORMAT_VERSION
-from tasks.announce import load_announced, save_announced
 from tasks.maintenance.stored_events import events_from_residuals
+from tasks.news import load_announced, save_announced
 
 logger = logging.getLogger("tideeof.migration")
 

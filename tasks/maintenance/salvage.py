@@ -17,13 +17,12 @@ import pyarrow.compute as pc
 from storage import schemas
 from storage.archive import Archive
 from storage.errors import DamagedFileError
-from storage.files import read_parquet
 from storage.ledger import Ledger, ledger_path, save_ledger, stations_with_ledgers
 from storage.observations import StationRecord
 from storage.overrides import FILE_NAME
 from storage.raw import RawLog, logged_stations, parse_entry, read_body
 from storage.spans import union
-from tasks.context import Run
+from tasks.context import RunContext
 from tasks.maintenance.verify import INCOMPLETE, Damage
 from tasks.observations.merge import update_gaps
 from tideeof import builtin_basis
@@ -32,7 +31,7 @@ _GONE = "a download is lost; a backfill of its days fetches it again"
 _LIVE = "its live forecasts cannot be issued again; hindcasts replace them"
 
 
-def salvage(run: Run, damage: list[Damage]) -> list[Damage]:
+def salvage(run: RunContext, damage: list[Damage]) -> list[Damage]:
     """Returns what is lost for good: it cannot be computed from anything else."""
     archive = Archive(run.root)
     parts: dict[str, list[Path]] = defaultdict(list)
@@ -75,9 +74,11 @@ def days_not_rebuilt(archive: Archive, before: Ledger, after: Ledger) -> Iterato
         yield Damage(path, f"raw/ lacks {len(gone)} of its days; backfill {gone[0]} to {gone[-1]}")
 
 
-def restore_gaps(run: Run, station: str) -> None:
+def restore_gaps(run: RunContext, station: str, damage: list[Damage]) -> None:
     with run.station(station) as (archive, ledger):
-        if ledger.settled and not archive.path(schemas.GAPS, station=station).exists():
+        path = archive.path(schemas.GAPS, station=station)
+        is_lost = not path.exists() or any(each.path == path for each in damage)
+        if is_lost and ledger.observed and ledger.settled:
             first, last = min(ledger.observed), max(ledger.observed)
             update_gaps(archive, ledger, StationRecord(archive, ledger), first, last)
 
@@ -117,7 +118,7 @@ def _first_rows(
 ) -> Iterator[tuple[date, dict[str, object]]]:
     for day in archive.days(table.name):
         with suppress(DamagedFileError):
-            rows = read_parquet(table, archive.path(table, day=day))
+            rows = archive.read(table, archive.path(table, day=day))
             for row in rows.filter(pc.equal(rows["station"], station))[:1].to_pylist():
                 yield day, row
 

@@ -1,5 +1,6 @@
 """Bring a station's observations up to date with raw/ and with the operator's overrides."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -9,21 +10,23 @@ from storage.archive import Archive
 from storage.frames import cut
 from storage.ledger import Ledger, Override, save_ledger
 from storage.raw import RawEntry, RawLog, read_body
-from tasks.context import Run
-from tasks.observations.merge import finish_checks, merge_rows
-from tasks.sources.ndbc import parse_download
+from tasks.context import RunContext
+from tasks.observations.merge import RowCounts, finish_checks, merge_rows
+from tasks.sources import parse_download
 from tideeof.records import empty_record, merge_records
 
 # Each merge checks weeks of context again, so small downloads wait for the next. Half a year.
 _ROWS_WORTH_A_MERGE = 17_500
 
 
-def ingest(run: Run, station: str, overrides: list[Override] | None) -> int:
-    """Returns the number of new rows. With `overrides` None, those last applied stay."""
+def ingest(run: RunContext, station: str, overrides: Sequence[Override] | None) -> RowCounts:
+    """With `overrides` None, those last applied stay."""
     with run.station(station) as (archive, ledger):
         if overrides is not None:
-            ledger.adopt_overrides(overrides)
-        added = sum(_rebuild_year(run, archive, ledger, year) for year in sorted(ledger.to_rebuild))
+            ledger.adopt_overrides(list(overrides))
+        added = RowCounts()
+        for year in ledger.to_rebuild:
+            added += _rebuild_year(run, archive, ledger, year)
         unmerged = RawLog(archive, station).after(ledger.merged_through)
         rows = empty_record()
         for folder, entry in unmerged:
@@ -35,7 +38,7 @@ def ingest(run: Run, station: str, overrides: list[Override] | None) -> int:
                 rows = empty_record()
                 ledger.finish_merge(through=entry.sequence)
                 save_ledger(archive, ledger)
-        finish_checks(archive, ledger, run.qc)
+        added += finish_checks(archive, ledger, run.qc)
         if run.live:
             ledger.request_live_forecast(run.as_of)
         save_ledger(archive, ledger)
@@ -46,7 +49,7 @@ def _rows_of(folder: Path, entry: RawEntry) -> pd.DataFrame:
     return parse_download(read_body(folder, entry), (entry.start, entry.end))
 
 
-def _rebuild_year(run: Run, archive: Archive, ledger: Ledger, year: int) -> int:
+def _rebuild_year(run: RunContext, archive: Archive, ledger: Ledger, year: int) -> RowCounts:
     """Replay the year's downloads in their order, so that each correction wins again."""
     rows = empty_record()
     for folder, entry in RawLog(archive, ledger.station).after(0):

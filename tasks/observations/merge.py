@@ -1,15 +1,16 @@
 """New rows into a station's observations: merge, flag, number the segments, list the gaps."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from datetime import MAXYEAR, date, datetime
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from storage.archive import Archive
 from storage.days import DAY, days_from, utc, whole_days
-from storage.files import read_parquet
 from storage.frames import cut, days_that_differ, days_with_rows
 from storage.ledger import Ledger, save_ledger
 from storage.observations import StationRecord
@@ -24,10 +25,19 @@ QC_SPAN = whole_days(QC_REACH + LONGEST_BRIDGED_OUTAGE) * DAY
 _LONGEST_MERGE = 400 * DAY
 
 
-def merge_rows(archive: Archive, ledger: Ledger, rows: pd.DataFrame, qc: QcSettings) -> int:
-    """Store `rows`, and check them and every pending day. Returns how many were new."""
+@dataclass(frozen=True)
+class RowCounts:
+    new: int = 0
+    flagged: int = 0  # Rows that became suspect or failed.
+
+    def __add__(self, other: "RowCounts") -> "RowCounts":
+        return RowCounts(self.new + other.new, self.flagged + other.flagged)
+
+
+def merge_rows(archive: Archive, ledger: Ledger, rows: pd.DataFrame, qc: QcSettings) -> RowCounts:
+    """Store `rows`, and check them and every pending day."""
     waiting = days_with_rows(rows) | ledger.to_check
-    added = 0
+    added = RowCounts()
     while waiting:
         first = min(waiting)
         days = waiting & days_from(first, first + _LONGEST_MERGE)
@@ -36,14 +46,15 @@ def merge_rows(archive: Archive, ledger: Ledger, rows: pd.DataFrame, qc: QcSetti
     return added
 
 
-def finish_checks(archive: Archive, ledger: Ledger, qc: QcSettings) -> None:
-    merge_rows(archive, ledger, empty_record(), qc)
+def finish_checks(archive: Archive, ledger: Ledger, qc: QcSettings) -> RowCounts:
+    counts = merge_rows(archive, ledger, empty_record(), qc)
     if ledger.renumber_from is not None:
         for year in archive.years(ledger.station):
             if year >= ledger.renumber_from:
                 StationRecord(archive, ledger).save(year, ledger.segment_starts)
         ledger.finish_check(set(), ledger.latest_sample, saved=range(ledger.renumber_from, MAXYEAR))
         save_ledger(archive, ledger)
+    return counts
 
 
 def update_gaps(
@@ -59,7 +70,7 @@ def update_gaps(
     found = found[found["start"].between(start, end)]
 
     path = archive.path(GAPS, station=ledger.station)
-    stored = read_parquet(GAPS, path)
+    stored = archive.read(GAPS, path)
     outside = pc.or_(pc.less(stored["start"], start), pc.greater(stored["start"], end))
     parts = [stored.filter(outside), GAPS.from_frame(found, station=ledger.station)]
     archive.write(GAPS, path, GAPS.sort(pa.concat_tables(parts)))
@@ -67,7 +78,7 @@ def update_gaps(
 
 def _merge_days(
     archive: Archive, ledger: Ledger, days: set[date], rows: pd.DataFrame, qc: QcSettings
-) -> int:
+) -> RowCounts:
     record = StationRecord(archive, ledger)
     stored = record.days(min(days) - 2 * QC_SPAN, max(days) + 2 * QC_SPAN)
     merged = merge_records(stored, rows)
@@ -75,7 +86,7 @@ def _merge_days(
     changed |= days & days_with_rows(merged) & (ledger.to_check | (days - ledger.observed))
     if not changed:
         ledger.finish_check(days, ledger.latest_sample, saved=range(0))
-        return 0
+        return RowCounts()
 
     first, last = min(changed) - QC_SPAN, max(changed) + QC_SPAN
     context = quality_control(
@@ -100,7 +111,12 @@ def _merge_days(
         latest = _last_usable(record, years, utc(max(ledger.observed) + DAY))
     ledger.finish_check(days, latest, saved)
     save_ledger(archive, ledger)
-    return len(merged) - len(stored)
+    newly_flagged = _count_flagged(flagged) - _count_flagged(cut(stored, first, last))
+    return RowCounts(len(merged) - len(stored), max(newly_flagged, 0))
+
+
+def _count_flagged(rows: pd.DataFrame) -> int:
+    return int(np.isin(rows["qc_flag"], (Flag.SUSPECT, Flag.FAIL)).sum())
 
 
 def _segment_starts(

@@ -1,8 +1,7 @@
-"""The one writer: staged results of all stations into the daily files of a year."""
+"""Staged results of all stations into the daily files. Each month is a job for one worker."""
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from datetime import date
 from functools import partial
 
@@ -12,47 +11,64 @@ import pyarrow.compute as pc
 
 from storage.archive import Archive
 from storage.errors import DamagedFileError
-from storage.files import read_parquet
 from storage.ledger import save_ledger
 from storage.schemas import DAILY_TABLES, DETIDED, EVENTS, FORECASTS, Table
-from storage.staging import MONTHS, Staged, days_of, discard, read_staged
-from tasks.context import Run
+from storage.staging import MONTHS, Staged, days_of, discard, load_staged, read_staged
+from tasks.context import RunContext
 
 # Computing a day again within another span can move its last bits. That is not a change.
 SAME_VALUE = 1e-9
+_FILES_AT_ONCE = 2  # One is encoded while the disk flushes the other.
 
 
-@dataclass(frozen=True)
-class Published:
-    days: tuple[date, ...]  # Detided days whose file changed.
-    problems: tuple[str, ...]
+def publish_staged(
+    run: RunContext, years: Mapping[str, Collection[int]], workers: Executor
+) -> tuple[list[date], list[DamagedFileError]]:
+    """Publish these years of each station, and clear their pending days.
+
+    Returns the detided days whose file changed, and the damaged files, whose days stay pending.
+    """
+    stations = {
+        year: [station for station in sorted(years) if year in years[station]]
+        for year in sorted(set().union(*years.values()))
+    }
+    months = {
+        year: [workers.submit(_publish_month, run, year, month, ids) for month in MONTHS]
+        for year, ids in stations.items()
+    }
+    changed: list[date] = []
+    errors: list[DamagedFileError] = []
+    for year, jobs in months.items():
+        damaged: dict[date, DamagedFileError] = {}
+        for job in jobs:
+            changed += job.result()[0]
+            damaged |= job.result()[1]
+        errors += damaged.values()
+        for station in stations[year]:
+            try:
+                _finish_station(run, station, year, unpublished=set(damaged))
+            except DamagedFileError as error:
+                errors.append(error)
+    return changed, errors
 
 
-def publish_year(run: Run, year: int, results: Sequence[Staged], threads: int = 1) -> Published:
-    """Then clears the marks, except those of a day whose file is damaged."""
-    archive = Archive(run.root)
-    results = sorted(results, key=lambda staged: staged.station)
-    changed: set[date] = set()
-    damaged: dict[date, DamagedFileError] = {}
-    with ThreadPoolExecutor(threads) as pool:
+def _publish_month(
+    run: RunContext, year: int, month: int, stations: list[str]
+) -> tuple[list[date], dict[date, DamagedFileError]]:
+    changed, damaged = [], {}
+    with run.locked(f"{year}-{month + 1}") as archive, ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
+        results = [load_staged(archive, year, station) for station in stations]
         for table in DAILY_TABLES:
-            for month in MONTHS:
-                days = _month_by_day(archive, table, results, month)
-                outcomes = pool.map(partial(_publish_day, archive, table), days)
-                for (day, _, _), outcome in zip(days, outcomes, strict=True):
-                    if isinstance(outcome, DamagedFileError):
-                        damaged[day] = outcome
-                    elif outcome and table is DETIDED:
-                        changed.add(day)
-            archive.folder.sync(archive.path(table, day=date(year, 1, 1)).parent)
-
-    problems = [str(error) for error in damaged.values()]
-    for staged in results:
-        try:
-            _finish_station(run, staged, set(damaged))
-        except DamagedFileError as error:
-            problems.append(str(error))
-    return Published(tuple(sorted(changed)), tuple(problems))
+            days = _month_by_day(archive, table, results, month)
+            outcomes = pool.map(partial(_publish_day, archive, table), days)
+            for (day, _, _), outcome in zip(days, outcomes, strict=True):
+                if isinstance(outcome, DamagedFileError):
+                    damaged[day] = outcome
+                elif outcome and table is DETIDED:
+                    changed.append(day)
+            if days:
+                archive.folder.sync(archive.path(table, day=days[0][0]).parent)
+    return changed, damaged
 
 
 def _month_by_day(
@@ -88,7 +104,7 @@ def _publish_day(
     if not path.exists():
         return len(rows) > 0 and archive.write(table, path, rows, sync=False)
     try:
-        stored = read_parquet(table, path)
+        stored = archive.read(table, path)
     except DamagedFileError as error:
         return error
     replaced = pc.is_in(stored["station"], pa.array(stations, pa.string()))
@@ -101,10 +117,11 @@ def _publish_day(
     return not _same(stored, rows) and archive.write(table, path, rows, sync=False)
 
 
-def _finish_station(run: Run, staged: Staged, unpublished: set[date]) -> None:
-    with run.station(staged.station) as (archive, ledger):
-        path = archive.path(EVENTS, station=staged.station)
-        stored = read_parquet(EVENTS, path)
+def _finish_station(run: RunContext, station: str, year: int, unpublished: set[date]) -> None:
+    with run.station(station) as (archive, ledger):
+        staged = load_staged(archive, year, station)
+        path = archive.path(EVENTS, station=station)
+        stored = archive.read(EVENTS, path)
         kept = ~np.isin(days_of(EVENTS, stored), np.array(list(staged.event_days), "datetime64[D]"))
         parts = [stored.filter(pa.array(kept)), read_staged(archive, staged, EVENTS, None)]
         events = EVENTS.sort(pa.concat_tables(parts))
@@ -113,7 +130,7 @@ def _finish_station(run: Run, staged: Staged, unpublished: set[date]) -> None:
 
         detided, scored = staged.detided_days - unpublished, staged.scored_days - unpublished
         ledger.finish_publishing(detided, scored, staged.live_origin, issued=staged.live_issued)
-        discard(archive, staged.year, staged.station)  # Once the marks are gone, nothing would.
+        discard(archive, year, station)  # First, since nothing would once no day is pending.
         save_ledger(archive, ledger)
 
 

@@ -1,7 +1,8 @@
-"""One station's marked days of one year: detide, find events, forecast, score, and stage."""
+"""One station's pending days of one year: detide, find events, forecast, score, and stage."""
 
 import hashlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -13,11 +14,12 @@ import pyarrow as pa
 from storage import schemas
 from storage.archive import Archive
 from storage.days import DAY, days_from, runs_of, utc, whole_days, widen
+from storage.errors import DamagedFileError
 from storage.frames import cut, on_days
-from storage.ledger import DETIDE_DAYS, FORECAST_DAYS, HISTORY_DAYS, Ledger, save_ledger
+from storage.ledger import DETIDE_DAYS, FORECAST_DAYS, HISTORY_DAYS, Ledger, load_ledger
 from storage.observations import StationRecord
-from storage.staging import Staged, find_staged, stage
-from tasks.context import Run
+from storage.staging import Staged, load_staged, stage
+from tasks.context import RunContext
 from tasks.products.forecasts import BasisLookup, forecast_days, issue_live
 from tideeof import Basis, detide, find_events
 from tideeof.core.reach import FINAL_AFTER
@@ -28,33 +30,33 @@ EVENT_DAYS = 2
 # A failing sensor can be disturbed for months. One that lasts longer than this is not followed.
 _WIDEST_MARGIN = 256 * DAY
 _DAYS_BEFORE = max(EVENT_DAYS, whole_days(CONTEXT_BEFORE))
-# Marked days this close together are cheaper to compute in one go.
+# Pending days this close together are cheaper to compute in one go.
 _BRIDGE_DAYS = _DAYS_BEFORE + 4 * EVENT_DAYS + 2 * DETIDE_DAYS
 _CONTEXT = (HISTORY_DAYS + FORECAST_DAYS + 1) * DAY
 
 
 @dataclass(frozen=True)
 class _Piece:
-    """Marked days that lie close together and share a basis."""
+    """Pending days that lie close together and share a basis."""
 
     days: set[date]
     basis_id: str
 
 
-def derive_year(run: Run, station: str, year: int, basis_id: str) -> Staged:
+def stage_year(run: RunContext, station: str, year: int, basis_id: str) -> Staged:
     """`basis_id` is for the live forecast, and for days that were never published."""
-    with run.station(station) as (archive, ledger):
-        days = {day for day in ledger.pending_days(scores=run.scores) if day.year == year}
-        ledger.assign_basis(days, basis_id)
-        save_ledger(archive, ledger)
+    archive = Archive(run.root)
+    ledger = load_ledger(archive, station)
+    days = {day for day in ledger.pending_days(scores=run.scores) if day.year == year}
     origin = ledger.live_origin_due(run.as_of) if run.live else None
-    origin = origin if origin and origin.date() in days else None
+    # January too scores a forecast from December, so it computes its own copy.
+    origin = origin if origin and origin.date() in widen(days, FORECAST_DAYS, 0) else None
     bases = BasisLookup(ledger, basis_id, cache(archive.bases.load))
     pieces = list(_pieces(days, bases))
 
     spans = [(runs_of(piece.days), piece.basis_id) for piece in pieces]
-    marks = runs_of(days & ledger.to_detide)
-    inputs = [ledger.revision, ledger.horizon, run.method, run.scores, origin, spans, marks]
+    detided = runs_of(days & ledger.to_detide)
+    inputs = [ledger.revision, ledger.horizon, run.method, run.scores, origin, spans, detided]
     staged = Staged(
         station=station,
         year=year,
@@ -63,12 +65,12 @@ def derive_year(run: Run, station: str, year: int, basis_id: str) -> Staged:
         scored_days=days if run.scores else set(),
         live_origin=origin,
     )
-    earlier = find_staged(archive, year, station)
-    if earlier and earlier.fingerprint == staged.fingerprint:
-        return earlier
+    with suppress(DamagedFileError):
+        if (earlier := load_staged(archive, year, station)).fingerprint == staged.fingerprint:
+            return earlier
     # Without the lock, so that a station's years can be computed side by side.
     tables = _compute(run, archive, ledger, staged, pieces, bases)
-    with run.station(station):
+    with run.locked(station):
         stage(archive, staged, tables)
     return staged
 
@@ -81,7 +83,7 @@ def _pieces(days: set[date], bases: BasisLookup) -> Iterator[_Piece]:
 
 
 def _compute(
-    run: Run,
+    run: RunContext,
     archive: Archive,
     ledger: Ledger,
     staged: Staged,

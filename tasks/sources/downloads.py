@@ -9,7 +9,7 @@ from storage.days import DAY, days_from, runs_of, utc, whole_days
 from storage.ledger import Ledger, Seen, save_ledger
 from storage.raw import RawEntry, RawLog, checksum
 from storage.spans import Span, overlap, subtract, union, year_span
-from tasks.context import Run
+from tasks.context import RunContext
 from tasks.sources.source import RECENT, Download, Fetched, Source
 from tideeof.core.reach import DETIDE_REACH, QC_REACH
 from tideeof.errors import TideeofError
@@ -33,7 +33,7 @@ class Backfill:
     reprocess: bool = False
 
 
-def download_night(run: Run, station: str, source: Source, follow: bool = True) -> list[str]:
+def download_night(run: RunContext, station: str, source: Source, follow: bool = True) -> list[str]:
     """The feed, and whatever earlier runs could not fetch. Returns notes for the log."""
     with run.station(station) as (archive, ledger):
         until_now = Span(_EARLIEST, run.as_of + _SECOND)
@@ -50,7 +50,7 @@ def download_night(run: Run, station: str, source: Source, follow: bool = True) 
         return _fetch(archive, ledger, source, union(spans), run.as_of)
 
 
-def download_span(run: Run, station: str, source: Source, backfill: Backfill) -> list[str]:
+def download_span(run: RunContext, station: str, source: Source, backfill: Backfill) -> list[str]:
     """A finished backfill asks again, conditionally, and so finds a reissued year."""
     with run.station(station) as (archive, ledger):
         span = Span((utc(backfill.first) - LEAD_IN).to_pydatetime(), run.as_of + _SECOND)
@@ -61,7 +61,7 @@ def download_span(run: Run, station: str, source: Source, backfill: Backfill) ->
         return _fetch(archive, ledger, source, [span], backfill.now)
 
 
-def download_latest(run: Run, station: str, source: Source) -> list[str]:
+def download_latest(run: RunContext, station: str, source: Source) -> list[str]:
     """The small feed. If it has not changed, nothing is written."""
     with run.station(station) as (archive, ledger):
         fetched = source.fetch_recent(station, now=run.as_of, notes=ledger.client_notes)

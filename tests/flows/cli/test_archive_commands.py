@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from flows.pipeline import run_nightly
 from flows.settings import Settings
 from storage import Archive
 from tasks.maintenance import export
+from tests.archives import run_nightly
 from tests.operations import NOW, write_small_site
 from tideeof.simulation import Glitch, Tsunami
 

@@ -5,15 +5,12 @@ import pytest
 
 import tideeof
 from flows.settings import SettingError
-from flows.steps import Steps
 from storage import Archive
 from tasks.maintenance.status import station_statuses
 from tasks.maintenance.verify import verify
-from tasks.products import station_year as derive
-from tasks.products.publishing import publish_year
+from tasks.products import publishing, station_year
 from tasks.sources.ndbc.loopback import Fault, simulated_server
 from tests.archives import (
-    Recorder,
     assert_same_tables,
     at,
     backfill,
@@ -52,7 +49,7 @@ def test_it_publishes_its_days_and_no_others(tmp_path, server):
 @pytest.mark.parametrize("order", [1, -1])
 def test_an_old_backfill_is_dated_beside_a_recent_night(tmp_path, server, order):
     def only(station):
-        return {"stations": [station], "steps": Steps()}
+        return {"stations": [station], "report": True}
 
     runs = [
         lambda: backfill(tmp_path, server, "2021-12-20", "2021-12-24", **only("99001")),
@@ -136,17 +133,18 @@ def test_a_reissued_year_wins(tmp_path, server):
 
 
 def test_an_interrupted_backfill_repeats_no_finished_work(tmp_path, server, monkeypatch):
-    class Interrupted(Recorder):
-        def call(self, step, *arguments, label=""):
-            if step is publish_year and label == "2022":
-                raise KeyboardInterrupt
-            return super().call(step, *arguments)
+    def interrupted_in_2022(run, year, *arguments, publish=publishing._publish_month):
+        if year == 2022:
+            raise KeyboardInterrupt
+        return publish(run, year, *arguments)
 
-    with pytest.raises(KeyboardInterrupt):
-        backfill(tmp_path / "a", server, "2021-12-20", "2022-01-10", steps=Interrupted())
+    with monkeypatch.context() as patch:
+        patch.setattr(publishing, "_publish_month", interrupted_in_2022)
+        with pytest.raises(KeyboardInterrupt):
+            backfill(tmp_path / "a", server, "2021-12-20", "2022-01-10")
     server.requests.clear()
     with monkeypatch.context() as patch:
-        patch.setattr(derive, "_compute", None)
+        patch.setattr(station_year, "_compute", None)
         patch.setattr("tasks.observations.merge.quality_control", None)
         assert backfill(tmp_path / "a", server, "2021-12-20", "2022-01-10").ok
     assert [r.path for r in server.requests if not r.path.endswith(".xml")] == []

@@ -3,18 +3,17 @@ from dataclasses import replace
 
 import pytest
 
-from flows.pipeline import run_refresh
 from flows.repair import repair
 from storage import Archive
 from tasks.products import bases as refresh
 from tasks.sources.ndbc.loopback import simulated_server
 from tests.archives import (
-    Recorder,
     assert_same_tables,
     at,
     backfill,
     changed_files,
     night,
+    run_refresh,
     settings_for,
     snapshot,
     table,
@@ -53,7 +52,7 @@ def _candidates_win(monkeypatch):
 
 
 def refreshed(archive, as_of=FIRST, **settings):
-    return run_refresh(settings_for(archive, archive, as_of, **settings), Recorder())
+    return run_refresh(settings_for(archive, archive, as_of, **settings))
 
 
 def test_a_refresh_keeps_its_candidate_with_provenance_and_scores(archive):

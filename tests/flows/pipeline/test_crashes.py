@@ -12,7 +12,7 @@ import pytest
 
 from storage import Archive, ArchiveBusyError
 from storage.lock import writer_lock
-from tasks.context import Run
+from tasks.context import RunContext
 from tasks.maintenance.verify import verify
 from tasks.observations.ingest import ingest
 from tasks.products import bases as refresh
@@ -141,8 +141,8 @@ def test_only_the_partial_files_of_runs_are_swept(tmp_path):
 def test_a_worker_that_outlives_its_run_is_shut_out(scenes, tmp_path):
     archive = Archive(shutil.copytree(scenes["night"].start, tmp_path / "archive"))
     with suppress(KeyboardInterrupt), writer_lock(archive.folder, "nightly") as ticket:
-        orphan = Run(archive.root, ticket, at(NOW), QcSettings())
-        assert ingest(orphan, "99001", None) == 0
+        orphan = RunContext(archive.root, ticket, at(NOW), QcSettings())
+        assert ingest(orphan, "99001", None).new == 0
         raise KeyboardInterrupt
     with writer_lock(archive.folder, "nightly"), pytest.raises(ArchiveBusyError, match="later run"):
         ingest(orphan, "99001", None)

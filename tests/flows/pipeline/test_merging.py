@@ -33,7 +33,7 @@ def test_order_and_repeats_of_downloads_do_not_matter(tmp_path, seed):
     archive, ledger, qc = Archive(tmp_path), Ledger(station="99001"), tideeof.QcSettings()
     added = 0
     for number in random.permutation(len(downloads)):
-        added += merge_rows(archive, ledger, downloads[number], qc)
+        added += merge_rows(archive, ledger, downloads[number], qc).new
         finish_checks(archive, ledger, qc)
 
     assert added == len(RECORD)

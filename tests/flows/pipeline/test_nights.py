@@ -133,7 +133,7 @@ def test_outside_readers_need_no_options(archive):
         for file in files:
             notes = pq.read_metadata(file).metadata
             assert (notes[b"tideeof.format_version"], notes[b"tideeof.simulated"]) == (
-                b"1",
+                b"2",
                 b"true",
             )
 

@@ -27,13 +27,13 @@ def server(tmp_path):
         yield server
 
 
-def test_a_poll_that_finds_nothing_asks_once_and_writes_nothing(tmp_path, server):
+def test_a_poll_that_finds_nothing_asks_once_and_writes_no_table(tmp_path, server):
     poll(tmp_path / "a", server, "2024-03-10T06:05")
     before = snapshot(tmp_path / "a")
     server.requests.clear()
-    summary = poll(tmp_path / "a", server, "2024-03-10T06:10")
+    summary = poll(tmp_path / "a", server, "2024-03-10T06:40")
     assert [(r.path, r.status) for r in server.requests] == [("data/5day2/99001_5day.dart", 304)]
-    assert changed_files(before, snapshot(tmp_path / "a")) == []
+    assert changed_files(before, snapshot(tmp_path / "a")) == ["state/polls.json"]
     assert summary.stations[0].outcome == "unchanged"
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 from distributed import Client
 
-from flows.pipeline import run_nightly
 from flows.runtime import cluster
 from flows.settings import Settings
 from storage import Archive, schemas
+from tests.archives import run_nightly
 from tests.operations import NOW, SCRIPTS, eventually, started, write_small_site
 from tideeof.errors import TideeofError
 
@@ -132,6 +132,6 @@ def test_an_absent_scheduler_is_one_line(monkeypatch):
 
 
 def test_a_missing_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "prefect_dask.task_runners", None)
+    monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(TideeofError, match="dask extra"), cluster.dask_cluster("unused"):
         pass

@@ -1,16 +1,13 @@
 import os
-import signal
 import sys
-import threading
 import time
 
 import psutil
 import pytest
-from prefect import flow, task
 
 from flows.runtime.processes import ProcessPool
-from flows.runtime.workers import station_workers
-from tests.operations import ask, eventually, latest_run, started, survivors
+from flows.runtime.workers import open_workers
+from tests.operations import eventually, started, survivors
 from tideeof.errors import TideeofError
 
 
@@ -21,68 +18,25 @@ def pool():
     pool.close()
 
 
-@pytest.mark.parametrize("in_processes", [False, True])
-def test_one_failure_stops_no_other_station(prefect_server, in_processes):
-    @task
-    def invert(number):
-        return 1 / number, os.getpid()
-
-    @flow
-    def many():
-        with station_workers(2, in_processes=in_processes) as workers:
-            return dict(workers.map(invert, {f"9900{n}": (n,) for n in range(7)}))
-
-    outcomes = many()
-    assert isinstance(outcomes.pop("99000"), ZeroDivisionError)
-    assert {label: value for label, (value, _) in outcomes.items()} == {
-        f"9900{n}": 1 / n for n in range(1, 7)
-    }
-    assert all((pid != os.getpid()) == in_processes for _, pid in outcomes.values())
-
-    of_run = {"flow_runs": {"id": {"any_": [latest_run(prefect_server)["id"]]}}}
-    expected = {f"invert 9900{n}": "COMPLETED" if n else "FAILED" for n in range(7)}
-
-    def task_states():
-        return {t["name"]: t["state_type"] for t in ask(prefect_server, "task_runs/filter", of_run)}
-
-    eventually(lambda: task_states() == expected, "task runs named for their stations")
+@pytest.mark.parametrize(("jobs", "in_processes"), [(2, False), (6, True)])
+def test_only_many_jobs_are_worth_processes(jobs, in_processes):
+    with open_workers(2) as workers:
+        workers.expect(jobs)
+        assert (workers.submit(os.getpid).result() != os.getpid()) == in_processes
 
 
-def test_a_task_whose_process_is_killed_is_retried(prefect_server, tmp_path):
-    @task(retries=1)
-    def die_once(marker):
-        if not marker.exists():
-            marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
-        return "survived"
+def test_no_more_jobs_run_at_once_than_there_are_workers():
+    active, peaks = set(), []
 
-    @flow
-    def one():
-        with station_workers(2, in_processes=True) as workers:
-            return list(workers.map(die_once, {"99001": (tmp_path / "died",)}))
-
-    assert one() == [("99001", "survived")]
-
-
-def test_at_once_limits_the_calls_in_progress(prefect_server):
-    lock, active, peaks = threading.Lock(), set(), []
-
-    @task
     def hold(number):
-        with lock:
-            active.add(number)
-            peaks.append(len(active))
-        time.sleep(0.05)
+        active.add(number)
+        peaks.append(len(active))
+        time.sleep(0.02)
         active.remove(number)
 
-    @flow
-    def limited():
-        with station_workers(8, in_processes=True) as workers:
-            list(workers.map(hold, {str(n): (n,) for n in range(8)}, local=True, at_once=2))
-
-    limited()
-    assert len(peaks) == 8
-    assert max(peaks) <= 2
+    with open_workers(2) as workers:
+        list(workers.map(hold, range(8)))
+    assert (len(peaks), max(peaks)) == (8, 2)
 
 
 def test_a_dead_process_fails_only_its_own_call(pool):

@@ -9,8 +9,8 @@ from urllib.request import url2pathname
 import pytest
 from playwright.sync_api import sync_playwright
 
-from flows.pipeline import run_backfill, run_nightly
 from flows.settings import Settings
+from tests.archives import run_backfill, run_nightly
 
 pytestmark = pytest.mark.browser
 

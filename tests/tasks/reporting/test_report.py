@@ -9,12 +9,12 @@ from html import escape
 
 import pytest
 
-from flows.pipeline import run_backfill, run_nightly
 from flows.settings import Settings
 from storage import Archive, schemas
 from tasks.reporting import write_report
 from tasks.sources.ndbc.loopback import simulated_server
 from tasks.summary import StationResult
+from tests.archives import run_backfill, run_nightly
 from tideeof.simulation import Degradation, Glitch, Outage, SimulatedBuoy, Tsunami
 from tideeof.validation import HealthLimits
 

@@ -1,0 +1,61 @@
+"""Every setting is a parameter of every flow."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+from prefect.runtime import flow_run
+
+from flows.settings import SettingError, Settings
+from tasks.summary import RunSummary
+
+# Where a parameter is wider or simpler than its setting. Settings does the checking.
+_TYPES: dict[str, Any] = {
+    **dict.fromkeys(("archive", "source", "earthquakes", "publish_to"), str | Path),
+    **dict.fromkeys(("qc", "health"), dict[str, float]),
+    "stations": list[str],
+    "method": str,
+}
+
+
+def takes_settings(body: Callable[..., RunSummary]) -> Callable[..., RunSummary]:
+    """Replace the first parameter, `settings`, by an optional one for each setting, at the end.
+
+    One that is left out comes from its TIDEEOF_* variable, or else takes its default.
+    """
+    own = list(inspect.signature(body).parameters.values())[1:]
+    settings = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.POSITIONAL_OR_KEYWORD,
+            default=None,
+            annotation=_TYPES.get(name, field.annotation) | None,
+        )
+        for name, field in Settings.model_fields.items()
+    ]
+    signature = inspect.Signature([*own, *settings], return_annotation=RunSummary)
+
+    @wraps(body)
+    def with_settings(*arguments: Any, **named: Any) -> RunSummary:
+        given = signature.bind(*arguments, **named).arguments
+        chosen = {name: given.pop(name, None) for name in Settings.model_fields}
+        return body(Settings.resolve(**chosen), **given)
+
+    with_settings.__signature__ = signature  # type: ignore[attr-defined]
+    with_settings.__annotations__ = {each.name: each.annotation for each in (*own, *settings)}
+    return with_settings
+
+
+def named_for_its_time(pattern: str) -> Callable[[], str]:
+    """For `flow_run_name`: a pattern such as "night of %Y-%m-%d", filled with the as-of time."""
+
+    def name() -> str:
+        with suppress(SettingError):  # The flow's body will tell of it.
+            return Settings.resolve(as_of=flow_run.parameters["as_of"]).now().strftime(pattern)
+        return datetime.now(UTC).strftime(pattern)
+
+    return name

@@ -1,0 +1,85 @@
+"""How every flow begins and ends."""
+
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from datetime import datetime
+from typing import Any
+
+from prefect.context import FlowRunContext
+from prefect.exceptions import TerminationSignal
+from prefect.futures import PrefectFuture, as_completed
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from flows import monitoring
+from flows.runtime.workers import open_workers
+from flows.settings import Settings
+from storage.archive import Archive
+from storage.last_settings import LastSettings, save_last_settings
+from storage.lock import writer_lock
+from tasks.context import RunContext
+from tasks.maintenance.migrate import migrate
+from tasks.run import Run
+from tasks.sources import MAX_CONNECTIONS
+from tasks.summary import FlowName, RunFailedError, RunSummary
+
+
+@contextmanager
+def start_run(flow: FlowName, settings: Settings, as_of: datetime) -> Iterator[Run]:
+    """Take the archive's lock, bring it to the current format, and open the workers."""
+    archive = Archive(settings.archive)
+    wait_s = 0 if flow == "watch" else settings.lock_wait_s  # The next poll is minutes away.
+    with (
+        open_workers(settings.workers, settings.dask_scheduler) as workers,
+        writer_lock(archive.folder, flow, wait_s) as ticket,
+        # A check that waits for its download holds a thread too.
+        _task_runner(workers.count + 2 * MAX_CONNECTIONS) as task_runner,
+    ):
+        started_s = time.monotonic()
+        migrate(archive)
+        archive.declare()
+        if flow != "repair":  # It may have to mend the bases first.
+            archive.bases.start()
+        if flow in ("nightly", "backfill"):
+            last = LastSettings(method=settings.method, qc=settings.qc, health=settings.health)
+            save_last_settings(archive, last)
+        qc, live, scores = settings.qc_settings(), flow == "nightly", flow != "watch"
+        context = RunContext(archive.root, ticket, as_of, qc, settings.method, live, scores)
+        yield Run(flow, archive, context, workers, task_runner, tell, started_s)
+
+
+def show_progress(doing: str, submitted: Sequence[object]) -> None:
+    """Wait for these tasks, with a bar on the terminal and, for a backfill, in Prefect's UI."""
+    if futures := [each for each in submitted if isinstance(each, PrefectFuture)]:
+        with monitoring.progress(doing, len(futures)) as advance:
+            for _ in as_completed(futures):
+                advance()
+
+
+def tell(summary: RunSummary) -> None:
+    """Events and artifacts, if there is a flow run to take them."""
+    if FlowRunContext.get():
+        monitoring.publish(summary)
+
+
+def raise_if_failed(summary: RunSummary) -> RunSummary:
+    """A run fails if any part did, but only after everything else has been published."""
+    if not summary.ok:
+        raise RunFailedError(summary)
+    return summary
+
+
+@contextmanager
+def _task_runner(threads: int) -> Iterator[TaskRunner[Any] | None]:
+    """Not the flow's own, whose size is fixed on import, and which Ctrl-C would wait for."""
+    if not FlowRunContext.get():
+        yield None
+        return
+    with ExitStack() as stack:
+        try:
+            yield stack.enter_context(ThreadPoolTaskRunner[Any](max_workers=threads))
+        except (KeyboardInterrupt, TerminationSignal):
+            # A download may take minutes. The archive survives a kill, so nobody need wait.
+            threading.Thread(target=stack.pop_all().close, daemon=True).start()
+            raise

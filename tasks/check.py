@@ -1,0 +1,15 @@
+"""Parse a station's new downloads, merge them into its observations, flag them and list gaps."""
+
+from dataclasses import replace
+
+from tasks.base import task
+from tasks.observations.ingest import ingest
+from tasks.run import Run, Station
+
+
+@task("check {station.id}", retries=1)
+def check(run: Run, station: Station) -> Station:
+    """Also after a failed download: what did arrive is used."""
+    rows = run.workers.submit(ingest, run.context, station.id, station.overrides).result()
+    run.log(f"{station.id}: {rows.new:,} new rows, {rows.flagged:,} flagged suspect or failed")
+    return replace(station, new_rows=rows.new)

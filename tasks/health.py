@@ -1,0 +1,15 @@
+"""Judge each station of the run from its recent metrics."""
+
+from tasks.base import task
+from tasks.products.health import update_health
+from tasks.run import Run
+from tasks.summary import RunSummary
+from tideeof.validation import HealthLimits
+
+
+@task("assess health")
+def assess_health(run: Run, summary: RunSummary, limits: HealthLimits) -> RunSummary:
+    ledgers = (run.ledger(result.station) for result in summary.stations)
+    errors = {result.station: result.error for result in summary.failed}
+    update_health(run.archive, ledgers, errors, run.as_of, limits)
+    return summary

@@ -1,0 +1,23 @@
+"""Bring the pages under reports/ up to date."""
+
+import operator
+from dataclasses import replace
+
+from tasks.base import task
+from tasks.run import Run
+from tasks.summary import RunSummary
+from tideeof.validation import HealthLimits
+
+
+@task("report")
+def write_report(run: Run, summary: RunSummary, limits: HealthLimits) -> RunSummary:
+    from tasks import reporting  # Slow to import, and a poll never needs it.
+
+    path = reporting.write_report(
+        run.archive,
+        summary,
+        limits,
+        spread=lambda jobs: list(run.workers.map(operator.call, jobs)),
+    )
+    run.log(f"Written to {path}")
+    return replace(summary, report=path)

@@ -1,0 +1,122 @@
+"""What the tasks of one run share, and what they hand on for each station."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, ParamSpec, TypeVar
+
+from prefect import get_run_logger
+from prefect.task_runners import TaskRunner
+
+from storage.archive import Archive
+from storage.errors import DamagedFileError
+from storage.ledger import Ledger, Override, load_ledger
+from tasks.context import RunContext
+from tasks.summary import FlowName, RunSummary
+from tideeof.errors import TideeofError
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Workers(Executor):
+    """Where tasks send their computing. This base does each job at once, in the caller's thread."""
+
+    count = 1
+
+    def expect(self, jobs: int) -> None:
+        """Get ready for about this many station-years."""
+
+    def submit(self, fn: Callable[P, R], /, *args: P.args, **kwargs: P.kwargs) -> Future[R]:
+        future: Future[R] = Future()
+        try:
+            future.set_result(fn(*args, **kwargs))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+@dataclass(frozen=True)
+class Station:
+    """A station on its way through a run. Each task hands on a copy, with what it did."""
+
+    id: str
+    is_retired: bool = False  # A night only finishes what earlier runs began for it.
+    overrides: tuple[Override, ...] | None = None  # With None, those last applied stay.
+    new_rows: int = 0
+    staged_years: tuple[int, ...] = ()
+    has_new_products: bool = False
+    notes: tuple[str, ...] = ()
+    errors: tuple[str, ...] = ()
+
+
+@dataclass
+class Run:
+    flow: FlowName
+    archive: Archive
+    context: RunContext
+    workers: Workers
+    task_runner: TaskRunner[Any] | None  # None outside a flow run, where tasks are plain calls.
+    tell: Callable[[RunSummary], object]
+    started_s: float  # On the monotonic clock.
+    # Of the run as a whole. A station's own are in its `Station`.
+    notes: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+    @property
+    def as_of(self) -> datetime:
+        return self.context.as_of
+
+    def ledger(self, station: str) -> Ledger:
+        """To read. A damaged one counts as empty here, since the station's own tasks report it."""
+        with suppress(DamagedFileError):
+            return load_ledger(self.archive, station)
+        return Ledger(station=station)
+
+    def log(self, line: str, level: int = logging.INFO, error: Exception | None = None) -> None:
+        """To the current task's log. An error that we did not foresee brings its traceback."""
+        if self.task_runner:
+            # A logger of our own, since Prefect's is kept quiet about every change of state.
+            logger = get_run_logger().getChild("tideeof")
+            logger.setLevel(logging.INFO)
+        else:
+            logger = logging.getLogger("tideeof.pipeline")
+        logger.log(level, "%s", line, exc_info=None if isinstance(error, TideeofError) else error)
+
+    def brought_up_to_date(self, summary: RunSummary) -> RunSummary:
+        notes, problems = tuple(self.notes), tuple(self.problems)
+        duration_s = time.monotonic() - self.started_s
+        return replace(summary, notes=notes, problems=problems, duration_s=duration_s)
+
+    def noted(self, station: Station, notes: Iterable[str]) -> Station:
+        for note in notes:
+            self.log(f"{station.id}: {note}", logging.WARNING)
+            station = replace(station, notes=(*station.notes, note))
+        return station
+
+    def failed(self, station: Station, error: Exception) -> Station:
+        self.log(f"{station.id}: {_one_line(error)}", logging.ERROR, error)
+        return replace(station, errors=(*station.errors, _one_line(error)))
+
+    def add_problem(self, error: Exception) -> None:
+        """It fails the run, but only after everything else has been done."""
+        if (line := _one_line(error)) not in self.problems:
+            self.problems.append(line)
+            self.log(line, logging.ERROR, error)
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """An error in here becomes a problem of the run."""
+        try:
+            yield
+        except Exception as error:
+            self.add_problem(error)
+
+
+def _one_line(error: Exception) -> str:
+    text = " ".join(str(error).split())
+    return text if isinstance(error, TideeofError) else f"{type(error).__name__}: {text}"[:500]
