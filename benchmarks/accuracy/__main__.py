@@ -9,8 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.accuracy import tables
 from benchmarks.accuracy.corpus import Corpus
+from benchmarks.accuracy.faults import faults
 from benchmarks.accuracy.flags import flags
 from benchmarks.accuracy.holes import holes
+from benchmarks.accuracy.kamchatka import kamchatka
 
 TABLES = {
     "quiet": tables.quiet_water,
@@ -20,6 +22,8 @@ TABLES = {
     "waves": tables.known_waves,
     "holes": holes,
     "flags": flags,
+    "faults": faults,
+    "kamchatka": kamchatka,
 }
 
 

@@ -1,139 +1,270 @@
 """List the disturbances in a detided record. A disturbance is a description, never a warning."""
 
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tideeof.core.arrays import HOUR_S, Bools, Floats, Ints, to_seconds, to_times, within
-from tideeof.core.samples import Flag
-from tideeof.disturbance.waveform import ONSET_M, Waveform, describe
+from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, to_seconds, to_times, within
+from tideeof.core.samples import Flag, is_usable
+from tideeof.disturbance import sensor
+from tideeof.disturbance.level_changes import REACH_S, LevelChange, find_level_changes
+from tideeof.disturbance.waveform import (
+    NOISE_SIGMAS,
+    NOISIEST_SEA_M,
+    SMALLEST_M,
+    Waveform,
+)
+from tideeof.disturbance.waves import CODA_PAUSE_S, Lobes, find_waves, measure
 from tideeof.errors import TideeofError
 
-SUSTAIN_M = 0.01  # a disturbance lasts while the residual keeps passing this
-PAUSE_S = 3 * HOUR_S  # and ends at a calm this long, twice the longest tsunami period
-LEAD_IN_S = HOUR_S
-# An ocean rings for days. What stirs this soon after a wave, and is weaker, is the same event.
-CODA_PAUSE_S = 12 * HOUR_S
-CODA_LASTS_S = 72 * HOUR_S
-CODA_SHARE = 0.7
 NEEDED = ("time", "interval_s", "height_m", "tide_m", "residual_m", "qc_flag", "is_final")
+PAUSE_S = 3 * HOUR_S  # a calm this long ends any disturbance but a wave
+SAMPLE_SIGMAS = 7.0  # single samples are many, and swell has longer tails than a normal variable
+LARGEST_NOISE_M = NOISE_SIGMAS * NOISIEST_SEA_M
+SUSTAIN_SHARE = 0.5  # of the limit: a disturbance lasts while the residual keeps passing this
+BENT_SHARE = 0.25  # of a level change, by which the tide fit can miss while it follows
+FEWEST_SHAKEN_TURNS = 2
 
 
 @dataclass(frozen=True)
 class _Event:
     onset: int
     end: int
-    first_crest_time: int | None
-    first_crest_m: float
-    largest_m: float
-    period_minutes: float
     classification: str
     evidence: str
+    largest_time: int | None
+    largest_m: float
     arrival: int | None = None
-    largest_time: int | None = None
+    first_crest_time: int | None = None
+    first_crest_m: float = np.nan
+    period_minutes: float = np.nan
 
 
 def find_events(detided: pd.DataFrame) -> pd.DataFrame:
-    """One row for each disturbance in the output of `detide`, oldest first.
+    """List the disturbances in a detided record, one a row, oldest first.
 
-    `classification` is "wave", "shaking", "glitch" or "unclear", and `evidence` says why. Shaking
-    that runs on into a wave is one event, of class wave. Events do not overlap: failed samples
-    inside another event are counted in its evidence.
+    A wave is one row with its coda, and with any shaking that runs on into it. Its heights are
+    those of samples that passed quality control and stand clear of the shaking.
+
+    Parameters
+    ----------
+    detided : pandas.DataFrame
+        The output of `detide`, or one station's rows of the detided table, at any sampling.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of the events table, less `station`. `classification` is "wave", "shaking",
+        "glitch", "sensor", "level_change" or "unclear", and `evidence` says why. Only a level
+        change can overlap another event.
+
+    Examples
+    --------
+    >>> from datetime import datetime
+    >>> import tideeof
+    >>> from tideeof.simulation import SimulatedBuoy, Tsunami
+    >>> tsunami = Tsunami(datetime(2020, 1, 3), height_m=0.3, travel_minutes=45)
+    >>> buoy = SimulatedBuoy("99001").suffering(tsunami)
+    >>> record = buoy.record(datetime(2020, 1, 1), datetime(2020, 1, 6))
+    >>> (event,) = tideeof.find_events(tideeof.detide(record)).itertuples()
+    >>> event.classification, f"{event.arrival:%H:%M}", round(event.first_crest_m, 1)
+    ('wave', '00:46', 0.3)
     """
+    seconds, residual, usable = _rows(detided)
+    sea = Waveform.of(seconds[usable], residual[usable])
+    changes = find_level_changes(seconds[usable], detided["tide_m"].to_numpy(np.float64)[usable])
+    events, levels = _sea_events(sea, changes)
+    failed = detided["qc_flag"].to_numpy() == Flag.FAIL
+    events = _with_glitches(events, seconds[failed], residual[failed])
+    # The onset is the table's key.
+    onsets = {event.onset for event in events}
+    events += [replace(each, onset=each.onset - (each.onset in onsets)) for each in levels]
+    settled = seconds[detided["is_final"].to_numpy(dtype=bool)]
+    return _table(sorted(events, key=lambda event: event.onset), settled.max(initial=0))
+
+
+@dataclass(frozen=True)
+class WindowMeasure:
+    """What one station shows while a wave is expected. Without `seen` there are no heights."""
+
+    seen: bool
+    noise_m: float
+    arrival: pd.Timestamp | None = None
+    first_crest_time: pd.Timestamp | None = None
+    first_crest_m: float = np.nan
+    largest_m: float = np.nan
+    largest_time: pd.Timestamp | None = None
+
+
+def measure_window(
+    detided: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp
+) -> WindowMeasure | None:
+    """Look for a wave where one is expected, even if it is too small to be an event.
+
+    The noise is that of the day before `start`. Gives None if no usable row lies in the window.
+    """
+    seconds, residual, usable = _rows(detided)
+    sea = Waveform.of(seconds[usable], residual[usable])
+    window = int(start.timestamp()), int(end.timestamp())
+    rows = sea.between(*window)
+    if rows.start >= rows.stop:
+        return None
+    noise = float(sea.noise_m[rows.start])
+    limit = max(NOISE_SIGMAS * noise, SMALLEST_M / 2)
+    lobes = Lobes.of(sea, _explained_by_sensor(sea))
+    among = lobes.between(*window)
+    strong = among[lobes.is_clear[among] & (np.abs(lobes.height_m[among]) > limit)]
+    if not strong.size:
+        return WindowMeasure(False, noise)
+    wave = measure(lobes, among, strong[0], limit, "")
+    arrival, crest, largest = _times([wave.arrival, wave.first_crest_time, wave.largest_time])
+    crest = None if pd.isna(crest) else crest
+    return WindowMeasure(True, noise, arrival, crest, wave.first_crest_m, wave.largest_m, largest)
+
+
+def _rows(detided: pd.DataFrame) -> tuple[Ints, Floats, Bools]:
+    """The times, the residuals (of failed rows too), and which rows are usable."""
     if missing := [name for name in NEEDED if name not in detided]:
         raise TideeofError(f"the table lacks {', '.join(missing)}; give the output of detide")
-    seconds, flag = to_seconds(detided["time"]), detided["qc_flag"].to_numpy()
-    residual = (detided["height_m"] - detided["tide_m"]).to_numpy(dtype=np.float64)
-    passed = (flag <= Flag.NOT_EVALUATED) & ~np.isnan(residual)
-    failed = flag == Flag.FAIL
-    sea = Waveform(seconds[passed], detided["interval_s"].to_numpy()[passed], residual[passed])
-
-    events = []
-    for onset, end in _with_codas(sea, _disturbed_spans(sea)):
-        inside = (seconds >= onset) & (seconds <= end)
-        events.append(_sea_event(sea, onset, end, int((failed & inside).sum())))
-        failed = failed & ~inside
-    # A run of glitches is cut where another event lies between them.
-    between = np.searchsorted([event.onset for event in events], seconds)
-    for rows in _clusters(seconds, failed):
-        for part in np.split(rows, np.flatnonzero(np.diff(between[rows])) + 1):
-            events.append(_glitch_event(seconds[part], residual[part]))
-    settled = seconds[detided["is_final"].to_numpy(dtype=bool)]
-    return _table(sorted(events, key=lambda event: event.onset), settled)
+    seconds = to_seconds(detided["time"])
+    if (np.diff(seconds) < 0).any():
+        raise TideeofError("the rows are not in time order; give one station's, sorted by time")
+    residual = (detided["height_m"] - detided["tide_m"]).to_numpy(np.float64)
+    return seconds, residual, is_usable(detided["qc_flag"], residual)
 
 
-def _clusters(seconds: Ints, chosen: Bools) -> list[Ints]:
+def _explained_by_sensor(sea: Waveform) -> Floats:
+    return np.where(sensor.regular_dips(sea), np.inf, sensor.jump_sizes(sea))
+
+
+def _sea_events(sea: Waveform, changes: list[LevelChange]) -> tuple[list[_Event], list[_Event]]:
+    """The events of the usable rows in time order, and the level changes apart."""
+    if not len(sea.seconds):
+        return [], []
+    bent = np.zeros(len(sea.seconds))
+    for change in changes:
+        bent[sea.between(change.onset - REACH_S, change.end + REACH_S)] += abs(change.size_m)
+    faults = _explained_by_sensor(sea)
+    bent = BENT_SHARE * bent
+
+    # Swell builds over hours, so the last hours count as well as the last day.
+    noise = np.maximum(*(sea.noise_of(sea.residual_m, span) for span in (DAY_S, PAUSE_S)))
+    excess = np.abs(sea.residual_m) / np.clip(SAMPLE_SIGMAS * noise, SMALLEST_M, LARGEST_NOISE_M)
+    excess = np.where(faults > 0, np.abs(sea.residual_m) / SMALLEST_M, excess)
+    is_bent = np.abs(sea.residual_m) < np.where(bent > 0, np.maximum(bent, faults), 0)
+    levels = [_level_event(change, sea.seconds[is_bent & (excess > 1)]) for change in changes]
+    excess[is_bent] = 0
+
+    sound = Waveform(sea.seconds[faults == 0], sea.residual_m[faults == 0])
+    waves = []
+    for wave in find_waves(Lobes.of(sea, np.maximum(faults, bent))):
+        rows = sea.between(wave.arrival, wave.end)
+        if not wave.is_resolved and sensor.is_steady(sound, wave.arrival, wave.end):
+            excess[rows] = np.inf
+        else:
+            excess[rows] = 0
+            measures = {k: v for k, v in asdict(wave).items() if k != "is_resolved"}
+            waves.append(_Event(wave.arrival, classification="wave", **measures))
+    others = [
+        _other_event(sea, rows[excess[rows] > 1], rows, faults)
+        for rows in _clusters(sea.seconds, excess > SUSTAIN_SHARE, waves)
+        if (excess[rows] > 1).any()
+    ]
+    return list(_joined(sorted(waves + others, key=lambda event: event.onset))), levels
+
+
+def _clusters(seconds: Ints, chosen: Bools, events: list[_Event]) -> list[Ints]:
+    """The chosen rows, split at each calm and wherever one of the events lies between them."""
     rows = np.flatnonzero(chosen)
-    return np.split(rows, np.flatnonzero(np.diff(seconds[rows]) > PAUSE_S) + 1) if rows.size else []
+    after = np.searchsorted([event.onset for event in events], seconds[rows])
+    splits = np.flatnonzero((np.diff(seconds[rows]) > PAUSE_S) | (np.diff(after) > 0)) + 1
+    return np.split(rows, splits) if rows.size else []
 
 
-def _disturbed_spans(sea: Waveform) -> list[tuple[int, int]]:
-    size = np.abs(sea.residual_m)
-    spans = []
-    for rows in _clusters(sea.seconds, size > SUSTAIN_M):
-        strong = sea.seconds[rows[size[rows] > ONSET_M]]
-        if strong.size:
-            onset = sea.seconds[rows][within(sea.seconds[rows], strong[:1], LEAD_IN_S)][0]
-            spans.append((int(onset), int(sea.seconds[rows[-1]])))
-    return spans
+def _other_event(sea: Waveform, strong: Ints, rows: Ints, faults: Floats) -> _Event:
+    """A disturbance that is no wave, from its rows and those of them beyond the limit."""
+    onset = int(sea.seconds[rows][within(sea.seconds[rows], sea.seconds[strong[:1]], HOUR_S)][0])
+    end = int(sea.seconds[rows[-1]])
+    span = sea.between(onset, end)
+    lively = span.start + np.flatnonzero(np.abs(sea.residual_m[span]) > SMALLEST_M / 2)
+    quick = np.diff(sea.seconds[lively]) <= 120
+    turns = np.count_nonzero(quick & np.diff(sea.residual_m[lively] > 0))
+    if sensor.is_steady(sea, onset, end):
+        found = "sensor", "rough for days without dying away, as a noisy sensor is"
+    elif (np.abs(sea.residual_m[strong]) < faults[strong]).mean() > 0.5:
+        found = "sensor", "the level jumps between two samples, or dips every few minutes"
+    elif turns >= FEWEST_SHAKEN_TURNS:
+        found = "shaking", f"changes sign {turns} times within two minutes, with no lasting wave"
+    else:
+        found = "unclear", f"{_samples(len(strong))} beyond the noise, with no wave's shape or coda"
+    return _Event(onset, end, *found, *sea.largest(span))
 
 
-def _with_codas(sea: Waveform, spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    joined = spans[:1]
-    for onset, end in spans[1:]:
-        began, paused = joined[-1]
-        if onset - paused <= CODA_PAUSE_S and onset - began <= CODA_LASTS_S:
-            main, later = describe(sea, began, paused), describe(sea, onset, end)
-            weaker = abs(later.largest_m) < CODA_SHARE * abs(main.largest_m)
-            if main.classification == "wave" and weaker:
-                joined[-1] = (began, end)
-                continue
-        joined.append((onset, end))
-    return joined
+def _joined(events: list[_Event]) -> Iterator[_Event]:
+    """Shaking that runs on into a wave becomes its onset."""
+    while events:
+        event = events.pop(0)
+        leads = events and events[0].arrival and events[0].onset - event.end <= PAUSE_S
+        if leads and event.classification in ("shaking", "unclear"):
+            event = replace(events.pop(0), onset=event.onset)
+        yield event
 
 
-def _sea_event(sea: Waveform, onset: int, end: int, failed_count: int) -> _Event:
-    found = describe(sea, onset, end)
-    left_out = f"; {failed_count} failed sample{'s' * (failed_count > 1)} left out"
-    evidence = found.evidence + left_out * bool(failed_count)
-    inside = sea.between(onset, end)
-    largest_time = found.largest_time or int(inside.seconds[np.abs(inside.residual_m).argmax()])
-    arrival = found.arrival and max(found.arrival, onset)
-    changed = {"evidence": evidence, "largest_time": largest_time, "arrival": arrival}
-    return _Event(onset, end, **{**asdict(found), **changed})
+def _level_event(change: LevelChange, bent_seconds: Ints) -> _Event:
+    """The residual shows where a change begins more sharply than daily means do."""
+    onset = int(bent_seconds[bent_seconds >= change.onset - REACH_S].min(initial=change.onset))
+    evidence = (
+        f"the daily mean {'rises' if change.size_m > 0 else 'falls'} by {abs(change.size_m):.2f} m"
+        ", as when the sea floor moves or the instrument slips or is replaced"
+    )
+    return _Event(onset, change.end, "level_change", evidence, change.fastest_time, change.size_m)
 
 
-def _glitch_event(seconds: Ints, offsets: Floats) -> _Event:
-    known = offsets[~np.isnan(offsets)]
-    largest = float(known[np.abs(known).argmax()]) if known.size else np.nan
-    evidence = f"{len(seconds)} sample{'s' * (len(seconds) > 1)} failed QC in an undisturbed sea"
-    when = int(seconds[np.nanargmax(np.abs(offsets))]) if known.size else None
-    first, last = int(seconds[0]), int(seconds[-1])
-    return _Event(first, last, None, np.nan, largest, np.nan, "glitch", evidence, None, when)
+def _with_glitches(events: list[_Event], seconds: Ints, offsets: Floats) -> list[_Event]:
+    """Failed samples are counted in the event that they fall in, or are an event of their own."""
+    alone = np.ones(len(seconds), dtype=bool)
+    listed = []
+    for event in events:
+        start, stop = seconds.searchsorted((event.onset, event.end + 1))
+        alone[start:stop] = False
+        left_out = f"; {_samples(stop - start, 'failed ')} left out" if stop > start else ""
+        listed.append(replace(event, evidence=event.evidence + left_out))
+    for rows in _clusters(seconds, alone, events):
+        worst = rows[np.nan_to_num(np.abs(offsets[rows]), nan=-1).argmax()]
+        time = None if np.isnan(offsets[worst]) else int(seconds[worst])
+        evidence = f"{_samples(len(rows))} failed QC in an undisturbed sea"
+        first, last = seconds[rows[[0, -1]]].tolist()
+        listed.append(_Event(first, last, "glitch", evidence, time, offsets[worst]))
+    return listed
 
 
-def _table(events: list[_Event], settled: Ints) -> pd.DataFrame:
-    column = {field.name: [getattr(e, field.name) for e in events] for field in fields(_Event)}
-    ends = np.array(column["end"], dtype=np.int64)
+def _samples(count: int, kind: str = "") -> str:
+    return f"{count} {kind}sample{'s' * int(count > 1)}"
 
-    def times(name: str) -> pd.DatetimeIndex:
-        seconds = np.array([time or 0 for time in column[name]], dtype=np.int64)
-        return to_times(seconds).where(seconds != 0)
+
+def _times(seconds: list[int | None]) -> pd.DatetimeIndex:
+    times = to_times(np.array([each or 0 for each in seconds], dtype=np.int64))
+    return times.where(np.array([each is not None for each in seconds], dtype=bool))
+
+
+def _table(events: list[_Event], settled_s: int) -> pd.DataFrame:
+    def column(name: str) -> list[Any]:
+        return [getattr(event, name) for event in events]
 
     return pd.DataFrame(
         {
-            "onset": to_times(np.array(column["onset"], dtype=np.int64)),
-            "end": to_times(ends),
-            "first_crest_time": times("first_crest_time"),
+            **{name: _times(column(name)) for name in ("onset", "end", "first_crest_time")},
             **{
-                name: np.array(column[name], dtype=np.float64)
+                name: np.array(column(name), dtype=np.float64)
                 for name in ("first_crest_m", "largest_m", "period_minutes")
             },
-            "classification": pd.array(column["classification"], dtype="str"),
-            "evidence": pd.array(column["evidence"], dtype="str"),
-            "is_final": ends + CODA_PAUSE_S <= settled.max(initial=0),
-            "arrival": times("arrival"),
-            "largest_time": times("largest_time"),
+            **{
+                name: pd.array(column(name), dtype="str") for name in ("classification", "evidence")
+            },
+            "is_final": np.array(column("end"), dtype=np.int64) + CODA_PAUSE_S <= settled_s,
+            **{name: _times(column(name)) for name in ("arrival", "largest_time")},
         }
     )

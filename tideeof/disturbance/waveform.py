@@ -1,155 +1,125 @@
-"""Say what a disturbed stretch of residual looks like, and measure it."""
+"""A residual taken apart: long waves, the shaking that rides on them, and the calm sea's noise."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints, runs
+from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints, within
+from tideeof.disturbance.roughness import gaps, noise_level, roughness
 
-ONSET_M = 0.015  # five times a quiet sea's RMS
-SHORTEST_LOBE_S = 180  # half the period of the shortest tsunami; shaking turns back sooner
-LOBE_SIGMAS = 5.0
-FEWEST_SPARSE_SAMPLES = 3
-NOISE_FACTOR = 6.0  # times the median size of the day before, which noise hardly passes
-FEWEST_SHAKEN_TURNS = 2
-OFFSET_SHARE = 0.8  # the steepest real crests rise by half their height in a minute
-MOST_OFFSET_JUMPS = 2
-STEADY_SHARE = 0.75
-FIRST_CREST_SHARE = 0.5  # of the highest crest in the first hours; lower ones are forerunners
-FORERUNNER_SHARE = 0.2  # of the whole event's largest height
-FIRST_WAVES_S = 2 * HOUR_S
-PERIOD_SPAN_S = 6 * HOUR_S
-PERIODS_MINUTES = np.geomspace(4, 120, 200)
-PERIOD_BAND = np.hanning(31)  # about a quarter of the period to each side
+SMALLEST_M = 0.015  # the weather alone raises long waves of a centimetre at the quietest station
+NOISE_SIGMAS = 5.0  # a calm sea's noise passes this less than once a year
+NOISIEST_SEA_M = 0.008  # more noise than this in the deep ocean is the sensor's
+FINEST_STEP_S = 15  # DART's. Faster samples are averaged, since they add only swell
+DENSE_STEP_S = 120  # between samples further apart, shaking cannot be told from a wave
+SMOOTHING_S = 90  # to each side: half a period of the shortest tsunami in all
+LONGER_MEANS_S = (300, 600)  # to each side
+CLEAR_RATIO = 4.0  # of the three-minute mean to the roughness; real shaking reaches three
+SHORTEST_HISTORY_S = 3 * HOUR_S  # fewer samples do not give the noise
 
 
 @dataclass(frozen=True, eq=False)
 class Waveform:
+    """The usable rows of a detided record, in time order."""
+
     seconds: Ints
-    interval_s: Ints
     residual_m: Floats
 
-    def __getitem__(self, rows: slice | Bools) -> "Waveform":
-        return Waveform(self.seconds[rows], self.interval_s[rows], self.residual_m[rows])
+    @classmethod
+    def of(cls, seconds: Ints, residual_m: Floats) -> "Waveform":
+        is_fast = np.diff(seconds, prepend=seconds[:1] - DAY_S) < FINEST_STEP_S / 2
+        starts = np.flatnonzero(~is_fast | _is_first_in(seconds, FINEST_STEP_S))
+        return cls(seconds[starts], _means(residual_m, starts))
 
-    def between(self, first_s: int, last_s: int) -> "Waveform":
-        return self[slice(*np.searchsorted(self.seconds, [first_s, last_s + 1]))]
+    def between(self, first_s: int, last_s: int) -> slice:
+        """The rows from one time to another, both included."""
+        return slice(*self.seconds.searchsorted((first_s, last_s + 1)))
 
+    def each_slot(self, first_s: int, last_s: int) -> Floats:
+        """One residual for each quarter hour, so that dense samples do not outvote the rest."""
+        rows = self.between(first_s, last_s)
+        return np.asarray(self.residual_m[rows][_is_first_in(self.seconds[rows], SLOT_S)])
 
-@dataclass(frozen=True)
-class Description:
-    first_crest_time: int | None
-    first_crest_m: float
-    largest_m: float
-    period_minutes: float
-    classification: str
-    evidence: str
-    arrival: int | None = None
-    largest_time: int | None = None
+    def largest(self, rows: slice | Ints) -> tuple[int, float]:
+        """The time and the residual of the row that lies furthest from the tide."""
+        row = np.abs(self.residual_m[rows]).argmax()
+        return int(self.seconds[rows][row]), float(self.residual_m[rows][row])
 
+    @cached_property
+    def is_close(self) -> Bools:
+        """Which rows follow the one before closely enough to show a wave's shape."""
+        return np.diff(self.seconds, prepend=self.seconds[:1] - DAY_S) <= DENSE_STEP_S
 
-def describe(sea: Waveform, onset: int, end: int) -> Description:
-    around = sea.between(onset - SLOT_S, end + SLOT_S)
-    inside = around.between(onset, end)
-    strong = inside[np.abs(inside.residual_m) > ONSET_M]
-    peaks = _lobe_peaks(around)
-    before = np.abs(sea.between(onset - DAY_S, onset - 1).residual_m)
-    limit = max(ONSET_M, NOISE_FACTOR * float(np.median(before)) if before.size else 0)
-    sparse = strong[(strong.interval_s == SLOT_S) & (np.abs(strong.residual_m) > limit)]
-    largest = float(inside.residual_m[np.abs(inside.residual_m).argmax()])
-    if 0 < len(peaks) <= 2 and _is_offset(around, peaks):
-        evidence = "the level jumps between two samples and stays, as at a sensor's offset"
-        return Description(None, np.nan, largest, np.nan, "unclear", evidence)
-    if peaks.size:
-        lobes = "1 rise or fall" if len(peaks) == 1 else f"{len(peaks)} rises and falls"
-        evidence = f"{lobes} of 3 minutes or more, clear of any shaking"
-        return _wave(around, around.seconds[peaks], around.residual_m[peaks], evidence)
-    if _is_steady(inside):
-        evidence = "rough for over a day without dying away, as a noisy sensor would be"
-        return Description(None, np.nan, largest, np.nan, "unclear", evidence)
-    if len(sparse.seconds) >= FEWEST_SPARSE_SAMPLES and _turns(sparse.residual_m) >= 2:
-        evidence = (
-            f"{len(sparse.seconds)} 15-minute samples beyond {limit * 100:.2g} cm on both sides "
-            "of the tide; so few samples may miss the crest and mistake the period"
-        )
-        return _wave(around, sparse.seconds, sparse.residual_m, evidence)
+    @cached_property
+    def follows_gap(self) -> Bools:
+        return np.isin(np.arange(len(self.seconds)), np.r_[0, gaps(self.seconds)])
 
-    lively = inside[(inside.interval_s < SLOT_S) & (np.abs(inside.residual_m) > ONSET_M / 2)]
-    quick = np.diff(lively.seconds) <= 120
-    turns = np.count_nonzero(quick & (np.diff(np.sign(lively.residual_m)) != 0))
-    if turns >= FEWEST_SHAKEN_TURNS:
-        evidence = f"changes sign {turns} times within two minutes, with no lasting rise or fall"
-        return Description(None, np.nan, largest, np.nan, "shaking", evidence)
-    count = len(strong.seconds)
-    evidence = f"{count} sample{'s' * (count > 1)} beyond {ONSET_M * 100:g} cm: too little to tell"
-    return Description(None, np.nan, largest, np.nan, "unclear", evidence)
+    def total_within(self, values: Floats, reach_s: int) -> Floats:
+        """The sum of the values within so long of each row."""
+        total = np.r_[0, np.cumsum(values)]
+        stops = self.seconds.searchsorted(self.seconds + reach_s, "right")
+        return np.asarray(total[stops] - total[self.seconds.searchsorted(self.seconds - reach_s)])
 
+    @cached_property
+    def long_wave_m(self) -> Floats:
+        """The three-minute mean, which keeps a tsunami and loses most shaking and swell."""
+        count = self.total_within(np.ones(len(self.seconds)), SMOOTHING_S)
+        return self.total_within(self.residual_m, SMOOTHING_S) / count
 
-def _is_offset(sea: Waveform, peaks: Ints) -> bool:
-    """Whether one change between close samples makes most of the height, and few others count."""
-    changes = np.abs(np.diff(sea.residual_m))[np.diff(sea.seconds) <= 60]
-    height = np.abs(sea.residual_m[peaks]).max()
-    lone = np.count_nonzero(changes > height / 3) <= MOST_OFFSET_JUMPS
-    return bool(lone and changes.max(initial=0) > OFFSET_SHARE * height)
+    @cached_property
+    def is_clear(self) -> Bools:
+        """Which rows hold a long wave that the shaking around them cannot have made.
 
+        Shaking averages out, so a low wave can prove itself by lasting.
+        """
+        clear = np.abs(self.long_wave_m) > CLEAR_RATIO * self.shaking_m
+        minutes = np.minimum(np.diff(self.seconds, prepend=0), 60) / 60
+        for reach_s in LONGER_MEANS_S:
+            count = self.total_within(minutes, reach_s)
+            mean = self.total_within(self.residual_m * minutes, reach_s) / count
+            shaking = CLEAR_RATIO * self.shaking_m * np.sqrt(2 * SMOOTHING_S / 60 / count)
+            clear |= mean * np.sign(self.long_wave_m) > np.maximum(shaking, SMALLEST_M)
+        return clear
 
-def _is_steady(sea: Waveform) -> bool:
-    if sea.seconds[-1] - sea.seconds[0] <= DAY_S:
-        return False
-    early, late = (np.std(half) for half in np.array_split(sea.residual_m, 2))
-    return bool(late > STEADY_SHARE * early)
+    @cached_property
+    def shaking_m(self) -> Floats:
+        """The roughness of the samples or of their 1-minute means; 0 between sparse samples."""
+        shaking = np.zeros(len(self.seconds))
+        # A 15-minute sample among shaken ones is shaken too.
+        rows = np.flatnonzero(self.is_close | np.roll(self.is_close, -1))
+        rows = np.flatnonzero(within(self.seconds, self.seconds[rows], SLOT_S // 2))
+        seconds, residual = self.seconds[rows], self.residual_m[rows]
+        is_first = _is_first_in(seconds, 60)
+        minutes = np.flatnonzero(is_first)
+        slow = roughness(seconds[minutes], _means(residual, minutes), centred=True)
+        fast = roughness(seconds, residual, centred=True)
+        shaking[rows] = np.maximum(fast, slow[np.cumsum(is_first) - 1])
+        return shaking
 
+    @cached_property
+    def noise_m(self) -> Floats:
+        """The spread of the long waves over the day before each row."""
+        return self.noise_of(self.long_wave_m, DAY_S)
 
-def _turns(residual: Floats) -> int:
-    return int(np.count_nonzero(np.diff(np.sign(residual))))
-
-
-def _lobe_peaks(sea: Waveform) -> Ints:
-    """The extreme sample of each event-mode rise or fall that stands clear of the shaking."""
-    dense = np.flatnonzero(sea.interval_s < SLOT_S)
-    seconds, residual = sea.seconds[dense], sea.residual_m[dense]
-    peaks = []
-    for sign in (1, -1):
-        for start, stop in zip(*runs(sign * residual > ONSET_M / 3), strict=True):
-            lobe = sign * residual[start:stop]
-            if stop - start < 3 or seconds[stop - 1] - seconds[start] < SHORTEST_LOBE_S:
-                continue
-            # Third differences leave the shaking, and little of a wave.
-            jitter = np.median(np.abs(np.diff(residual[max(start - 5, 0) : stop + 5], 3))) / 3
-            clear = np.median(lobe) * np.sqrt(len(lobe)) > LOBE_SIGMAS * jitter
-            if clear and np.sort(lobe)[-2] > ONSET_M:
-                peaks.append(dense[start + lobe.argmax()])
-    return np.sort(np.array(peaks, dtype=np.int64))
+    def noise_of(self, values: Floats, span_s: int) -> Floats:
+        """A row with too little before it borrows from the hours after, if the sea was calm."""
+        noise = noise_level(self.seconds, values, span_s)
+        resumed = np.diff(self.seconds, prepend=self.seconds[:1] - DAY_S) > span_s / 2
+        for start in np.flatnonzero(resumed):
+            stop = self.seconds.searchsorted(self.seconds[start] + SHORTEST_HISTORY_S)
+            noise[start:stop] = min(noise[min(stop, len(noise) - 1)], NOISIEST_SEA_M)
+        return noise
 
 
-def _wave(sea: Waveform, times: Ints, heights: Floats, evidence: str) -> Description:
-    main = times[np.abs(heights) >= FORERUNNER_SHARE * np.abs(heights).max()][0]
-    early = (times >= main) & (times <= main + FIRST_WAVES_S) & (heights > 0)
-    crest_time, crest = None, np.nan
-    if early.any():
-        first = np.flatnonzero(early & (heights >= FIRST_CREST_SHARE * heights[early].max()))[0]
-        crest_time, crest = int(times[first]), float(heights[first])
-    period = _dominant_period(sea.between(main - SLOT_S, main + PERIOD_SPAN_S))
-    largest = float(heights[np.abs(heights).argmax()])
-    first = sea.between(main - HOUR_S, main)
-    level = np.abs(first.residual_m) < ONSET_M / 3
-    arrival = int(first.seconds[level][-1] if level.any() else main)
-    largest_time = int(times[np.abs(heights).argmax()])
-    return Description(crest_time, crest, largest, period, "wave", evidence, arrival, largest_time)
+def limit_of(noise_m: Floats) -> Floats:
+    """The size beyond which a residual is no longer the noise."""
+    return np.maximum(SMALLEST_M, NOISE_SIGMAS * noise_m)
 
 
-def _dominant_period(sea: Waveform) -> float:
-    minutes = (sea.seconds - sea.seconds[0]) / 60
-    if len(minutes) < 4:
-        return np.nan
-    # A period shows only if it is sampled twice and has had time to pass once.
-    shortest = 2 * np.median(np.diff(minutes))
-    periods = PERIODS_MINUTES[(shortest < PERIODS_MINUTES) & (minutes[-1] >= PERIODS_MINUTES)]
-    if not periods.size:
-        return np.nan
-    regular = np.arange(minutes[-1])
-    waves = np.exp(2j * np.pi * regular / periods[:, None])
-    # Energy by octave, not by hertz, or the longest period would nearly always win.
-    energy = np.abs(waves @ np.interp(regular, minutes, sea.residual_m)) ** 2 / periods
-    smooth = np.convolve(energy, PERIOD_BAND)[len(PERIOD_BAND) // 2 :][: len(energy)]
-    return round(float(periods[smooth.argmax()]), 1)
+def _is_first_in(seconds: Ints, step_s: int) -> Bools:
+    return np.diff(seconds // step_s, prepend=seconds[:1] // step_s - 1) > 0
+
+
+def _means(values: Floats, starts: Ints) -> Floats:
+    return np.asarray(np.add.reduceat(values, starts) / np.diff(starts, append=len(values)))
