@@ -1,7 +1,7 @@
 """raw/: every distinct download, exactly recoverable, in the order in which it was merged.
 
 Each folder raw/<station>/<year of download>/ has an index.jsonl with one line per download, and
-one gzip file per distinct body. Successive feeds share 44 of their 45 days, so most are stored as
+one gzip file per distinct body. Successive feeds share most of their days, so most are stored as
 their difference from an earlier one. That one is always whole: there are no chains to break.
 """
 
@@ -33,7 +33,7 @@ class RawEntry(BaseModel):
     sequence: int = 0
     address: str
     fetched_at: datetime
-    sha256: Sha256  # Of the body as received.
+    sha256: Sha256  # Of the body.
     packing: Literal["as_received", "gzip", "difference"] = "gzip"
     base: Sha256 | None = None  # The body that a difference applies to.
     start: datetime  # The rows from start up to end are merged,
@@ -116,7 +116,7 @@ def parse_entry(index: Path, line: bytes) -> RawEntry:
 
 
 def read_body(folder: Path, entry: RawEntry) -> bytes:
-    """The bytes as they were received."""
+    """The bytes that were added."""
     path = folder / entry.file_name
     base = b""
     if entry.base:

@@ -4,7 +4,6 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from itertools import count
 from pathlib import Path
 from typing import TypeVar
 from urllib.parse import SplitResult
@@ -104,31 +103,32 @@ class Client:
         return verdict
 
     def _retried(self, attempt: Callable[[], _Verdict], retry: bool) -> _Verdict:
-        started, pause_s, stalls = time.monotonic(), FIRST_PAUSE_S, 0
-        for number in count(1):
+        started, pause_s, failures, stalls = time.monotonic(), FIRST_PAUSE_S, 0, 0
+        while True:
             try:
                 return attempt()
             except TransientError as error:
-                # A server that has never answered is not waited for: the address may be wrong.
-                is_outage = isinstance(error, OutageError) and self._has_replied
-                patience_s = started + self._patience_s - time.monotonic() if is_outage else 0
-                if (wait_s := error.retry_after_s) > max(patience_s, ALWAYS_WAITED_S):
-                    cause = f"{error}, with a request to wait {wait_s:.0f} s"
-                    raise RateLimitedError(cause, wait_s) from None
-                with self._lock:  # The server's wish holds for every thread.
-                    self._not_before = max(self._not_before, time.monotonic() + wait_s)
-                # A stall is dear: it gets one more try, and none if nothing has ever answered.
-                stalls += isinstance(error, StalledError)
-                is_spent = number >= ATTEMPTS or stalls > self._has_replied
+                self._hold_back(error)
                 if self.folder or not retry:
                     raise
-                if is_spent and patience_s <= 0:
-                    if is_outage:  # A run waits in vain only once.
-                        self._patience_s = 0.0
-                    raise
+                failures, stalls = failures + 1, stalls + isinstance(error, StalledError)
+                # A stall is dear: it gets one more try, and none if nothing has ever answered.
+                if failures >= ATTEMPTS or stalls > self._has_replied:
+                    # A server that has never answered is not waited for: the address may be wrong.
+                    if not (isinstance(error, OutageError) and self._has_replied):
+                        raise
+                    if time.monotonic() - started >= self._patience_s:
+                        self._patience_s = 0.0  # A run waits in vain only once.
+                        raise
             time.sleep(pause_s)
             pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
-        raise AssertionError
+
+    def _hold_back(self, error: TransientError) -> None:
+        """Retry-After holds for every thread."""
+        if (wait_s := error.retry_after_s) > max(self._patience_s, ALWAYS_WAITED_S):
+            raise RateLimitedError(f"{error}, with a request to wait {wait_s:.0f} s", wait_s)
+        with self._lock:
+            self._not_before = max(self._not_before, time.monotonic() + wait_s)
 
     def _get(self, path: str, known: Validators | None) -> Reply:
         while not self.down_because and (pause_s := self._not_before - time.monotonic()) > 0:

@@ -16,6 +16,8 @@ from urllib3 import HTTPConnectionPool, HTTPSConnectionPool, ProxyManager
 from urllib3.connection import HTTPConnection, HTTPSConnection
 from urllib3.exceptions import NameResolutionError, NewConnectionError
 
+from tasks.sources.errors import NoConnectionError
+
 _CERTIFICATE_VARIABLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE", "SSL_CERT_DIR")
 _NEXT_ADDRESS_AFTER_S = 0.25  # As RFC 8305 advises.
 
@@ -39,7 +41,7 @@ class Session(requests.Session):
             )
             self.auth = requests.auth.HTTPBasicAuth(user, password)
         for scheme in _POOLS:
-            self.mount(f"{scheme}://", _RacingAdapter())
+            self.mount(f"{scheme}://", _Adapter())
 
     def get_redirect_target(self, resp: requests.Response) -> None:
         """The transport follows redirects, since requests would read their bodies whole."""
@@ -124,13 +126,22 @@ class _TlsPool(HTTPSConnectionPool):
 _POOLS = {"http": _Pool, "https": _TlsPool}
 
 
-class _RacingAdapter(HTTPAdapter):
+class _Adapter(HTTPAdapter):
     def __init__(self) -> None:
         super().__init__()
         self.poolmanager.pool_classes_by_scheme = _POOLS
 
     def proxy_manager_for(self, proxy: str, **options: Any) -> Any:
-        manager = super().proxy_manager_for(proxy, **options)
+        try:
+            manager = super().proxy_manager_for(proxy, **options)
+        except ValueError:
+            raise NoConnectionError("the proxy's address is unusable") from None
         if isinstance(manager, ProxyManager):  # SOCKS makes its own connections.
             manager.pool_classes_by_scheme = _POOLS
         return manager
+
+    def cert_verify(self, conn: Any, url: str, verify: Any, cert: Any) -> None:
+        try:
+            super().cert_verify(conn, url, verify, cert)
+        except OSError:
+            raise NoConnectionError(f"there are no root certificates at {verify}") from None

@@ -29,7 +29,7 @@ class StationList:
 class Download:
     address: str
     fetched_at: datetime
-    body: bytes  # as received, so perhaps gzip
+    body: bytes  # the file as the source holds it, so perhaps gzip
     span: Span  # the part that was asked for and may be believed
     record: pd.DataFrame  # equal to parse_download(body, span)
     damaged_lines: tuple[int, ...] = ()

@@ -36,11 +36,6 @@ _MAX_REDIRECTS = 4
 _CHUNK_BYTES = 2**16
 _BUSY = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 _REFUSED = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
-_UNUSABLE_PROXY = (
-    requests.exceptions.InvalidProxyURL,
-    requests.exceptions.InvalidSchema,
-    urllib3.exceptions.ProxySchemeUnknown,
-)
 
 
 @dataclass(frozen=True)
@@ -196,12 +191,8 @@ def _explained(error: Exception, timeout_s: float) -> Exception:
         return NoConnectionError("its name cannot be resolved")
     if isinstance(error, requests.exceptions.SSLError):
         return NoConnectionError("no trusted TLS connection (SSL_CERT_FILE names other roots)")
-    if isinstance(error, requests.exceptions.ProxyError):
+    if isinstance(error, requests.exceptions.ProxyError | requests.exceptions.InvalidProxyURL):
         return NoConnectionError("the proxy does not connect to it")
-    if isinstance(error, _UNUSABLE_PROXY):
-        return NoConnectionError("the proxy's address is unusable")
-    if type(error) is OSError and "TLS CA" in str(error):  # requests has no class for it
-        return NoConnectionError(str(error))
     if isinstance(reason, urllib3.exceptions.ConnectTimeoutError):  # a refusal is one too
         return NoConnectionError("no connection could be made")
     if isinstance(error, requests.Timeout | urllib3.exceptions.TimeoutError):

@@ -7,10 +7,12 @@ from hypothesis import strategies as st
 
 from storage import Archive
 from storage.raw import RawEntry, RawLog, checksum, read_body
-from tests.archives import at
+from tasks.sources import open_source
+from tasks.sources.ndbc.loopback import simulated_server
+from tests.ndbc import utc
 from tideeof.simulation import SimulatedBuoy, ndbc_text
 
-START = at("2024-03-01")
+START = utc(2024, 3, 1)
 
 
 def keep(log, body, when=START):
@@ -25,7 +27,7 @@ def recovered(log):
 def test_overlapping_feeds_take_a_fraction_of_their_gzipped_size(tmp_path):
     log, record = (
         RawLog(Archive(tmp_path), "99001"),
-        SimulatedBuoy("99001").record(START, at("2024-06-01")),
+        SimulatedBuoy("99001").record(START, utc(2024, 6, 1)),
     )
     feeds = [ndbc_text(record[96 * day : 96 * (day + 45)][::-1]) for day in range(30)]
     for feed in feeds:
@@ -57,3 +59,17 @@ def test_a_clock_set_back_does_not_reorder_the_log(tmp_path):
     keep(log, b"second", START - timedelta(days=400))
     assert recovered(log) == [b"first", b"second"]
     assert [entry.sequence for _, entry in log.after(1)] == [2]
+
+
+def test_feeds_that_arrive_gzipped_are_stored_as_differences(tmp_path):
+    log, bodies = RawLog(Archive(tmp_path), "99001"), []
+    with simulated_server([SimulatedBuoy("99001")]) as server, open_source(server.url) as source:
+        for report in range(16):
+            server.now = START + report * timedelta(hours=6)
+            [download] = source.fetch_recent("99001", now=server.now).downloads
+            assert server.requests[-1].headers["Accept-Encoding"] == "gzip"
+            keep(log, download.body)
+            bodies.append(download.body)
+    assert recovered(log) == bodies
+    stored = sum(path.stat().st_size for path in log.root.rglob("*.gz"))
+    assert stored < 0.4 * sum(len(gzip.compress(body)) for body in bodies)

@@ -9,7 +9,7 @@ from storage.spans import Span, overlap, subtract
 from tasks.sources.client import Client
 from tasks.sources.errors import DownloadError, RateLimitedError
 from tasks.sources.ndbc.addresses import RANGE_SCRIPT, checked
-from tasks.sources.ndbc.replies import NoRows, judge_rows, rows_within
+from tasks.sources.ndbc.replies import NoRows, judge_rows, rows_within, unpacked
 from tasks.sources.source import Download, Notes
 from tasks.sources.transport import Validators
 from tideeof.records.decoding import GZIP_MAGIC
@@ -103,7 +103,9 @@ class Coverage:
         rows = rows_within(verdict.record, taken)
         if len(rows):
             address, received = self.client.address(path), datetime.now(UTC)
-            download = Download(address, received, reply.body, taken, rows, verdict.damaged_lines)
+            # Packed for the journey, successive feeds would have no bytes in common.
+            body = reply.body if path.endswith(".gz") else unpacked(reply)
+            download = Download(address, received, body, taken, rows, verdict.damaged_lines)
             self.downloads.append(download)
             if not is_query:
                 self._take_note(path, reply.validators, answers, held, taken)

@@ -13,7 +13,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from tasks.sources.client import Client
-from tasks.sources.errors import DownloadError, TransientError
+from tasks.sources.errors import DownloadError, OutageError, TransientError
 from tasks.sources.ndbc.addresses import ACTIVE_STATIONS, ALL_STATIONS, is_station_id
 from tasks.sources.ndbc.replies import unpacked
 from tasks.sources.source import StationList
@@ -92,6 +92,8 @@ def _judge_list(reply: Reply) -> Element | None:
     text = unpacked(reply)
     if len(text) > MAX_LIST_BYTES:
         raise DownloadError(f"larger than the limit of {MAX_LIST_BYTES // MEBIBYTE} MiB")
+    if b"<html" in text[:1000].lower():
+        raise OutageError("a web page instead of the list")
     try:
         root: Element = fromstring(text.lstrip())
     except DefusedXmlException as error:
