@@ -1,0 +1,1 @@
+"""The tsunamis and arrivals tables: keeping them up to date, and exporting one tsunami."""

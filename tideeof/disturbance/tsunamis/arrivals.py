@@ -1,0 +1,115 @@
+"""What each station showed of one tsunami, with a second look where it must have passed."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, to_seconds, to_times
+from tideeof.core.samples import is_usable
+from tideeof.disturbance.events import WindowMeasure, measure_window
+from tideeof.disturbance.tsunamis.matching import LATE_S
+from tideeof.disturbance.tsunamis.sources import Earthquake, Source
+from tideeof.disturbance.tsunamis.travel import LONGEST_TRAVEL_S
+
+CREST_WITHIN_S = HOUR_S  # of the arrival
+LEAST_COVERAGE = 0.5  # of a window's slots, to say that no wave passed in it
+# A crest within one of these events has another cause.
+OTHER_CAUSES = ("wave", "sensor", "level_change")
+TIMING = ("arrival", "first_crest_time", "first_crest_m")
+SIZE = ("largest_m", "largest_time")
+
+Row = dict[str, Any]
+
+
+def span_needed(source: Source | None, waves: pd.DataFrame) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The detided rows to look at: a day for the noise, and the time to cross an ocean."""
+    origin_s = _origin_s(source, waves)
+    first, last = to_times(origin_s + np.array([-DAY_S, LONGEST_TRAVEL_S + LATE_S]))
+    return first, last
+
+
+def list_arrivals(
+    source: Source | None,
+    waves: pd.DataFrame,
+    other_events: pd.DataFrame,
+    detided: pd.DataFrame,
+    places: dict[str, Floats],
+) -> list[Row]:
+    """A row for each station that saw the tsunami of these `waves`, or recorded and did not."""
+    origin_s = _origin_s(source, waves)
+    records = dict(iter(detided.groupby("station")))
+    other_events = other_events[other_events["classification"].isin(OTHER_CAUSES)]
+    rows = []
+    for station in sorted({*records, *waves["station"]}):
+        window = _window(source, places.get(station))
+        record = records.get(station, detided.iloc[:0])
+        start_s, end_s = window or (origin_s, origin_s + DAY_S)
+        start, end = to_times(np.array([start_s, end_s + CREST_WITHIN_S]))
+        look = measure_window(record, start, end)
+        row: Row = {"station": station, "noise_m": look.noise_m if look else np.nan}
+        if window and look and _is_crest(look, other_events[other_events["station"] == station]):
+            row |= {name: getattr(look, name) for name in (*TIMING, *SIZE)}
+        row |= _from_events(waves[waves["station"] == station], row, end if window else None)
+        if "arrival" in row:
+            rows.append(row | {"status": "seen"})
+        elif _coverage(record, start_s, end_s + CREST_WITHIN_S) >= LEAST_COVERAGE:
+            rows.append(row | {"status": "not_seen"})
+    return rows
+
+
+def summarize(
+    source: Source | None, waves: pd.DataFrame, arrivals: list[Row], detided: pd.DataFrame
+) -> Row:
+    """The tsunami's own row, less its id."""
+    seen = [row for row in arrivals if row["status"] == "seen"]
+    largest = max(seen, key=lambda row: abs(row["largest_m"]))
+    last_slot = span_needed(source, waves)[1] - pd.Timedelta(seconds=SLOT_S)
+    has_crossed = (detided["is_final"] & (detided["time"] >= last_slot)).any()
+    return {
+        "first_arrival": min(row["arrival"] for row in seen),
+        "station_count": len(seen),
+        "largest_m": largest["largest_m"],
+        "largest_station": largest["station"],
+        "is_final": bool(has_crossed and waves["is_final"].all()),
+    } | (asdict(source) if isinstance(source, Earthquake) else {})
+
+
+def _origin_s(source: Source | None, waves: pd.DataFrame) -> int:
+    return source.origin_s if source else int(to_seconds(waves["arrival"]).min())
+
+
+def _window(source: Source | None, place: Floats | None) -> tuple[int, int] | None:
+    """None where the wave cannot be timed, or cannot reach."""
+    if source is None or place is None or not source.travel_to(place).is_in_reach:
+        return None
+    return source.window_at(place)
+
+
+def _is_crest(look: WindowMeasure, other_events: pd.DataFrame) -> bool:
+    if not look.seen:
+        return False
+    moment = look.largest_time
+    return not ((other_events["onset"] <= moment) & (other_events["end"] >= moment)).any()
+
+
+def _from_events(waves: pd.DataFrame, found: Row, due: pd.Timestamp | None) -> Row:
+    """An event gives the timing, unless it began late and the second look `found` the start."""
+    if waves.empty:
+        return {}
+    first = waves.iloc[0]
+    late_s = 0.0 if due is None else (first["arrival"] - due).total_seconds()
+    if late_s > LATE_S and "arrival" not in found:
+        return {}
+    timing = found if late_s > 0 and "arrival" in found else first
+    sized = [*waves.to_dict("records"), *([found] if timing is found else [])]
+    largest = max(sized, key=lambda row: abs(row["largest_m"]))
+    values = {name: timing[name] for name in TIMING} | {name: largest[name] for name in SIZE}
+    return values | {"event_onset": first["onset"]}
+
+
+def _coverage(record: pd.DataFrame, start_s: int, end_s: int) -> float:
+    seconds = to_seconds(record["time"])[is_usable(record["qc_flag"], record["residual_m"])]
+    slots = np.unique((seconds[(seconds >= start_s) & (seconds < end_s)] - start_s) // SLOT_S)
+    return len(slots) * SLOT_S / (end_s - start_s)
