@@ -4,7 +4,7 @@ import os
 import shutil
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter, validators
 
@@ -14,7 +14,11 @@ from flows.cli.session import flow_session, own_command, print_labelled
 from flows.runtime.api import environment_variables, proxy_exemption
 from tideeof.errors import TideeofError
 
+if TYPE_CHECKING:
+    from tasks.summary import RunSummary
+
 MARKER = "SIMULATED.txt"
+SOURCE = "source"  # The buoys' files as NDBC would serve them, to try other commands on.
 _MARKER_TEXT = "`tideeof demo` made this archive from simulated buoys. The next demo replaces it.\n"
 
 
@@ -38,40 +42,53 @@ def demo(
     unset = {name: "" for name in os.environ if name.startswith("TIDEEOF_")}
     unset.pop("TIDEEOF_DEBUG", None)
     with environment_variables(unset | proxy_exemption()):
-        report = _run_nights(folder, nights)
+        summary = _run_nights(folder, nights)
         print()
         status(archive=folder)
-    print_labelled("Report", str(report))
-    print_labelled("Try next", own_command("export", "--archive", archive, "--table", "events"))
+    print_labelled("Report", str(summary.report))
+    print_labelled("Buoys' files", str(folder / SOURCE))
+    for tsunami in summary.tsunamis:
+        export = ("--archive", archive, "--tsunami", tsunami.tsunami_id, "-o", "demo-tsunami")
+        print_labelled("Try next", own_command("export", *export))
 
 
-def _run_nights(folder: Path, nights: int) -> Path | None:
+def _run_nights(folder: Path, nights: int) -> "RunSummary":
     last_night = datetime.now(UTC).replace(hour=6, minute=30, second=0, microsecond=0)
     if last_night > datetime.now(UTC):
         last_night -= timedelta(days=1)
     with flow_session("nightly", lambda: resolve_settings(archive=folder)) as session:
-        from flows.monitoring import wording
-        from tasks.sources.ndbc.loopback import simulated_server
+        from tasks.sources.ndbc.loopback import simulated_server, write_site
         from tasks.summary import RunFailedError
-        from tideeof.simulation import demo_network
+        from tideeof.simulation.earthquakes import earthquake_list
+        from tideeof.simulation.networks import demo_earthquake, demo_network
 
-        with simulated_server(demo_network(last_night)) as server:
+        buoys, earthquakes = demo_network(last_night), folder / SOURCE / "earthquakes.csv"
+        write_site(buoys, folder / SOURCE, last_night, last_night)
+        earthquakes.write_text(earthquake_list([demo_earthquake(last_night)]), encoding="utf-8")
+        with simulated_server(buoys) as server:
             for night in range(1, nights + 1):
                 server.now = last_night - timedelta(days=nights - night)
-                summary = session.run("nightly", source=server.url, as_of=server.now)
+                summary = session.run(
+                    "nightly", source=server.url, as_of=server.now, earthquakes=str(earthquakes)
+                )
                 if not summary.ok:
                     raise RunFailedError(summary)
-                samples = sum(result.new_rows for result in summary.stations)
-                print_labelled(
-                    f"Night {night} of {nights}",
-                    f"{server.now:%Y-%m-%d}: {wording.counted(samples, 'new sample')}",
-                )
-                for disturbance in summary.disturbances:
-                    print_labelled("", wording.disturbance_sentence(disturbance))
-                for change in summary.health_changes:
-                    if change.previous is not None or change.status != "ok":
-                        print_labelled("", wording.health_sentence(change))
-    return summary.report
+                _print_night(f"Night {night} of {nights}", summary)
+    return summary
+
+
+def _print_night(label: str, summary: "RunSummary") -> None:
+    from flows.monitoring import wording
+
+    samples = sum(result.new_rows for result in summary.stations)
+    print_labelled(label, f"{summary.as_of:%Y-%m-%d}: {wording.counted(samples, 'new sample')}")
+    for tsunami in summary.tsunamis:
+        print_labelled("", f"Tsunami {wording.tsunami_sentence(tsunami)}")
+    for disturbance in wording.other_disturbances(summary):
+        print_labelled("", wording.disturbance_sentence(disturbance))
+    for change in summary.health_changes:
+        if change.previous is not None or change.status != "ok":
+            print_labelled("", wording.health_sentence(change))
 
 
 def _make_room(folder: Path) -> None:
@@ -93,7 +110,7 @@ def _clear_earlier_demo(folder: Path) -> None:
     if archive.stations_with_data() and not archive.simulated:
         raise TideeofError(f"{folder} holds real data; give --archive a new folder")
     with writer_lock(archive.folder, "demo"):
-        for path in (*own_paths(archive), archive.reports):
+        for path in (*own_paths(archive), archive.reports, folder / SOURCE):
             if path.is_dir():
                 shutil.rmtree(path)
             else:

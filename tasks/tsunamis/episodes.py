@@ -20,7 +20,7 @@ from tideeof.disturbance.tsunamis.travel import LONGEST_TRAVEL_S
 PLACE = ["latitude", "longitude"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Episode:
     rows: slice  # of the network's waves
     digest: str  # of those rows

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from tideeof.simulation.buoy import SimulatedBuoy
+from tideeof.simulation.earthquakes import SimulatedEarthquake
 from tideeof.simulation.incidents import Glitch, Incident, LevelStep, Outage, Trigger, Tsunami
 
 _FIRST_ID = 99001
@@ -15,21 +16,27 @@ _GLITCHES_A_YEAR = 4.0
 _OUTAGES_A_YEAR = 0.6  # each of 1 to 30 days, and ended by a new instrument at another depth
 
 
+def demo_earthquake(last_night: datetime) -> SimulatedEarthquake:
+    return SimulatedEarthquake(_hours_before(last_night, 40), 38.5, 144.0)
+
+
 def demo_network(last_night: datetime) -> tuple[SimulatedBuoy, ...]:
-    """Four buoys with a story in their last three days: a tsunami, an outage and a glitch."""
-
-    def ago(hours: float) -> datetime:
-        return last_night.replace(minute=0, second=0, microsecond=0) - timedelta(hours=hours)
-
-    near = Tsunami(ago(40), hours=18, shaking_m=0.3, height_m=0.45, travel_minutes=35)
-    far = Tsunami(ago(36), shaking_m=0.0, height_m=0.08, period_minutes=32, travel_minutes=0)
-    outage, glitch = Outage(ago(62), ago(44)), Glitch(ago(30))
-    return (
-        SimulatedBuoy("99001", "near the earthquake", 38.0, 150.0, 5600.0, incidents=(near,)),
-        SimulatedBuoy("99002", "far from the earthquake", 22.0, -170.0, 4700.0, incidents=(far,)),
+    """Six buoys with a story in their last three days: a tsunami, an outage and a glitch."""
+    outage = Outage(_hours_before(last_night, 62), _hours_before(last_night, 44))
+    glitch = Glitch(_hours_before(last_night, 58))
+    pacific = (
+        SimulatedBuoy("99001", "near the earthquake", 38.0, 150.0, 5600.0),
+        SimulatedBuoy("99002", "far from the earthquake", 22.0, -170.0, 4700.0),
         SimulatedBuoy("99003", "an outage", 50.0, -150.0, 4500.0, incidents=(outage,)),
         SimulatedBuoy("99004", "a glitch", -18.0, -90.0, 4300.0, incidents=(glitch,)),
+        SimulatedBuoy("99005", "south of the earthquake", 15.0, 155.0, 5700.0),
     )
+    atlantic = SimulatedBuoy("99006", "in another ocean", 23.0, -64.0, 5800.0)
+    return (*map(demo_earthquake(last_night).reaching, pacific), atlantic)
+
+
+def _hours_before(moment: datetime, hours: float) -> datetime:
+    return moment.replace(minute=0, second=0, microsecond=0) - timedelta(hours=hours)
 
 
 def typical_network(count: int, first_year: int, last_year: int) -> tuple[SimulatedBuoy, ...]:

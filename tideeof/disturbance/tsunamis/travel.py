@@ -15,7 +15,7 @@ EARLY_ERROR, LATE_ERROR = (0.07, 480.0), (0.12, 720.0)
 WINDOW_SIGMAS = 2.5
 # A detour up to this factor may be the grid's fault, which is too coarse for straits.
 DOUBTFUL_DETOUR = 1.3
-# An unrelated wave comes at any time of this span. A longer one favours sources that fit more waves.
+# An unrelated wave comes at any time of this span. The longer it is, the more each fit counts.
 CHANCE_SPAN_S = 4 * DAY_S
 LONGEST_TRAVEL_S = 30 * HOUR_S  # across the widest ocean, at its slowest
 OUT_OF_REACH_KM = 1e5  # stands in for infinity, whose differences would be NaN
