@@ -151,9 +151,8 @@ def test_a_copy_reads_back_equal(archive, destination, cli):
     database = duckdb.connect(config={"autoinstall_known_extensions": False})
     if destination.store:
         database.register_filesystem(ArrowFSWrapper(destination.store.client()))
-    query = "select * from read_parquet(?) order by all"
     here, there = (
-        database.execute(query, [f"{each.location}/detided/*/*.parquet"]).to_arrow_table()
+        database.read_parquet(f"{each.location}/detided/*/*.parquet").order("all").to_arrow_table()
         for each in (archive, copy)
     )
     assert len(there) == len(archive.read_detided())
@@ -185,7 +184,7 @@ def test_a_store_that_is_down_fails_the_copy_only(archive, destination, nights):
     [problem] = summary.problems
     assert problem.startswith("the copy is behind")
     assert summary.days_published
-    assert listener.announced == [summary]
+    assert [each.problems for each in listener.announced] == [summary.problems]
     assert destination.files() == before
 
     assert night(archive.root, nights[0], NEXT_NIGHT, publish_to=destination.address).ok

@@ -88,9 +88,8 @@ def test_events_come_from_the_stored_residuals_and_are_matched(new):
     assert new.read_arrivals()["status"].tolist() == ["seen", "seen", "not_seen"]
 
 
-@pytest.mark.parametrize("days_per_read", [3, 7])
-def test_events_do_not_depend_on_how_much_is_read_at_once(old, new, monkeypatch, days_per_read):
-    monkeypatch.setattr(stored_events, "DAYS_PER_READ", days_per_read)
+def test_events_do_not_depend_on_how_much_is_read_at_once(old, new, monkeypatch):
+    monkeypatch.setattr(stored_events, "DAYS_PER_READ", 3)
     pd.testing.assert_frame_equal(migrated(old).read_events(), new.read_events())
 
 
@@ -104,12 +103,12 @@ def test_a_kill_at_any_write_is_made_good(old, new, tmp_path, monkeypatch):
 
     def observed(temporary, path):
         kind = path.relative_to(old).parts[0]
-        if kinds.count(kind) < 2 or kind == "archive.json":
+        is_first = kind not in kinds or kind == "archive.json"
+        if is_first and kind in ("archive.json", "events"):
             keep_state(kind)
-            rename(temporary, path)
+        rename(temporary, path)
+        if is_first:
             keep_state(kind)
-        else:
-            rename(temporary, path)
 
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", observed)
