@@ -74,21 +74,24 @@ def _encodings(table: Table) -> dict[str, object]:
     }
 
 
-def decode_parquet(table: Table, content: bytes, path: Path) -> pa.Table:
+def decode_parquet(
+    table: Table, content: bytes, path: Path, columns: list[str] | None = None
+) -> pa.Table:
     """A file's rows, checked against its checksums and schema, in the current format."""
     try:
         file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        rows = file.read(use_threads=False)
+        rows = file.read(columns, use_threads=False)
+        stored = rows.schema if columns is None else file.schema_arrow
     except (pa.ArrowException, OSError, ValueError) as error:
         raise DamagedFileError(path, error) from error
     version = format_of(rows)
     refuse_newer(path, version)
-    if not rows.schema.equals(table.schema_in(version)):
+    if not stored.equals(table.schema_in(version)):
         raise DamagedFileError(path, f"its columns are not those of {table.name}")
-    for position, column in enumerate(table.columns):
+    for column in table.columns:
         if column.since > version:
-            rows = rows.add_column(position, column.field(), pa.nulls(len(rows), column.type))
-    return rows
+            rows = rows.append_column(column.field(), pa.nulls(len(rows), column.type))
+    return rows if columns is None else rows.select(columns)
 
 
 def format_of(rows: pa.Table) -> int:

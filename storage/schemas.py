@@ -19,7 +19,7 @@ class Column:
     description: str
     unit: str = ""
     nullable: bool = False
-    since: int = 1  # The format that added it. In older files it reads as null.
+    since: int = 1  # The format that added it, at the end. In older files it reads as null.
 
     def field(self) -> pa.Field:
         notes = {"description": self.description} | ({"unit": self.unit} if self.unit else {})

@@ -36,7 +36,10 @@ def export(
     ] = None,
     table: Annotated[TableName, Parameter(help="The table to export.")] = "detided",
     output: Annotated[
-        Path | None, Parameter(name=["--output", "-o"], help="The file. Default: stdout.")
+        Path | None,
+        Parameter(
+            name=["--output", "-o"], help="The file, or a tsunami's folder. Default: stdout."
+        ),
     ] = None,
     format: Annotated[
         Format | None,
@@ -46,12 +49,24 @@ def export(
         str | None,
         Parameter(metavar="TIME", help="Time zero of the two columns, such as the earthquake's."),
     ] = None,
+    tsunami: Annotated[
+        str | None,
+        Parameter(metavar="ID", help="Write this tsunami's records into the folder -o."),
+    ] = None,
 ) -> None:
     """Write stations and a time span as CSV, as Parquet, or as two columns.
 
     The two columns are seconds after --origin and the residual in metres, for one station.
+    --tsunami writes them for each station of a tsunami, with stations.csv; `tideeof status`
+    lists the ids.
     """
     from tasks.maintenance import export as exporting
+
+    if tsunami is not None:
+        others = {"station": stations, "start": start, "end": end, "origin": origin}
+        others |= {"table": table.removeprefix("detided"), "format": format}
+        _export_tsunami(archive, tsunami, output, [flag for flag in others if others[flag]])
+        return
 
     format = _choose_format(format, output, origin)
     zero = None if origin is None else parse_time("--origin", origin)
@@ -88,6 +103,23 @@ def export(
             rows = exporting.write_csv(parts, file, simulated=simulated)
     if output:
         tell(f"wrote {rows:,} {'SIMULATED ' if simulated else ''}rows to {output}")
+
+
+def _export_tsunami(
+    archive: Path | None, tsunami_id: str, folder: Path | None, other_flags: list[str]
+) -> None:
+    from flows.monitoring.wording import counted
+    from tasks.tsunamis.export import export_tsunami
+
+    if other_flags:
+        raise UsageError(f"--tsunami chooses what to write; drop --{other_flags[0]}")
+    if folder is None:
+        raise UsageError("--tsunami writes several files; name their folder with -o")
+    store = existing_archive(archive)
+    with terminal_bar("Exporting"):
+        count = export_tsunami(store, tsunami_id, folder)
+    kind = "SIMULATED station" if store.simulated else "station"
+    tell(f"wrote {counted(count, kind)} and stations.csv to {folder}")
 
 
 def _choose_format(format: Format | None, output: Path | None, origin: str | None) -> Format:

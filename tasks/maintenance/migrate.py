@@ -9,6 +9,7 @@ import logging
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pyarrow as pa
@@ -21,6 +22,7 @@ from storage.parquet import format_of
 from storage.schemas import EVENTS, FORMAT_VERSION
 from tasks.maintenance.stored_events import events_from_residuals
 from tasks.news import load_announced, save_announced
+from tasks.tsunamis.matching import match_tsunamis
 
 logger = logging.getLogger("tideeof.migration")
 
@@ -41,6 +43,7 @@ def migrate(archive: Archive, *, check_files: bool = False) -> bool:
     # stations.parquet comes last, since it tells the format if archive.json is lost.
     for table in reversed(schemas.TABLES):
         _rewrite(archive, table)
+    _match_old_tsunamis(archive)
     update_manifest(archive)
     _stamp(archive, identity.simulated, migrating=False)
     return True
@@ -76,16 +79,27 @@ def _find_events_again(archive: Archive) -> None:
     # Before the old rows go, since only they show what has not been announced yet.
     announced = load_announced(archive)
     for station, events in new.items():
-        told_until = announced.disturbed_until.get(station)
-        untold = [
-            event["onset"]
-            for event in old[station].to_pylist()
-            if event["classification"] != "glitch"
-            and (told_until is None or event["onset"] > told_until)
-        ]
-        history = [end for end in events["end"].to_pylist() if not untold or end < min(untold)]
-        if history:
-            announced.disturbed_until[station] = max(history[-1], told_until or history[-1])
+        if until := _told_until(old[station], events, announced.disturbed_until.get(station)):
+            announced.disturbed_until[station] = until
     save_announced(archive, announced)
     for station, events in new.items():
         archive.write(EVENTS, archive.path(EVENTS, station=station), events)
+
+
+def _told_until(old: pa.Table, new: pa.Table, told_until: datetime | None) -> datetime | None:
+    """The new events count as announced, up to the first old one that was not."""
+    untold = [
+        event["onset"]
+        for event in old.to_pylist()
+        if event["classification"] != "glitch" and not (told_until and event["onset"] <= told_until)
+    ]
+    history = [end for end in new["end"].to_pylist() if not untold or end < min(untold)]
+    return max(filter(None, [*history, told_until]), default=None)
+
+
+def _match_old_tsunamis(archive: Archive) -> None:
+    with suppress(DamagedFileError):  # The repair matches them.
+        match_tsunamis(archive, datetime.now(UTC))
+        announced = load_announced(archive)
+        announced.tsunamis = sorted({*announced.tsunamis, *archive.read_tsunamis()["tsunami_id"]})
+        save_announced(archive, announced)

@@ -42,14 +42,16 @@ class _Search:
         return pa.concat_tables([EVENTS.schema.empty_table(), *self.found])
 
     def _settle(self, record: pd.DataFrame, before: pd.Timestamp) -> None:
-        """Keep the events that ended before then, and the rows that any other may need."""
+        """Keep the events up to a calm moment `before` or earlier, and the rows for later ones."""
         events = find_events(record)
         if self._settled_until is not None:
             events = events[events["end"] >= self._settled_until]
-        is_over = events["end"] < before
-        self.found.append(EVENTS.from_frame(events[is_over], station=self.station))
-        self._settled_until = min([before, *events.loc[~is_over, "onset"]])
-        self._record = record[record["time"] >= self._settled_until - MARGIN]
+        for event in events.sort_values("end", ascending=False).to_dict("records"):
+            if event["end"] >= before:
+                before = min(before, event["onset"])
+        self.found.append(EVENTS.from_frame(events[events["end"] < before], station=self.station))
+        self._settled_until = before
+        self._record = record[record["time"] >= before - MARGIN]
 
 
 def events_from_residuals(archive: Archive, stored: dict[str, pa.Table]) -> dict[str, pa.Table]:

@@ -12,8 +12,11 @@ import pytest
 from flows.settings import Settings
 from storage import Archive
 from tasks.maintenance import export
-from tests.archives import run_nightly
+from tasks.maintenance.migrate import migrate
+from tasks.maintenance.status import station_statuses
+from tests.archives import night, run_nightly
 from tests.operations import NOW, write_small_site
+from tests.release.fixtures import unpack
 from tideeof.simulation import Glitch, Tsunami
 
 QUAKE = NOW.replace(day=7, hour=12, minute=0)
@@ -21,9 +24,14 @@ GLITCH = QUAKE - timedelta(hours=6)
 
 
 @pytest.fixture(scope="module")
-def archive(tmp_path_factory):
+def site(tmp_path_factory):
+    incidents = (Tsunami(QUAKE), Glitch(GLITCH))
+    return write_small_site(tmp_path_factory.mktemp("site"), days=9, incidents=incidents)
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory, site):
     folder = tmp_path_factory.mktemp("commands")
-    site = write_small_site(folder / "site", days=9, incidents=(Tsunami(QUAKE), Glitch(GLITCH)))
     stations = ["99001", "99002", "99003"]
     run_nightly(Settings.resolve(archive=folder / "a", source=site, as_of=NOW, stations=stations))
     return Archive(folder / "a")
@@ -50,6 +58,35 @@ def test_status(cli, archive):
     assert "99002 ok 2024-03-10 06:00 100.0% 2024-03-10 06:00" in lines
     assert "No data 99003" in lines
     assert "99002" not in cli("status", "--archive", archive.root, "--station", 99001).out
+
+
+def test_status_and_health_agree_on_the_latest_usable_sample(cli, copy, site):
+    suspect = f"99002,{NOW - timedelta(hours=3):%Y-%m-%dT%H:%M},{NOW:%Y-%m-%d},3,doubted"
+    (copy.root / "flag_overrides.csv").write_text(suspect)
+    assert night(copy.root, site, NOW, stations=["99002"]).ok
+    [status] = station_statuses(copy, ["99002"])
+    health = copy.read_health().set_index("station").loc["99002"]
+    assert status.latest_sample == health["latest_sample"] < NOW - timedelta(hours=3)
+
+
+def test_status_gives_the_id_that_export_takes(cli, tmp_path):
+    store = Archive(unpack(tmp_path).archive)
+    assert "Tsunami" not in cli("status", "--archive", store.root).out
+    migrate(store)
+    [tsunami_id] = store.read_tsunamis()["tsunami_id"]
+    assert f"\n{tsunami_id}  " in cli("status", "--archive", store.root).out
+    assert tsunami_id not in cli("status", "--archive", store.root, "--station", 99003).out
+
+    def export_tsunami(*arguments):
+        return cli("export", "--archive", store.root, "--tsunami", *arguments)
+
+    folder = tmp_path / "model"
+    assert export_tsunami(tsunami_id).status == 2
+    assert "drop --start" in export_tsunami(tsunami_id, "-o", folder, "--start", "2024-01-01").err
+    assert export_tsunami("../other", "-o", folder).status == 1
+    assert not folder.exists()
+    assert export_tsunami(tsunami_id, "-o", folder).status == 0
+    assert {"99001.txt", "99002.txt", "stations.csv"} <= {path.name for path in folder.iterdir()}
 
 
 def test_coverage_ignores_the_hours_after_a_record_ends(cli, copy):

@@ -14,6 +14,7 @@ from storage.lock import writer_lock
 from tasks.maintenance import stored_events
 from tasks.maintenance.migrate import migrate
 from tasks.maintenance.verify import verify
+from tasks.news import load_announced
 from tests.archives import night, poll, snapshot
 from tests.release.fixtures import NEXT_NIGHT, stored_rows, unpack
 from tideeof import find_events
@@ -119,8 +120,7 @@ def test_a_kill_at_any_write_is_made_good(old, new, tmp_path, monkeypatch):
         archive = migrated(state)
         assert table_files(state) == table_files(new.root)
         assert verify(archive) == []
-        told = (json.loads((root / "state/announced.json").read_text()) for root in (state, old))
-        assert next(told) == next(told)
+        assert load_announced(archive) == load_announced(new)
 
 
 def test_the_release_is_kept_out_from_the_first_write(old, monkeypatch):
@@ -137,6 +137,8 @@ def test_a_poll_migrates_too_and_announces_nothing_old(old, release):
     summary = poll(old, release.source, "2024-01-04T06:30")
     assert formats(old) == {b"2"}
     assert not summary.disturbances
+    assert not any(each.is_new for each in summary.tsunamis)
+    assert len(Archive(old).read_tsunamis()) == 1
 
 
 def test_what_the_release_had_yet_to_announce_stays_news(old):
