@@ -186,13 +186,13 @@ class Archive:
         names = self.folder.names(self.path(schemas.OBSERVATIONS, station=station).parent)
         return [int(name[:4]) for name in names if _YEARLY_FILE.fullmatch(name)]
 
-    def read(self, table: Table, path: Path, columns: list[str] | None = None) -> pa.Table:
+    def read(self, table: Table, path: Path) -> pa.Table:
         """A file's rows, checked against its checksums and schema. A missing file has none."""
         if not self.folder.is_local:
             # A store is asked for the size and then for the bytes. The file may change in between.
             with suppress(DamagedFileError):
-                return self._read_once(table, path, columns)
-        return self._read_once(table, path, columns)
+                return self._read_once(table, path)
+        return self._read_once(table, path)
 
     def write(self, table: Table, path: Path, rows: pa.Table, *, sync: bool = True) -> bool:
         """Store rows that are in key order, and note them for the manifest.
@@ -236,11 +236,11 @@ class Archive:
                     return Identity(format_version=format_of(rows), simulated=is_simulated(rows))
         return Identity()
 
-    def _read_once(self, table: Table, path: Path, columns: list[str] | None) -> pa.Table:
+    def _read_once(self, table: Table, path: Path) -> pa.Table:
         content = self.folder.read(path)
         if content is None:
-            return table.schema.empty_table().select(columns or table.schema.names)
-        return decode_parquet(table, content, path, columns)
+            return table.schema.empty_table()
+        return decode_parquet(table, content, path)
 
     def _read(
         self, table: Table, stations: Stations, start: Moment | None, end: Moment | None

@@ -64,7 +64,7 @@ def _encodings(table: Table) -> dict[str, object]:
         listed = [name for name in table.schema.names if name != "time"]
         compression: str | dict[str, str] = "zstd"
     else:
-        listed = [column.name for column in table.columns if column.type == pa.string()]
+        listed = [c.name for c in table.columns if c.type in (pa.string(), pa.date32())]
         deltas = [c.name for c in table.columns if c.type == TIME or pa.types.is_integer(c.type)]
         compression = {name: "none" if name in _IN_RUNS else "zstd" for name in table.schema.names}
     return {
@@ -74,24 +74,21 @@ def _encodings(table: Table) -> dict[str, object]:
     }
 
 
-def decode_parquet(
-    table: Table, content: bytes, path: Path, columns: list[str] | None = None
-) -> pa.Table:
+def decode_parquet(table: Table, content: bytes, path: Path) -> pa.Table:
     """A file's rows, checked against its checksums and schema, in the current format."""
     try:
         file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        rows = file.read(columns, use_threads=False)
-        stored = rows.schema if columns is None else file.schema_arrow
+        rows = file.read(use_threads=False)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise DamagedFileError(path, error) from error
     version = format_of(rows)
     refuse_newer(path, version)
-    if not stored.equals(table.schema_in(version)):
+    if not rows.schema.equals(table.schema_in(version)):
         raise DamagedFileError(path, f"its columns are not those of {table.name}")
     for column in table.columns:
         if column.since > version:
             rows = rows.append_column(column.field(), pa.nulls(len(rows), column.type))
-    return rows if columns is None else rows.select(columns)
+    return rows
 
 
 def format_of(rows: pa.Table) -> int:

@@ -7,7 +7,6 @@ import pytest
 
 from storage import Archive, schemas
 from tests.archives import at
-from tests.release.fixtures import unpack
 from tideeof.errors import TideeofError
 
 
@@ -32,14 +31,6 @@ def test_readers_select_stations_and_half_open_spans(tmp_path):
     assert archive.read_metrics("2", end="2024-01-01")["date"].tolist() == [date(2023, 12, 31)]
     assert archive.read_metrics(["1"], "2023-12-31T14:00-10:00")["date"].tolist() == [day]
     assert archive.read_metrics([]).empty
-
-
-def test_some_columns_of_a_file_of_any_format(tmp_path):
-    archive = Archive(unpack(tmp_path).archive)
-    for station in ("99001", "absent"):
-        path, columns = archive.path(schemas.EVENTS, station=station), ["arrival", "onset"]
-        whole = archive.read(schemas.EVENTS, path)
-        assert archive.read(schemas.EVENTS, path, columns).equals(whole.select(columns))
 
 
 def test_gaps_are_selected_by_overlap(tmp_path):

@@ -21,6 +21,9 @@ from tideeof import find_events
 
 UNCHANGED = ("stations", "observations", "gaps", "detided", "forecasts", "metrics", "health")
 
+# Rewritten just as detided is, so a kill among them shows nothing more.
+ALIKE = ("health.parquet", "metrics", "forecasts", "gaps", "observations", "stations.parquet")
+
 
 def migrated(root, **options):
     archive = Archive(root)
@@ -104,13 +107,14 @@ def test_a_kill_at_any_write_is_made_good(old, new, tmp_path, monkeypatch):
 
     def observed(temporary, path):
         kind = path.relative_to(old).parts[0]
-        is_first = kind not in kinds or kind == "archive.json"
+        is_first = kind == "archive.json" or kind not in (*kinds, *ALIKE)
         if is_first and kind in ("archive.json", "events"):
             keep_state(kind)
         rename(temporary, path)
         if is_first:
             keep_state(kind)
 
+    monkeypatch.setattr("os.fsync", lambda descriptor: None)  # It guards against power cuts.
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", observed)
         migrated(old)
