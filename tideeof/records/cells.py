@@ -1,39 +1,38 @@
-"""Numbers as they are typed, and heights in units other than metres."""
+"""Cells as they are typed: text and numbers, a whole column at a time."""
 
 import math
 import re
-from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
+from pandas.api.types import (
+    is_bool_dtype,
+    is_datetime64_any_dtype,
+    is_float_dtype,
+    is_numeric_dtype,
+)
 
-from tideeof.errors import TideeofError
-from tideeof.records.options import option, quoted
-from tideeof.records.rows import MISSING_HEIGHT
+Cells: TypeAlias = "pd.Series[Any]"
 
-METRES_PER_UNIT = {
-    "m": 1.0,
-    "cm": 0.01,
-    "mm": 0.001,
-    "ft": 0.3048,
-    "psi": 0.67,  # the constant with which a DART buoy itself turns pressure into height
-    "dbar": 0.67 / 0.6894757,  # the same constant
-}
-DEEPEST_BUOY_M = 6500.0  # the instrument is rated to 6000 m
-_DEEPEST_SEA_PSI = 22_000.0  # also above the deepest buoy in feet
-_LARGEST_TYPICAL_CHANGE_M = 1.0  # between samples; the deep-ocean tide moves under 0.2 m
-_ROWS_TO_JUDGE_CHANGE = 50
+_LONGEST_CELL = 100  # characters of a repeated text; no time, number or name is longer
+_PROBED_CELLS = 16
 _SHARE_CUT_SHORT = 0.05  # more short numbers than this are a habit of the writer
-
 _MISSING_WORDS = frozenset(
     ["", "mm", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "--", "\\n"]
 )
+_NINES = (99.9, 99.99, 99.999, 99.9999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99)
+_MARKERS = (99, *_NINES, 9999.999, 99_999, 999_999, 9_999_999, 32_767, 32_768)
+_SMALLEST_FILL = 1e19  # netCDF's and the models' fill values are 1e20 and more
 _PLAIN = re.compile(r"[+-]?(?:\d++[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"([+-]?\d{1,3}([ ,.'\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
-_THREE_DECIMALS = re.compile(r"[.,]\d{3}$")
 
 
-def parse_height(cell: str) -> float:
+def parse_number(cell: str) -> float:
     """The number in a cell; NaN if it is marked missing, infinity if it is unreadable."""
     if _PLAIN.fullmatch(cell):
         return float(cell.replace(",", "."))
@@ -44,75 +43,110 @@ def parse_height(cell: str) -> float:
     return math.nan if cell.lower() in _MISSING_WORDS else math.inf
 
 
-def cut_short(cells: Sequence[str], last_is_unended: bool, padded: int = 0) -> NDArray[np.bool_]:
+def as_numbers(cells: Cells) -> NDArray[np.float64]:
+    """`parse_number` of each cell."""
+    if is_numeric_dtype(cells) and not is_bool_dtype(cells):
+        numbers = cells.to_numpy(np.float64, na_value=np.nan)
+        return np.where(np.isinf(numbers), np.nan, numbers)
+    return np.concatenate([np.empty(0), *map(_parse_numbers, as_text(cells).chunks)])
+
+
+def as_text(cells: Cells) -> pa.ChunkedArray:
+    """The cells as Arrow's strings, empty where they are null."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        names = as_text(cells.cat.categories.to_series())
+        codes = cells.cat.codes.to_numpy()
+        text = pc.utf8_slice_codeunits(names, 0, _LONGEST_CELL).take(
+            pa.array(codes, mask=codes < 0)
+        )
+    elif is_datetime64_any_dtype(cells):
+        zone = "Z" if pd.DatetimeIndex(cells).tz else ""
+        stamps = np.datetime_as_string(ticks(cells), "s")
+        text = pa.array(np.char.add(stamps, zone), pa.string(), mask=stamps == "NaT")
+    elif is_float_dtype(cells) and _are_whole(cells.dropna().to_numpy(np.float64)):
+        text = pa.array(cells.astype("Int64")).cast(pa.string())  # 21418, never 21418.0
+    else:
+        text = pa.array(cells.astype("str"))
+    return pa.chunked_array(getattr(text, "chunks", [text]), text.type).fill_null("")
+
+
+def from_text(chunks: list[pa.Array]) -> Cells:
+    return pd.Series(pa.chunked_array(chunks, pa.large_string()), dtype="str")
+
+
+def distinct(text: pa.Array | pa.ChunkedArray) -> tuple[list[str], NDArray[np.int32]]:
+    """The different cells, trimmed, and which of them each row holds."""
+    values = pc.unique(text)
+    codes = pc.index_in(text, values).to_numpy()
+    return [value.strip() for value in values.to_pylist()], codes
+
+
+def cast_or_none(text: pa.Array, kind: pa.DataType) -> pa.Array | None:
+    with suppress(pa.ArrowInvalid):
+        text[:_PROBED_CELLS].cast(kind)  # Arrow is slow to fail on many cells
+        return text.cast(kind)
+    return None
+
+
+def ticks(cells: Cells) -> NDArray[np.datetime64]:
+    moments = pd.DatetimeIndex(cells)
+    return (moments.tz_convert(None) if moments.tz else moments).to_numpy()
+
+
+def is_marker(numbers: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """The numbers that writers put for a missing value, such as -999 or 32767."""
+    sizes = np.abs(numbers)
+    return np.isin(sizes, _MARKERS) | ((sizes > _SMALLEST_FILL) & (sizes < np.inf))
+
+
+def without_markers(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
+    """NaN for each marker, unless the record passes through it, as one in mm may through -999."""
+    marked = is_marker(numbers)
+    if not marked.any():
+        return numbers
+    others = numbers[~marked & np.isfinite(numbers)].clip(-_SMALLEST_FILL, _SMALLEST_FILL)
+    if len(others):
+        low, high = np.quantile(others, [0.01, 0.99])
+        margin = (high - low) / 2
+        marked &= (numbers < low - margin) | (numbers > high + margin)
+    return np.where(marked, np.nan, numbers)
+
+
+def cut_short(
+    text: pa.ChunkedArray, numbers: NDArray[np.float64], last_is_unended: bool, padded: int = 0
+) -> NDArray[np.bool_]:
     """Heights that lost their last digits, such as `58` for `5806.902`.
 
     They can be told only where the writer pads to three decimals, or at the very end of a file.
     `padded` counts the file's other heights that are known to be padded.
     """
-    whole = np.array([bool(_THREE_DECIMALS.search(cell)) for cell in cells], bool)
-    short = np.zeros(len(cells), bool)
-    for index in np.flatnonzero(~whole).tolist():
-        cell = cells[index]
-        decimals = len(cell.replace(",", ".").partition(".")[2])
-        is_number = bool(_PLAIN.fullmatch(cell)) and abs(parse_height(cell)) != MISSING_HEIGHT
-        short[index] = is_number and decimals < 3
+    point = np.maximum(*(pc.find_substring(text, mark).to_numpy() for mark in ".,"))
+    decimals = np.where(point < 0, 0, pc.binary_length(text).to_numpy() - point - 1)
+    whole, short = decimals == 3, np.isfinite(numbers) & (decimals < 3)
+    short[short] = ~is_marker(numbers[short])
     if not short.any() or not (padded or whole.any()):
         return np.zeros_like(short)
-    pads = padded or any(cells[index].endswith("0") for index in np.flatnonzero(whole).tolist())
+    pads = padded or (whole & pc.ends_with(text, "0").to_numpy()).any()
     if pads and short.sum() <= max(1, _SHARE_CUT_SHORT * (padded + whole.sum())):
         return short
     cut = np.zeros_like(short)
-    if last_is_unended and short[-1] and len(cells) > 1:
+    if last_is_unended and short[-1] and len(text) > 1:
         # Where zeros are dropped, only a loss of digits before the point shows.
-        before, last = (len(re.split("[.,]", cell.lstrip("+-"))[0]) for cell in cells[-2:])
-        cut[-1] = last < before and cells[-1].isdigit()
+        before, last = text[-2:].to_pylist()
+        cut[-1] = last.isdigit() and len(last) < len(re.split("[.,]", before.lstrip("+-"))[0])
     return cut
 
 
-def without_sentinels(heights: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.where((np.abs(heights) == MISSING_HEIGHT) | np.isinf(heights), np.nan, heights)
+def _are_whole(numbers: NDArray[np.float64]) -> bool:
+    return bool(((np.abs(numbers) < 2**53) & (numbers == numbers.round())).all())
 
 
-def heights_in_metres(
-    heights: NDArray[np.float64], given: str | None, stated: str | None
-) -> NDArray[np.float64]:
-    """Convert from the unit the user gave, or else the header's. Never guess one."""
-    unit = (given or stated or "m").lower()
-    if unit not in METRES_PER_UNIT:
-        units = ", ".join(METRES_PER_UNIT)
-        raise TideeofError(f"unknown height unit {quoted(unit)}; use one of {units}")
-    heights = without_sentinels(heights)
-    if unit != "m":
-        # To a nanometre, so that 5806902 mm is the same float as 5806.902 m.
-        with np.errstate(over="ignore"):
-            heights = without_sentinels(np.round(heights * METRES_PER_UNIT[unit], 9))
-    if not given:
-        _check_looks_like_metres(heights[~np.isnan(heights)])
-    return heights
-
-
-def _check_looks_like_metres(heights: NDArray[np.float64]) -> None:
-    if not len(heights):
-        return
-    heights = heights.clip(-1e30, 1e30)
-    level = float(np.median(heights))
-    if abs(level) > DEEPEST_BUOY_M:
-        finding = f"heights near {level:.7g} are too deep for metres"
-        likely = "psi" if level < _DEEPEST_SEA_PSI else "cm" if level < 1e6 else "mm"
-    elif len(heights) >= _ROWS_TO_JUDGE_CHANGE and _is_restless(heights):
-        finding, likely = "heights change too fast for metres", "mm"
-    else:
-        return
-    name = {"mm": "millimetres", "cm": "centimetres", "psi": "psi"}[likely]
-    raise TideeofError(
-        f"{finding} and look like {name}; say which of {', '.join(METRES_PER_UNIT)} they are "
-        f"with {option('height_unit', likely)}"
-    )
-
-
-def _is_restless(heights: NDArray[np.float64]) -> bool:
-    """Whether heights about zero, which no depth betrays, move like a tide in a small unit."""
-    spread = float(heights.std())
-    about_zero = abs(float(np.median(heights))) < 3 * spread
-    return about_zero and float(np.median(np.abs(np.diff(heights)))) >= _LARGEST_TYPICAL_CHANGE_M
+def _parse_numbers(text: pa.Array) -> NDArray[np.float64]:
+    if (clean := cast_or_none(text, pa.float64())) is not None:
+        return np.asarray(clean)
+    pointed = pc.replace_substring(text, ",", ".")
+    plain = pc.match_substring_regex(pointed, r"^-?\d+\.?\d*$")
+    numbers = np.array(pc.if_else(plain, pointed, None).cast(pa.float64()), np.float64)
+    others, codes = distinct(text.filter(pc.invert(plain)))
+    numbers[~np.asarray(plain)] = np.array([parse_number(cell) for cell in others])[codes]
+    return numbers

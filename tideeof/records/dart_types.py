@@ -23,14 +23,18 @@ def infer_dart_types(seconds: NDArray[np.int64], heights: NDArray[np.float64]) -
     kinds = _kinds_by_spacing(times)
     phases = np.unique(times[kinds == 900] % 900) if (kinds == 900).any() else [0]
     on_slot = np.isin(times % 900, phases)
-    has_minute = _minutes_within_bursts(times, kinds, counts, heights, firsts)
+    differing = (counts > 1) & (heights[firsts + counts - 1] != heights[firsts])
+    # Where a run of 15-second rows is there twice, its whole minutes are only part of the dispute.
+    twice = times[differing & (kinds == 15) & (times % 60 != 0)]
+    disputed = (counts == 2) & (np.isin(times - 15, twice) | np.isin(times + 15, twice))
+    has_minute = _minutes_within_bursts(times, kinds, counts, differing & ~disputed) & ~disputed
     # The spacing of a burst sweeps in the 1-minute rows at its ends.
     kinds[has_minute & (counts == 1)] = 60
 
     intervals = np.repeat(kinds, counts)
     intervals[np.repeat(on_slot, counts) & np.isnan(heights)] = 900
     levels = heights[firsts]
-    for index in np.flatnonzero((counts > 1) & (kinds != 900) & (on_slot | has_minute)):
+    for index in np.flatnonzero((counts > 1) & (kinds != 900) & (on_slot | has_minute) & ~disputed):
         rows = firsts[index] + np.arange(counts[index])
         valid = rows[~np.isnan(heights[rows])]
         offered = [int(kinds[index])]
@@ -61,12 +65,10 @@ def _minutes_within_bursts(
     times: NDArray[np.int64],
     kinds: NDArray[np.int16],
     counts: NDArray[np.intp],
-    heights: NDArray[np.float64],
-    firsts: NDArray[np.intp],
+    differing: NDArray[np.bool_],
 ) -> NDArray[np.bool_]:
     """Times in a 15-second burst at which the series of 1-minute means goes on."""
     whole_minute = (kinds == 15) & (times % 60 == 0)
-    differing = (counts > 1) & (heights[firsts + counts - 1] != heights[firsts])
     series = times[(kinds == 60) | (whole_minute & differing & (times % 900 != 0))]
     continues = np.any([np.isin(times + step, series) for step in (-120, -60, 60, 120)], axis=0)
     at_edge = ~np.isin(times - 15, times) | ~np.isin(times + 15, times)

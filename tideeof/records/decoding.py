@@ -1,24 +1,37 @@
 """From the bytes of a file to plain UTF-8 lines, judged by content and never by name."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import zlib
+from collections.abc import Callable
+from typing import IO
 
 from tideeof.errors import TideeofError
-from tideeof.records.limits import MAX_BYTES, check_row_count, check_size
+from tideeof.records.limits import (
+    MAX_BYTES,
+    MEBIBYTE,
+    check_row_count,
+    check_size,
+    check_unpacked_size,
+)
 
 GZIP_MAGIC = b"\x1f\x8b"
-_MAX_GZIP_LAYERS = 3  # a server may compress a .gz file once more
-_FOREIGN_FORMATS = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
-    b"BZh9": "bzip2 data; unpack it first",
-    b"\xfd7zXZ": "xz data; unpack it first",
-    b"\x28\xb5\x2f\xfd": "zstd data; unpack it first",
-    b"\x89HDF": "an HDF5 or netCDF file; save time and height as CSV",
-    b"CDF\x01": "a netCDF file; save time and height as CSV",
-    b"CDF\x02": "a netCDF file; save time and height as CSV",
+UNPACKING_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError)
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], io.BufferedIOBase]]] = {
+    "gzip": (GZIP_MAGIC, gzip.open),
+    "bzip2": (b"BZh", bz2.open),
+    "xz": (b"\xfd7zXZ", lzma.open),
+}
+_MAX_LAYERS = 3  # a server may compress a .gz file once more
+_FOREIGN_FORMATS = {  # by where their mark stands
+    (0, b"\x28\xb5\x2f\xfd"): "zstd data; unpack it first",
+    (0, b"PK\x03\x04"): "a zip archive in a zip archive; unpack it first",
+    (257, b"ustar"): "a tar archive; unpack it first",
+    (0, b"MATLAB "): "a MATLAB file; save time and height as CSV",
+    (0, b"SQLite "): "a database; export time and height as CSV",
 }
 _BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,25 +42,39 @@ _BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
 _TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2212": "-"}
 
 
+def read_within_limits(
+    stream: IO[bytes] | io.BufferedIOBase, packed_size: int = MAX_BYTES, limit: int = MAX_BYTES
+) -> bytes:
+    """All of a stream, unless it passes a limit: then the rest is never read."""
+    content, lines = io.BytesIO(), 0
+    while block := stream.read(MEBIBYTE):
+        content.write(block)
+        lines += block.count(b"\n")
+        check_unpacked_size(content.tell(), packed_size, limit)
+        check_row_count(lines)
+    return content.getvalue()
+
+
 def unpack(data: bytes, limit: int = MAX_BYTES) -> bytes:
-    """Undo gzip if the bytes are gzip, never holding more than `limit` bytes of the result."""
-    check_size(len(data), limit)
-    for _ in range(_MAX_GZIP_LAYERS):
-        if not data.startswith(GZIP_MAGIC):
-            break
-        try:
-            with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-                data = stream.read(limit + 1)
-        except (OSError, EOFError, zlib.error) as error:
-            raise TideeofError("the gzip data is damaged or cut off; fetch it again") from error
-        check_size(len(data), limit)
+    """Undo gzip, bzip2 or xz, if the bytes are any of them."""
+    check_size(packed_size := len(data), limit)
+    for _ in range(_MAX_LAYERS):
+        for name, (magic, opened) in _COMPRESSIONS.items():
+            if not data.startswith(magic):
+                continue
+            try:
+                with opened(io.BytesIO(data)) as stream:
+                    data = read_within_limits(stream, packed_size, limit)
+            except UNPACKING_ERRORS as error:
+                message = f"the {name} data is damaged or cut off; fetch it again"
+                raise TideeofError(message) from error
     return data
 
 
 def plain_text(data: bytes) -> bytes:
     """The text as UTF-8 with no byte-order mark, its lines ended by a newline alone."""
-    for magic, description in _FOREIGN_FORMATS.items():
-        if data.startswith(magic):
+    for (position, magic), description in _FOREIGN_FORMATS.items():
+        if data.startswith(magic, position):
             raise TideeofError(f"this is {description}")
     wide = _wide_encoding(data)
     if wide or not data.isascii():

@@ -1,4 +1,4 @@
-"""How large a record may be. An event-rich year has about 100,000 rows in 3 MB of text."""
+"""How large a record may be. Two years at 15 s are 4.2 million rows, in 130 MB of text."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,13 +6,17 @@ from numpy.typing import NDArray
 from tideeof.errors import TideeofError
 
 MEBIBYTE = 2**20
-MAX_BYTES = 128 * MEBIBYTE  # on disk and unpacked: twenty years of this product's own CSV
-MAX_ROWS = 3_000_000  # a whole year of 15-second values is 2.1 million
+MAX_ROWS = 64_000_000  # two years at 1 s
+MAX_BYTES = 4096 * MEBIBYTE  # on disk and unpacked: the most rows, at 64 bytes each
+SMALL_BYTES = 128 * MEBIBYTE  # harmless to hold, however tightly it was packed
+MAX_PACKING = 200  # a record's text packs about 8 to 1; only repeats pack this tightly
+MAX_OBJECT_BYTES = 512 * MEBIBYTE  # of JSON or a workbook, whose every cell becomes an object
 MAX_LINE_LENGTH = 4096  # characters; a longer line is damaged, and no pattern is tried on it
-MAX_SPAN_YEARS = 50  # DART began in 2000
+MAX_SPAN_YEARS = 50  # of the bulk of the rows; more is a fault of the clock
 FIRST_YEAR, LAST_YEAR = 1900, 2199  # beyond these a date is a damaged one, not a wrong clock
 
 _SECONDS_PER_YEAR = 31_557_600
+_BYTES_PER_CELL = 8
 _STRAY_SHARE = 0.02  # of the rows at each end; quality control flags such rows
 
 
@@ -27,9 +31,24 @@ def check_size(size: int, limit: int = MAX_BYTES) -> None:
         )
 
 
+def check_unpacked_size(size: int, packed_size: int, limit: int = MAX_BYTES) -> None:
+    check_size(size, limit)
+    if size > max(SMALL_BYTES, MAX_PACKING * packed_size):
+        raise TooLargeError(
+            f"the data unpacks past the limit of {MAX_PACKING} times its size, as no record does; "
+            "check the file"
+        )
+
+
 def check_row_count(count: int) -> None:
     if count > MAX_ROWS:
-        raise TooLargeError(f"{count:,} rows are past the limit of {MAX_ROWS:,}; split it by year")
+        raise TooLargeError(f"the rows are past the limit of {MAX_ROWS:,}; split it by year")
+
+
+def check_table_size(rows: int, columns: int, packed_size: int) -> None:
+    """Before a table is loaded: a repeated value takes no room in its file."""
+    check_row_count(rows)
+    check_unpacked_size(rows * columns * _BYTES_PER_CELL, packed_size)
 
 
 def check_span(sorted_seconds: NDArray[np.int64]) -> None:

@@ -9,14 +9,19 @@ from array import array
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from tideeof.records.cells import cut_short, parse_height
-from tideeof.records.columns import choose_station
-from tideeof.records.limits import FIRST_YEAR, LAST_YEAR, MAX_LINE_LENGTH
-from tideeof.records.rows import INTERVAL_OF_TYPE, Rows, is_blank_or_comment
-from tideeof.records.times import from_wall_clock
+from tideeof.records.cells import cut_short, parse_number
+from tideeof.records.limits import MAX_LINE_LENGTH
+from tideeof.records.notes import read_notes
+from tideeof.records.options import ReadOptions
+from tideeof.records.roles import choose_station, names_a_pressure
+from tideeof.records.rows import INTERVAL_OF_TYPE, MISSING_HEIGHT, Labels, Rows, is_blank_or_comment
+from tideeof.records.times import days_from_parts
+from tideeof.records.units import metres_per, unit_in_title
+from tideeof.records.zones import offsets_s, zone_in_title
 
 _TEMPLATE = np.frombuffer(b"0000 00 00 00 00 00 0 0000.000", np.uint8)
 _LARGEST_OFFSET = np.where(ord("0") == _TEMPLATE, 9, 0).astype(np.uint8)
@@ -24,11 +29,6 @@ _FIELD_DIGITS = ((0, 1, 2, 3), (5, 6), (8, 9), (11, 12), (14, 15), (17, 18), (20
 _MILLIMETRE_DIGITS = (22, 23, 24, 25, 27, 28, 29)
 _INTERVALS = np.array([0, *INTERVAL_OF_TYPE.values()], np.int16)
 _SNIFFED_BYTES = 65_536
-_FIRST_DAYS = (
-    np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
-    .astype("datetime64[D]")
-    .astype(np.int64)
-)
 
 _GAP = r'[ \t,;|"]+'
 _START = rf'[ \t"]*(\d{{4}}){_GAP}' + rf"(\d\d?){_GAP}" * 5 + r"(\d)"
@@ -41,6 +41,7 @@ _HEADER = re.compile(
     + _GAP + _GAP.join(["ss?", "[T-]", r'[^\s,;|"]+[ \t,;|"]*$']),
     re.IGNORECASE,
 )  # fmt: skip
+_ANY_HEADER = re.compile(r'[#\s"]*y\w*' + rf'{_GAP}[^\s,;|"]+' * 6 + _GAP + "(.+)", re.IGNORECASE)
 _PREAMBLE = re.compile(r"\s*(?:station[ \t,;]+(\w+)|(?:start|end)(?:year|month|day)\W++\d*)\W*$")
 
 
@@ -53,18 +54,28 @@ class _LooseLines:
     height_texts: list[str] = field(default_factory=list)
     damaged: list[int] = field(default_factory=list)
     stations: dict[int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
 
 def is_ndbc_text(text: bytes) -> bool:
-    lines = text[:_SNIFFED_BYTES].decode(errors="replace").split("\n", 500)[:500]
-    return any(
-        _HEADER.match(line) or _ROW.fullmatch(line) or _JOINED_ROW.match(line)
-        for line in lines
-        if len(line) <= MAX_LINE_LENGTH
-    )
+    """False of a table of this shape whose header names another unit or zone than NDBC's."""
+    for line in text[:_SNIFFED_BYTES].decode(errors="replace").split("\n", 500)[:500]:
+        if len(line) > MAX_LINE_LENGTH:
+            continue
+        if _ROW.fullmatch(line) or _JOINED_ROW.match(line):
+            return True
+        if (header := _ANY_HEADER.match(line)) and not _is_metres_in_utc(header[1], line):
+            return False
+    return any(map(_HEADER.match, text[:MAX_LINE_LENGTH].decode(errors="replace").split("\n")))
 
 
-def read_ndbc_text(text: bytes, station: str | None, time_zone: str | None) -> Rows:
+def _is_metres_in_utc(height_title: str, header: str) -> bool:
+    unit = unit_in_title(height_title.strip(' \t,;|"'))
+    is_metres = metres_per(unit) == 1 if unit else not names_a_pressure(height_title)
+    return is_metres and not zone_in_title(header.removesuffix(height_title))
+
+
+def read_ndbc_text(text: bytes, options: ReadOptions) -> Rows:
     characters = np.frombuffer(text, np.uint8)
     ends = np.append(np.flatnonzero(characters == ord("\n")), len(text))
     starts = np.append(0, ends[:-1] + 1)
@@ -79,36 +90,49 @@ def read_ndbc_text(text: bytes, station: str | None, time_zone: str | None) -> R
     }
     loose = _read_loose_lines(lines, first_row=int(numbers[0]) if len(numbers) else len(starts))
     if loose.numbers:
-        loose_heights = np.array([parse_height(cell) for cell in loose.height_texts])
+        loose_heights = np.array([parse_number(cell) for cell in loose.height_texts])
         unended = loose.numbers[-1] == len(starts)
-        loose_heights[cut_short(loose.height_texts, unended, padded=len(exact))] = np.inf
+        typed = pa.chunked_array([loose.height_texts], pa.string())
+        loose_heights[cut_short(typed, loose_heights, unended, padded=len(exact))] = np.inf
         numbers = np.append(numbers, loose.numbers)
         fields = np.hstack([fields, np.array(loose.fields, np.int32).reshape(-1, len(fields)).T])
         heights = np.append(heights, loose_heights)
 
-    seconds, sound = seconds_from_parts(fields[:6])
-    if time_zone:
-        shifted = from_wall_clock(seconds.astype(np.float64), time_zone)
-        seconds, sound = np.nan_to_num(shifted).astype(np.int64), sound & ~np.isnan(shifted)
-    sound &= (fields[6] >= 1) & (fields[6] <= len(INTERVAL_OF_TYPE)) & ~np.isinf(heights)
+    year, month, day, hour, minute, second, kind = fields
+    days, sound = days_from_parts(year, month, day)
+    seconds = days * 86_400 + (hour * 3600 + minute * 60 + second)
+    sound &= (hour < 24) & (minute < 60) & (second < 60)
+    notes = read_notes(loose.notes)
+    if zone := options.time_zone or notes.zone:
+        stated = None if options.time_zone else notes.zone
+        offsets = offsets_s(np.where(sound, seconds, 0.0), stated, options)
+        seconds, sound = seconds - np.nan_to_num(offsets).astype(int), sound & ~np.isnan(offsets)
+    sound &= (kind >= 1) & (kind <= len(INTERVAL_OF_TYPE)) & ~np.isinf(heights)
     damaged = tuple(sorted({*loose.damaged, *numbers[~sound].tolist()}))
+    station = options.station
     if loose.stations:  # range replies, perhaps of several stations one after another
         names = np.array(list(loose.stations.values()))
-        station = choose_station(names.tolist(), station)
+        station = choose_station(names.tolist(), options)
         owners = np.maximum(np.searchsorted(list(loose.stations), numbers) - 1, 0)
         sound &= (names == station)[owners]
-    return Rows(seconds[sound], _INTERVALS[fields[6][sound]], heights[sound], damaged, station)
-
-
-def seconds_from_parts(parts: NDArray[np.int32]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """Seconds since 1970 from six rows (year to second), and which of them are on the calendar."""
-    year, month, day, hour, minute, second = parts
-    sound = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12)
-    sound &= (day >= 1) & (hour < 24) & (minute < 60) & (second < 60) & (parts >= 0).all(axis=0)
-    months = np.where(sound, (year - FIRST_YEAR) * 12 + month - 1, 0)
-    days = _FIRST_DAYS[months] + (day - 1)
-    sound &= days < _FIRST_DAYS[months + 1]
-    return days * 86_400 + (hour * 3600 + minute * 60 + second), sound
+    kept = np.flatnonzero(sound)
+    if loose.numbers:
+        kept = kept[np.argsort(numbers[kept], kind="stable")]  # back into the order of the file
+    heights[np.abs(heights) == MISSING_HEIGHT] = np.nan
+    labels = Labels(
+        time="NDBC's columns",
+        zone=zone or "UTC",
+        height="column 'HEIGHT'",
+        unit=notes.unit or "m",
+        station=station,
+    )
+    return Rows(
+        seconds=seconds[kept],
+        intervals=_INTERVALS[kind[kept]],
+        heights=heights[kept],
+        labels=labels,
+        damaged_lines=damaged,
+    )
 
 
 def _read_exact_lines(
@@ -153,9 +177,11 @@ def _read_loose_lines(lines: dict[int, str], first_row: int) -> _LooseLines:
             if preamble[1]:
                 found.stations[number] = preamble[1].upper()
         elif is_blank_or_comment(line):
-            continue
+            found.notes += [line] if number < first_row and not found.numbers else []
         elif past_title or number > first_row or _ROW_START.match(line):
             found.damaged.append(number)
+        else:
+            found.notes.append(line)
     return found
 
 

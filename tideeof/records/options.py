@@ -1,6 +1,7 @@
-"""The options that settle an ambiguous file, and how messages name them."""
+"""The options that settle an ambiguous record, and how messages name them."""
 
-from collections.abc import Iterable
+import shlex
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 
@@ -16,10 +17,15 @@ class ReadOptions:
     time_format: str | None = None
     time_zone: str | None = None
 
+    in_memory: bool = False  # a frame, which no command line can name
+    on_progress: Callable[[float], None] | None = None  # is told the share of a text read so far
 
-def option(name: str, example: str) -> str:
-    """An option as both a command and the library spell it."""
-    return f"--{name.replace('_', '-')} {example} ({name}={example!r} in Python)"
+    def spell(self, name: str, value: str) -> str:
+        """An option as this caller would have to write it."""
+        keyword = f"{name}={value!r}"
+        if self.in_memory:
+            return f"read_record(data, {keyword})"
+        return f"--{name.replace('_', '-')} {shlex.quote(value)} ({keyword} in Python)"
 
 
 def quoted(text: object, width: int = 40) -> str:

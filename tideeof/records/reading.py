@@ -1,25 +1,31 @@
-"""Reading one station's record from a file or from bytes."""
+"""Reading one station's record from a file, from bytes or from a table in memory."""
 
 import os
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from tideeof.errors import TideeofError
-from tideeof.records.decoding import plain_text, unpack
-from tideeof.records.delimited import NOT_A_RECORD, read_delimited
-from tideeof.records.frames import check_conflicts, finish_record, read_frame
-from tideeof.records.limits import MAX_BYTES, check_row_count, check_size
+from tideeof.records.arrow_tables import PARQUET_MAGIC, read_parquet
+from tideeof.records.datasets import NETCDF_MAGIC, read_netcdf
+from tideeof.records.decoding import plain_text, read_within_limits, unpack
+from tideeof.records.delimited import read_delimited
+from tideeof.records.finishing import ParsedRecord, finish_record
+from tideeof.records.frames import as_record, read_frame
+from tideeof.records.json_series import is_json, read_json
+from tideeof.records.layout import NOT_A_RECORD
+from tideeof.records.limits import MAX_BYTES, SMALL_BYTES, check_size
+from tideeof.records.merging import RECORD_COLUMNS
 from tideeof.records.ndbc_text import is_ndbc_text, read_ndbc_text
 from tideeof.records.options import ReadOptions
+from tideeof.records.providers import table_in_page
 from tideeof.records.rows import Rows
+from tideeof.records.workbooks import is_workbook, workbook_text
+from tideeof.records.zips import ZIP_MAGIC, record_in_zip
 
-_PARQUET_MAGIC = b"PAR1"
-_BYTES_PER_CELL = 8
-_MAX_TABLE_BYTES = 3 * MAX_BYTES  # the most rows, with sixteen columns
 _LINES_NAMED = 10
 
 
@@ -27,16 +33,8 @@ class DamagedLinesWarning(UserWarning):
     """Some lines of a file could not be read. The rest were kept."""
 
 
-@dataclass(frozen=True)
-class ParsedRecord:
-    record: pd.DataFrame  # empty if there is a header and no rows
-    damaged_lines: tuple[int, ...] = ()  # numbered from 1
-    conflicts: int = 0  # rows left out for giving another height at the same time and interval
-    station: str | None = None  # if the file or the options name it
-
-
 def read_record(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | object,
     *,
     station: str | None = None,
     time_column: str | None = None,
@@ -46,26 +44,49 @@ def read_record(
     time_format: str | None = None,
     time_zone: str | None = None,
 ) -> pd.DataFrame:
-    """Read NDBC's DART text, CSV or Parquet, gzipped or not, in any common encoding.
+    """Read one station's record of heights or pressures, at any sampling.
 
-    Returns `time` (UTC), `interval_s` (900, 60 or 15) and `height_m` (NaN if missing), oldest
-    first. Damaged lines are left out with one `DamagedLinesWarning`, and their numbers are in
-    `record.attrs["damaged_lines"]`. No option is needed unless an error asks for it.
+    A file is judged by its content. No option is needed unless an error asks for it.
 
     Parameters
     ----------
+    path
+        A file of NDBC's DART text, a delimited table, a workbook, netCDF, Parquet or JSON, which
+        may be compressed. Or a table of pandas, Polars, Arrow or xarray that needs an option.
     station
-        The station to take from a file that holds several.
+        The station, or a workbook's sheet, to take from several.
     time_column, height_column
         A column's name, or its number from 1.
     height_unit
-        "m", "cm", "mm", "ft", "psi" or "dbar".
+        A unit of length or pressure, such as "mm", "psi", "dbar" or "0.1 hPa".
     day_first
         Whether 03/04/2011 is the 3rd of April.
     time_format
-        "unix", "unix_ms", "excel" or a `strptime` pattern.
+        "unix", "unix_ms", "excel", "datenum", an epoch such as "days since 1950-01-01", or a
+        `strptime` pattern.
     time_zone
-        The zone of times that state none, such as "Pacific/Honolulu". The default is UTC.
+        The zone of times that state none, such as "Pacific/Honolulu" or "UTC-10". The default is
+        UTC.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `time` (UTC), `interval_s` and `height_m` (NaN if missing), oldest first.
+
+    Warns
+    -----
+    DamagedLinesWarning
+        If lines were left out. Their numbers are in `record.attrs["damaged_lines"]`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import tideeof
+    >>> table = pd.DataFrame({"days": [25335.0, 25335.0104167], "p (psia)": [4100.0, 4100.1]})
+    >>> tideeof.read_record(table, time_format="days since 1950-01-01")
+                           time  interval_s  height_m
+    0 2019-05-14 00:00:00+00:00         900  2747.000
+    1 2019-05-14 00:15:00+00:00         900  2747.067
     """
     options = ReadOptions(
         station=station,
@@ -76,10 +97,19 @@ def read_record(
         time_format=time_format,
         time_zone=time_zone,
     )
+    if isinstance(path, str | os.PathLike):
+        return read_file(path, options).record
+    return as_record(path, replace(options, in_memory=True))[RECORD_COLUMNS]
+
+
+def read_file(path: str | os.PathLike[str], options: ReadOptions) -> ParsedRecord:
+    """As `read_record`, with what was learned of the file."""
     name = os.fspath(path) if os.fspath(path).isprintable() else repr(os.fspath(path))
     try:
-        parsed = parse_record(_read_bytes(Path(path).expanduser()), options)
-        check_conflicts(parsed.conflicts, len(parsed.record))
+        # In two steps, so that the file's bytes are let go before the record is built.
+        rows = _read_rows(_read_bytes(Path(path).expanduser()), options, MAX_BYTES)
+        parsed, _ = finish_record(rows, options)
+        parsed.check_conflicts()
     except TideeofError as error:
         raise type(error)(f"{name}: {error}") from error.__cause__
     if parsed.record.empty or (parsed.damaged_lines and parsed.record["height_m"].isna().all()):
@@ -90,76 +120,58 @@ def read_record(
     if parsed.damaged_lines:
         parsed.record.attrs["damaged_lines"] = list(parsed.damaged_lines)
         message = f"{name}: left out {_describe_damage(parsed)}; the rest was read"
-        warnings.warn(message, DamagedLinesWarning, stacklevel=2)
-    return parsed.record
+        warnings.warn(message, DamagedLinesWarning, stacklevel=3)
+    for remark in parsed.remarks():
+        warnings.warn(f"{name}: {remark}", stacklevel=3)
+    return parsed
 
 
 def parse_record(data: bytes, options: ReadOptions | None = None) -> ParsedRecord:
-    """As `read_record`, from bytes, and leaving damage and conflicts to the caller.
+    """As `read_file`, from a download's bytes, and leaving damage and conflicts to the caller.
 
     Any bytes give this or a TideeofError.
     """
     options = options or ReadOptions()
-    rows = _read_rows(unpack(data), options)
-    record, _, conflicts = finish_record(rows, options)
-    return ParsedRecord(record, rows.damaged_lines, conflicts, rows.station)
+    return finish_record(_read_rows(data, options, SMALL_BYTES), options)[0]
 
 
 def _read_bytes(path: Path) -> bytes:
     try:
         check_size(path.stat().st_size)
         with path.open("rb") as stream:
-            return stream.read(MAX_BYTES + 1)  # a pipe has no size
+            return read_within_limits(stream)  # a pipe has no size
     except OSError as error:
         raise TideeofError(f"{error.strerror or error}; give the path of a record") from error
 
 
-def _read_rows(data: bytes, options: ReadOptions) -> Rows:
-    if data.startswith(_PARQUET_MAGIC):
-        return read_frame(_read_parquet(data), options)[0]
-    text = plain_text(data)
+def _read_rows(data: bytes, options: ReadOptions, limit: int) -> Rows:
+    data = unpack(data, limit)
+    if data.startswith(ZIP_MAGIC) and not is_workbook(data):
+        data = unpack(record_in_zip(data, limit), limit)
+    if data.startswith(PARQUET_MAGIC):
+        return read_frame(read_parquet(data), options)[0]
+    if data.startswith(NETCDF_MAGIC):
+        return read_frame(read_netcdf(data, options), options)[0]
+    data = plain_text(workbook_text(data, options) if is_workbook(data) else data)
+    return _read_text(data, options)
+
+
+def _read_text(text: bytes, options: ReadOptions) -> Rows:
     if not text or text.isspace():
         raise TideeofError("the file is empty; fetch or save it again")
     if is_ndbc_text(text):
-        rows = read_ndbc_text(text, options.station, options.time_zone)
+        rows = read_ndbc_text(text, options)
         if len(rows.damaged_lines) > len(rows.seconds):  # perhaps NDBC's columns, rearranged
             with suppress(TideeofError):
-                return max(rows, read_delimited(text.decode(), options), key=_row_count)
+                return max(rows, read_delimited(text, options), key=lambda rows: len(rows.seconds))
         return rows
-    if text.lstrip().startswith(b"<"):
-        raise TideeofError(f"this is a web page: {NOT_A_RECORD}")
-    return read_delimited(text.decode(), options)
-
-
-def _row_count(rows: Rows) -> int:
-    return len(rows.seconds)
-
-
-def _read_parquet(data: bytes) -> pd.DataFrame:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        layout = pq.read_metadata(pa.BufferReader(data))
-        groups = [layout.row_group(number) for number in range(layout.num_row_groups)]
-        row_count = sum(group.num_rows for group in groups)
-        check_row_count(row_count)
-        check_size(sum(group.total_byte_size for group in groups))
-        # A repeated value takes no room in the file, so count cells and leave text as codes.
-        check_size(row_count * layout.num_columns * _BYTES_PER_CELL, _MAX_TABLE_BYTES)
-        file = pq.ParquetFile(
-            pa.BufferReader(data),
-            read_dictionary=range(layout.num_columns),
-            page_checksum_verification=True,
-        )
-        frame: pd.DataFrame = file.read().to_pandas(ignore_metadata=True)
-    except TideeofError:
-        raise
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise TideeofError("the Parquet file is damaged or cut off; write it again") from error
-    if frame.empty:
-        raise TideeofError("the Parquet file has no rows; check the span it was written for")
-    return frame
+    if is_json(text):
+        return read_frame(read_json(text), options)[0]
+    if text[:4096].lstrip().startswith(b"<"):
+        if not (table := table_in_page(text)):
+            raise TideeofError(f"this is a web page: {NOT_A_RECORD}")
+        text = table
+    return read_delimited(text, options)
 
 
 def _describe_damage(parsed: ParsedRecord) -> str:

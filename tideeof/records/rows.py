@@ -10,18 +10,30 @@ DART_INTERVALS_S = tuple(INTERVAL_OF_TYPE.values())
 LONGEST_INTERVAL_S = 3600  # slower samples cannot follow a tide
 MISSING_HEIGHT = 9999.0
 COMMENT_MARKS = ("#", "%", "//", '"#', "```")
+RULING = ' \t,;|"-=+\x0c'  # all that the empty rows and ruled lines of reports are made of
 
 
-@dataclass(frozen=True)
-class Rows:
-    seconds: NDArray[np.int64]  # since 1970, UTC
-    intervals: NDArray[np.int16] | None  # None if the file does not say
-    heights: NDArray[np.float64]  # in the file's unit
-    damaged_lines: tuple[int, ...] = ()
+@dataclass(frozen=True, kw_only=True)
+class Labels:
+    """Where the rows came from, and what the file says of them."""
+
+    time: str
+    zone: str
+    height: str
+    unit: str | None = None
+    is_pressure: bool = False
     station: str | None = None
-    unit: str | None = None  # as the header states it
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rows:
+    seconds: NDArray[np.int64] | NDArray[np.float64]  # since 1970, UTC
+    intervals: NDArray[np.int16] | None  # None if the file does not say
+    heights: NDArray[np.float64]  # in the file's unit, NaN if missing
+    labels: Labels
+    damaged_lines: tuple[int, ...] = ()
+    rejected: int = 0  # heights made NaN because the provider's own flag rejects them
 
 
 def is_blank_or_comment(line: str) -> bool:
-    """True also of the empty rows and ruled lines that spreadsheets and reports leave."""
-    return not line.strip(' \t,;|"-=+\x0c') or line.lstrip().startswith(COMMENT_MARKS)
+    return not line.strip(RULING) or line.lstrip().startswith(COMMENT_MARKS)

@@ -25,8 +25,13 @@ AS_DAYS = RECORD.assign(time=AS_SECONDS.time / 86400 + 25569)
     [
         (table(row="{t:%d/%m/%Y %T},{i},{h}", record=FIRST_DAY), "--day-first", True, FIRST_DAY),
         (table(row="{t:%m/%d/%Y %T},{i},{h}", record=FIRST_DAY), "--day-first", False, FIRST_DAY),
-        (table("time,T,height,raw_height", "{t},{k},{h},1"), "--height-column", "HEIGHT", RECORD),
-        (table(None, "{t},{k},7.5,{h}"), "--height-column", "4", RECORD),
+        (
+            table("time,T,height,raw_height", "{t},{k},{h},{mm}"),
+            "--height-column",
+            "HEIGHT",
+            RECORD,
+        ),
+        (table(None, "{t},{k},{mm},{h}"), "--height-column", "4", RECORD),
         (table("a,b,T,height", "2020-01-01 0:00,{t},{k},{h}"), "--time-column", "b", RECORD),
         (TWO_STATIONS, "--station", "a1", RECORD),
         (lines("station 1", ROWS[0], "station 2", *ROWS), "--station", "2", RECORD),
@@ -36,7 +41,7 @@ AS_DAYS = RECORD.assign(time=AS_SECONDS.time / 86400 + 25569)
         (table(row="{t},{i},{h}", record=AS_DAYS), "--time-format", "excel", RECORD),
         (table(row="{t:%Y-%j %T},{i},{h}"), "--time-format", "%Y-%j %H:%M:%S", RECORD),
         (
-            table("time (HST),T,height", "{t:%F %T},{k},{h}", IN_HONOLULU),
+            table("time (local),T,height", "{t:%F %T},{k},{h}", IN_HONOLULU),
             "--time-zone",
             "Pacific/Honolulu",
             RECORD,
@@ -174,7 +179,7 @@ def test_damage_gives_one_warning(tmp_path):
         (gzip.compress(TEXT.encode())[:-9], "cut off"),
         (b"PAR1 and so on", "Parquet"),
         (b"PK\x03\x04", "workbook"),
-        (table("time,tide_m", "{t},{h}").encode(), "--height-column"),
+        (table("time,tide_m,sigma_m", "{t},{h},0.01").encode(), "--height-column"),
         (table("time,height", "{t},{c}", FIRST_DAY).encode(), "columns of the header"),
         (table("time,height", "{t},{c}").encode(), "no rows could be read"),
         (table("date,height", "{t:%F},{h}").encode(), "repeat a time"),
@@ -205,7 +210,7 @@ def test_a_gzip_bomb_is_refused_in_bounded_memory():
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge").open("wb") as file:
         file.truncate(2**33)
-    with pytest.raises(limits.TooLargeError, match="128 MiB"):
+    with pytest.raises(limits.TooLargeError, match="4096 MiB"):
         read_record(tmp_path / "huge")
 
 

@@ -144,7 +144,7 @@ def test_a_minute_mean_is_told_from_the_15_second_value_by_its_definition():
 def test_echoed_minutes_stay_minutes():
     seconds = np.sort(np.r_[0:1200:60, 315:900:60])
     times = pd.Timestamp("2011-03-11T00:01") + pd.to_timedelta(seconds, "s")
-    record = parse_record(lines(*(f"{time},5000.1" for time in times)).encode()).record
+    record = parse_record(lines(*(f"{time},5000.{time:%M}" for time in times)).encode()).record
     assert record.interval_s.tolist() == [60] * len(seconds)
 
 

@@ -1,0 +1,119 @@
+"""Times that are counted from an epoch. The epoch must be stated: numbers do not reveal it."""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from tideeof.errors import TideeofError
+from tideeof.records.cells import parse_number
+from tideeof.records.options import ReadOptions, quoted
+
+_DAY_S = 86_400.0
+_SECONDS_PER = {
+    **dict.fromkeys(["day", "d"], _DAY_S),
+    **dict.fromkeys(["hour", "hr", "h"], 3600.0),
+    **dict.fromkeys(["minute", "min"], 60.0),
+    **dict.fromkeys(["second", "sec", "s"], 1.0),
+    **dict.fromkeys(["millisecond", "msec", "ms"], 1e-3),
+    **dict.fromkeys(["microsecond", "us"], 1e-6),
+    **dict.fromkeys(["nanosecond", "ns"], 1e-9),
+}
+_SINCE = re.compile(
+    rf"(?<![a-z])({'|'.join(_SECONDS_PER)})s?[)\]]? (?:since|after|from) "
+    r"(\d{4})(?:[-/ ]?(\d\d?)[-/ ]?(\d\d?)(?:[ t](\d\d?)(?:[: ](\d\d?)(?:[: ]([\d.]+))?)?)?)?"
+    r" ?([a-z]*(?: ?[+-]?\d[\d:]*)?) ?(?:[)\],]|$)"
+)
+_FIRST_GREGORIAN_YEAR = 1583  # before it, calendars differ by days
+
+
+@dataclass(frozen=True)
+class Epoch:
+    unit_s: float
+    zero_s: float  # since 1970, on the clock of the zone
+    zone: str = ""  # empty if the count follows whatever clock the record keeps
+
+
+_NAMED = {
+    "unix": Epoch(1.0, 0, "UTC"),
+    "unix_ms": Epoch(1e-3, 0, "UTC"),
+    "unix_us": Epoch(1e-6, 0, "UTC"),
+    "unix_ns": Epoch(1e-9, 0, "UTC"),
+    "excel": Epoch(_DAY_S, -25_569 * _DAY_S),
+    "datenum": Epoch(_DAY_S, -719_529 * _DAY_S),
+    "mjd": Epoch(_DAY_S, -40_587 * _DAY_S, "UTC"),
+    "jd": Epoch(_DAY_S, -2_440_587.5 * _DAY_S, "UTC"),
+}
+_NAMED_BY_TITLE = {
+    r"unix|posix": ("unix", "unix_ms", "unix_us", "unix_ns"),
+    r"datenum|matlab|\b(dnum|mtime)\b": ("datenum",),
+    r"excel": ("excel",),
+    r"\bmjd\b|julian|\bjd\b": ("mjd", "jd"),
+}
+_COMMON_FORMATS = (
+    *_NAMED,
+    *("days since 1950-01-01", "days since 1970-01-01", "days since 2000-01-01"),
+    *("hours since 1900-01-01", "seconds since 1900-01-01", "seconds since 2000-01-01"),
+    *("%Y%m%d%H%M%S", "%Y%m%d%H%M", "%Y%m%d%H"),
+)
+_FIRST_LIKELY_YEAR = 1980  # few digital records are older, and almost none of the sea floor
+
+
+def epoch_of(time_format: str) -> Epoch | None:
+    """The epoch of a name such as "unix", or of CF's "days since 1950-01-01"."""
+    if time_format in _NAMED:
+        return _NAMED[time_format]
+    if not (match := _SINCE.search(time_format.lower().replace("_", " "))):
+        return None
+    year, month, day = (int(part or 1) for part in match.group(2, 3, 4))
+    with suppress(ValueError):
+        zero = datetime(year, month, day, int(match[5] or 0), int(match[6] or 0), tzinfo=UTC)
+        if year >= _FIRST_GREGORIAN_YEAR:
+            zero_s = zero.timestamp() + float(match[7] or 0)
+            return Epoch(_SECONDS_PER[match[1]], zero_s, match[8].strip())
+    return None
+
+
+def format_in_title(title: str, example: str) -> str | None:
+    """The time format that a column's title states, if its numbers agree."""
+    if epoch_of(title) and title not in _NAMED:
+        return title
+    for pattern, names in _NAMED_BY_TITLE.items():
+        if re.search(pattern, title.lower().replace("_", " ")):
+            moments = {name: _moment(example, name) for name in names}
+            likely = [name for name in names if _is_likely(moments[name])]
+            sole = names[0] if len(names) == 1 and moments[names[0]] else None
+            return likely[0] if likely else sole
+    return None
+
+
+def unknown_epoch(title: str, example: str, options: ReadOptions) -> TideeofError:
+    """Each suggestion comes with the date that it would give, for the user to check."""
+    moments = {name: _moment(example, name) for name in _COMMON_FORMATS}
+    likely = {name: f"{at:%Y-%m-%dT%H:%M}" for name, at in moments.items() if at and _is_likely(at)}
+    finding = f"cannot read times such as {quoted(example)} in column {quoted(title)}"
+    forms = "an epoch, written as 'days since YYYY-MM-DD', or a strptime pattern"
+    if len(likely) == 1:
+        ((name, date),) = likely.items()
+        advice = f"if that is {date}, give {options.spell('time_format', name)}; else give {forms}"
+    else:
+        advice = f"give {options.spell('time_format', 'FORMAT')}, where FORMAT is {forms}"
+        advice += "".join(f"; {name!r} would make it {date}" for name, date in likely.items())
+    return TideeofError(f"{finding}; {advice}")
+
+
+def _moment(example: str, time_format: str) -> datetime | None:
+    with suppress(ValueError, OverflowError, OSError):
+        if not (epoch := epoch_of(time_format)):
+            moment = datetime.strptime(example, time_format).replace(tzinfo=UTC)
+            return moment if moment.strftime(time_format) == example else None
+        if math.isfinite(count := parse_number(example)):
+            moment = datetime.fromtimestamp(round(count * epoch.unit_s + epoch.zero_s), UTC)
+            # A count this near its epoch is more likely the time since the record began.
+            return moment if count * epoch.unit_s > 5 * 365 * _DAY_S else None
+    return None
+
+
+def _is_likely(moment: datetime | None) -> bool:
+    return moment is not None and _FIRST_LIKELY_YEAR <= moment.year <= datetime.now(UTC).year + 1

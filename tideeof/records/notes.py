@@ -1,0 +1,53 @@
+"""What the lines above a table say of its unit, its time zone and its mark for a missing value."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from tideeof.records.limits import MAX_LINE_LENGTH
+from tideeof.records.units import metres_per, unit_in_title
+from tideeof.records.zones import zone_in_title
+
+_IS = r"""[\s:=,;"']+"""
+_HEIGHTS = r"(?:height|level|pressure|elevation|value|data)s?"
+_UNIT_KEY = re.compile(
+    rf"\W*(?:(?:\w+[ _])?{_HEIGHTS}[ _:])?units?(?: of \w+)?(?: are| is)?{_IS}(.*\w[)\]]?)", re.I
+)
+# A number after the unit makes the line a fact of the site, as in "Sensor height (cm): 50".
+_UNIT_PHRASE = re.compile(
+    rf"{_HEIGHTS}(?![a-z])[^,;.(\[]{{0,30}}?(?:\bin |[(\[]|(?<=[a-z])_)(\w++)(?!\W*\d)", re.I
+)
+_ZONE_KEY = re.compile(
+    rf"\W*(?:time[ _]?zone(?: hours)?|tz|time system|utc[ _]offset){_IS}([^\s,;\"']+)", re.I
+)
+_ZONE_PHRASE = re.compile(
+    r"\btimes?(?:tamps?)?(?: are| is)?(?: given)?(?: in | ?[(\[])([^,;()]+)", re.I
+)
+_MISSING_KEY = re.compile(
+    rf"\W*(?:null|missing|fill|no)[ _]?(?:value|data)?{_IS}(-?\d+\.?\d*)\W*$", re.I
+)
+
+
+@dataclass(frozen=True)
+class Notes:
+    unit: str | None = None
+    zone: str | None = None
+    missing: float | None = None
+
+
+def read_notes(lines: Iterable[str]) -> Notes:
+    units: dict[float | None, str] = {}
+    zone = missing = None
+    for line in (line[:MAX_LINE_LENGTH] for line in lines):
+        if key := _UNIT_KEY.match(line):
+            unit = key[1] if metres_per(key[1]) else unit_in_title(key[1]) or key[1]
+            units[metres_per(unit)] = unit
+        units |= {size: unit for unit in _UNIT_PHRASE.findall(line) if (size := metres_per(unit))}
+        if key := _ZONE_KEY.match(line):
+            zone = zone_in_title(line[key.start(1) :].partition("(")[0]) or key[1]
+            zone = f"UTC{float(zone):+g}" if re.fullmatch(r"[+-]?\d\d?(\.\d+)?", zone) else zone
+        elif phrase := _ZONE_PHRASE.search(line):
+            zone = zone or zone_in_title(phrase[1])
+        if key := _MISSING_KEY.match(line):
+            missing = float(key[1])
+    return Notes(" or ".join(units.values()) or None, zone, missing)
