@@ -1,7 +1,5 @@
-"""`tideeof detide` and `tideeof forecast`: one file, no archive, and never Prefect."""
+"""`tideeof detide`, `forecast` and `level`: one file, no archive, and never Prefect."""
 
-import io
-import sys
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
@@ -9,8 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Group, Parameter
 
+from flows.cli.destination import destination
 from flows.cli.errors import UsageError, tell
 from flows.cli.options import parse_time
+from flows.cli.progress import progress
 from tideeof.errors import TideeofError
 
 if TYPE_CHECKING:
@@ -21,9 +21,12 @@ if TYPE_CHECKING:
 _TABLE_SUFFIXES = (".csv", ".parquet")
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 _LARGEST_BASIS_BYTES = 2**24  # a hundred times a real one
+_LONG_RECORD_ROWS = 1_000_000  # the work on so many takes seconds
 _READING = Group("Reading an ambiguous file", sort_key=1)
 
-FileArgument = Annotated[Path, Parameter(help="NDBC's DART text, CSV or Parquet; may be gzipped.")]
+FileArgument = Annotated[
+    Path, Parameter(help="NDBC's DART text, a table, a workbook, netCDF or Parquet; may be packed.")
+]
 OutputFlag = Annotated[
     Path | None,
     Parameter(name=["--output", "-o"], help="A .csv or .parquet file. Default: CSV on stdout."),
@@ -41,18 +44,18 @@ def _reading(text: str, negative: str | None = None) -> Parameter:
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
 class ReadingFlags:
-    station: Annotated[str | None, _reading("The station, in a file of several.")] = None
+    station: Annotated[str | None, _reading("The station or sheet, in a file of several.")] = None
     time_column: Annotated[str | None, _reading("Its name, or its number from 1.")] = None
     height_column: Annotated[str | None, _reading("Its name, or its number from 1.")] = None
     height_unit: Annotated[
-        Literal["m", "cm", "mm", "ft", "psi", "dbar"] | None, _reading("The unit of the heights.")
+        str | None, _reading("Such as m, cm, mm, ft, psi, dbar, bar, hPa or Pa.")
     ] = None
     day_first: Annotated[
         bool | None, _reading("How to read a date such as 03/04/2011.", "--month-first")
     ] = None
-    time_format: Annotated[str | None, _reading("unix, unix_ms, excel or a strptime pattern.")] = (
-        None
-    )
+    time_format: Annotated[
+        str | None, _reading("unix, excel, datenum, 'days since DATE' or a strptime pattern.")
+    ] = None
     time_zone: Annotated[str | None, _reading("For times without a zone. Default: UTC.")] = None
 
 
@@ -82,7 +85,7 @@ def detide(
 
     last = None if until is None else parse_time("--until", until)
     _check_destinations(file, output, plot)
-    record = _read(file, reading, last)
+    record, summary = _read(file, reading, last)
     table = tideeof.detide(record, method=method, realtime=realtime, basis=_load_basis(basis))
     if table["tide_m"].isna().all():
         tell("warning: no tide could be fitted; the record needs more hours of good samples")
@@ -91,7 +94,7 @@ def detide(
 
         figure = detided_figure(table, file.name, realtime=realtime)
         _write(plot, picture(figure, plot.suffix))
-    _write_table(table, output)
+    _deliver(table, output, summary)
 
 
 def forecast(
@@ -105,23 +108,39 @@ def forecast(
     origin: Annotated[
         str | None, Parameter(help="Forecast from this time (UTC). Default: the last good sample.")
     ] = None,
+    hours: Annotated[
+        float | None, Parameter(help="How far ahead, up to 168. Default: a lunar day.")
+    ] = None,
     plot: PlotFlag = None,
     basis: BasisFlag = None,
     reading: ReadingFlags = _NO_READING_FLAGS,
 ) -> None:
-    """Forecast the tide of the next lunar day from one record."""
+    """Forecast the tide from one record, by default for the next lunar day."""
     import tideeof
 
     start = None if origin is None else parse_time("--origin", origin)
     _check_destinations(file, output, plot)
-    record = _read(file, reading)
-    table = tideeof.forecast(record, method=method, origin=start, basis=_load_basis(basis))
+    record, summary = _read(file, reading)
+    table = tideeof.forecast(
+        record, method=method, origin=start, basis=_load_basis(basis), hours=hours
+    )
     if plot:
         from tideeof.plots import forecast_figure, picture
 
         figure = forecast_figure(tideeof.quality_control(record), table, file.name)
         _write(plot, picture(figure, plot.suffix))
-    _write_table(table, output)
+    _deliver(table, output, summary)
+
+
+def level(
+    file: FileArgument, /, *, output: OutputFlag = None, reading: ReadingFlags = _NO_READING_FLAGS
+) -> None:
+    """Give one record's slow sea level, without the tide, for every hour."""
+    import tideeof
+
+    _check_destinations(file, output, None)
+    record, summary = _read(file, reading)
+    _deliver(tideeof.find_level(record), output, summary)
 
 
 def _check_destinations(file: Path, output: Path | None, plot: Path | None) -> None:
@@ -140,19 +159,22 @@ def _check_destinations(file: Path, output: Path | None, plot: Path | None) -> N
             raise TideeofError(f"there is no folder {path.parent}; create it or change {flag}")
 
 
-def _read(file: Path, reading: ReadingFlags, until: datetime | None = None) -> "pd.DataFrame":
-    from tideeof.records import read_record
+def _read(
+    file: Path, reading: ReadingFlags, until: datetime | None = None
+) -> tuple["pd.DataFrame", str]:
+    """The record, and a line that says what was taken from the file."""
+    from tideeof.records import ReadOptions, read_file
 
-    record = read_record(file, **asdict(reading))
-    if conflicts := record.attrs.get("conflicts"):
-        tell(
-            f"warning: {file}: rows left out for repeating a time with another height: {conflicts}"
-        )
-    if until is None:
-        return record
-    if until < (first := record["time"].iloc[0]):
-        raise TideeofError(f"the record begins at {first:%Y-%m-%dT%H:%M}; give a later --until")
-    return record[record["time"] <= until]
+    with progress("reading") as show:
+        parsed = read_file(file, ReadOptions(**asdict(reading), on_progress=show))
+    record = parsed.record
+    if until is not None:
+        if until < (first := record["time"].iloc[0]):
+            raise TideeofError(f"the record begins at {first:%Y-%m-%dT%H:%M}; give a later --until")
+        record = record[record["time"] <= until]
+    if len(record) >= _LONG_RECORD_ROWS:
+        tell(f"checking {len(record):,} rows and fitting the tide")
+    return record, parsed.summary()
 
 
 def _load_basis(path: Path | None) -> "Basis | None":
@@ -168,26 +190,13 @@ def _load_basis(path: Path | None) -> "Basis | None":
         raise TideeofError(f"{path}: {error}") from error
 
 
-def _write_table(table: "pd.DataFrame", output: Path | None) -> None:
-    import numpy as np
+def _deliver(table: "pd.DataFrame", output: Path | None, summary: str) -> None:
+    from flows.cli.table_output import write_table
 
-    if output and output.suffix.lower() == ".parquet":
-        table.to_parquet(content := io.BytesIO(), compression="zstd", index=False)
-        _write(output, content.getvalue())
-        return
-    times = {
-        str(name): np.datetime_as_string(column.to_numpy("datetime64[s]"), timezone="UTC")
-        for name, column in table.select_dtypes("datetimetz").items()
-    }
-    table = table.assign(**times)
-    if output:
-        _write(output, table.to_csv(index=False, lineterminator="\n").encode())
-    else:
-        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+    tell(summary)  # only now, so that a refusal is the one line that a failed command prints
+    write_table(table, output)
 
 
 def _write(path: Path, content: bytes) -> None:
-    from flows.cli.destination import destination
-
     with destination(path) as file:
         file.write(content)

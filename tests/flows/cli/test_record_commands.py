@@ -21,7 +21,7 @@ def file(tmp_path):
 
 
 def printed(result):
-    assert (result.status, result.err) == (0, "")
+    assert (result.status, result.err[:13], result.err.count("\n")) == (0, "tideeof: read", 1)
     return pd.read_csv(io.StringIO(result.out), parse_dates=["time"])
 
 
@@ -67,7 +67,7 @@ def test_a_basis_file_is_used(cli, file, tmp_path):
 
 
 def test_the_flags_named_by_errors_exist(cli, tmp_path):
-    text = table("time,T,a,b", "{t:%m/%d/%Y %T},{k},{mm},1", RECORD[:150])
+    text = table("time,T,a,b", "{t:%m/%d/%Y %T},{k},{mm},{h}", RECORD[:150])
     (path := tmp_path / "a.csv").write_text(text)
     flags = []
     for more in (["--height-column", "a"], ["--month-first"], ["--height-unit", "mm"]):
