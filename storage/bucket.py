@@ -12,7 +12,10 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
+
+import pyarrow as pa
+from pyarrow import fs
 
 from storage.errors import shown
 from storage.files import Folder
@@ -34,7 +37,7 @@ def check_address(address: str) -> str:
     """A folder, or s3://bucket/prefix. No error repeats the address, which may hold a secret."""
     if match := _S3.fullmatch(address):
         bucket, *prefix = match[1].rstrip("/").split("/")
-        if re.search(r"[@?]", match[1]):
+        if "?" in match[1] or ":" in bucket or "@" in bucket:
             raise TideeofError(
                 "an s3:// address takes no credentials or options; set AWS_ACCESS_KEY_ID, "
                 "AWS_SECRET_ACCESS_KEY, AWS_REGION and AWS_ENDPOINT_URL instead"
@@ -75,10 +78,8 @@ class Bucket(Folder):
         return None
 
     def names(self, folder: Path) -> list[str]:
-        from pyarrow.fs import FileSelector
-
         with self._explained("list", folder):
-            found = self._store.get_file_info(FileSelector(_key(folder), allow_not_found=True))
+            found = self._store.get_file_info(fs.FileSelector(_key(folder), allow_not_found=True))
         return sorted(info.base_name for info in found)
 
     def write(self, path: Path, content: bytes, *, sync: bool = True) -> bool:
@@ -102,9 +103,7 @@ class Bucket(Folder):
         return Bucket, (self.root,)  # Without the client, which would pickle its credentials.
 
     @cached_property
-    def _store(self) -> Any:
-        from pyarrow import fs
-
+    def _store(self) -> fs.S3FileSystem:
         endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
         region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
         scheme, _, host = (endpoint or "").rstrip("/").rpartition("://")
@@ -127,10 +126,10 @@ class Bucket(Folder):
     def _explained(self, verb: str, path: Path) -> Iterator[None]:
         try:
             yield
-        except OSError as error:
+        except (OSError, pa.ArrowException) as error:
             cause = " ".join(str(error).rpartition("AWS Error ")[2].split())
             for secret in filter(None, map(os.environ.get, _SECRETS)):
-                cause = re.sub(rf"\b{re.escape(secret)}\b", "***", cause)
+                cause = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", cause)
             raise TideeofError(
                 f"cannot {verb} {shown(path)} ({cause[:200]}); "
                 "check the store, the bucket and the AWS_* variables"

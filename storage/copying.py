@@ -62,9 +62,9 @@ def _open_destination(archive: Archive, publish_to: str) -> Archive:
 
 
 def _update(archive: Archive, copy: Archive) -> Copied:
-    manifest_name = archive.relative(archive.path(MANIFEST))
     manifest = read_manifest(archive)
-    tables = checksums(manifest)
+    if not (tables := checksums(manifest)):
+        raise DamagedFileError(archive.path(MANIFEST), "it is missing")
     wanted = tables | _versions_of_other_files(archive)
     copied_manifest = MANIFEST.schema.empty_table()
     with suppress(DamagedFileError):
@@ -83,7 +83,8 @@ def _update(archive: Archive, copy: Archive) -> Copied:
     to_remove = sorted(written.keys() - wanted.keys())
 
     def send(path: str) -> int:
-        content = (archive.root / path).read_bytes()
+        if (content := archive.folder.read(archive.root / path)) is None:
+            raise DamagedFileError(archive.root / path, "it is missing")
         if path in tables and hashlib.sha256(content).hexdigest() != tables[path]:
             raise DamagedFileError(archive.root / path, "it differs from the manifest")
         copy.folder.write(copy.root / path, content)
@@ -93,7 +94,7 @@ def _update(archive: Archive, copy: Archive) -> Copied:
     archive.folder.write_model(record_path, CopyRecord(versions=written | uncertain))
     sizes = _side_by_side(send, to_send)
     if not manifest.equals(copied_manifest):
-        sizes.append(send(manifest_name))
+        sizes.append(send(archive.relative(archive.path(MANIFEST))))
     # After the manifest, so that the one before it never lists a file that is gone.
     _side_by_side(lambda path: copy.folder.remove(copy.root / path), to_remove)
     ours = {path: wanted[path] for path in sorted({*written, *to_send} - {*to_remove})}

@@ -25,25 +25,28 @@ def checksums(manifest: pa.Table) -> dict[str, str]:
 
 
 def update_manifest(archive: Archive, *, rescan: bool = False) -> None:
-    """List what the journals name, or with `rescan` every file. Only the lock's holder may."""
+    """List what the journals name. Only the lock's holder may call this.
+
+    `rescan` lists the files as they are. Only then does one that has vanished lose its row: until
+    a repair, that is damage for `verify` to name, and must not spread to the copies.
+    """
     stored = MANIFEST.schema.empty_table()
     with suppress(DamagedFileError):
         stored = read_manifest(archive)
-    listed, changes = checksums(stored), archive.journal.changes()
-    if rescan or not listed or not archive.journal.is_complete:
-        on_disk = {archive.relative(path) for table in TABLES for path in archive.files(table)}
-        trusted = {} if rescan or not archive.journal.is_complete else changes
-        changes = {path: trusted.get(path) for path in on_disk.union(listed)}
+    listed = checksums(stored)
+    is_journal_trusted = archive.journal.is_complete and not rescan
+    changes = archive.journal.changes() if is_journal_trusted else {}
+    if not (is_journal_trusted and listed):
+        on_disk = (archive.relative(path) for table in TABLES for path in archive.files(table))
+        changes = {path: changes.get(path) for path in on_disk}
+    gone = listed.keys() - changes.keys() if rescan else set()
 
-    entries, gone = [], []
-    for path, entry in changes.items():
-        try:
-            entry = entry or _entry_if_changed(archive, path, listed.get(path))
-        except FileNotFoundError:
-            gone.append(path)
-        if entry and entry.sha256 != listed.get(path):
-            entries.append(entry)
-    if entries or listed.keys() & gone:
+    found = (
+        entry or _entry_if_changed(archive, path, listed.get(path))
+        for path, entry in changes.items()
+    )
+    entries = [entry for entry in found if entry and entry.sha256 != listed.get(entry.path)]
+    if entries or gone:
         replaced = pa.array([*gone, *(entry.path for entry in entries)], pa.string())
         kept = stored.filter(pc.invert(pc.is_in(stored["path"], replaced)))
         rows = MANIFEST.sort(pa.concat_tables([kept, _as_rows(entries, _later_than(stored))]))
@@ -54,8 +57,8 @@ def update_manifest(archive: Archive, *, rescan: bool = False) -> None:
 
 def _entry_if_changed(archive: Archive, path: str, listed_checksum: str | None) -> Entry | None:
     """A damaged file keeps the row that it had, so that no consumer is sent to load it."""
-    content = (archive.root / path).read_bytes()
-    if hashlib.sha256(content).hexdigest() != listed_checksum:
+    content = archive.folder.read(archive.root / path)
+    if content and hashlib.sha256(content).hexdigest() != listed_checksum:
         table = _TABLES[path.partition("/")[0].removesuffix(".parquet")]
         with suppress(DamagedFileError):
             return describe(

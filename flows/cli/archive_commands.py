@@ -102,7 +102,9 @@ def verify(
         print(one_line(f"damaged {shown(item.path)}: {item.cause}"))
     if damage:
         remedy = "restore from a backup" if repair else "run `tideeof verify --repair`"
-        if all(item.path.name == OVERRIDES_FILE for item in damage):
+        if not store.folder.is_local:
+            remedy = "delete this copy's manifest.parquet, and the next run sends everything again"
+        elif all(item.path.name == OVERRIDES_FILE for item in damage):
             remedy = "correct that line"
         files = counted(len(damage), "damaged file")
         raise TideeofError(f"{files}, the first {shown(damage[0].path)}; {remedy}")

@@ -241,6 +241,15 @@ def test_damage_does_not_spread_to_the_copy(archive, tmp_path):
     assert {"health.parquet", "manifest.parquet"}.isdisjoint(published(tmp_path / "copy"))
 
 
+def test_a_lost_manifest_does_not_empty_the_copy(archive, tmp_path):
+    copy_archive(archive, str(tmp_path / "copy"))
+    before = published(tmp_path / "copy")
+    (archive.root / "manifest.parquet").unlink()
+    with pytest.raises(TideeofError, match=r"manifest\.parquet is damaged"):
+        copy_archive(archive, str(tmp_path / "copy"))
+    assert published(tmp_path / "copy") == before
+
+
 def test_no_archive_is_overwritten(archive, nights, tmp_path):
     Archive(tmp_path / "real").declare(simulated=False)
     for address in (archive.root, archive.reports / "copy", nights[2], tmp_path / "real"):

@@ -129,10 +129,12 @@ def test_a_journal_that_a_power_cut_emptied(archive):
     listed(archive)
 
 
-def test_a_damaged_file_is_not_offered_to_consumers(archive):
+def test_damage_is_not_passed_on_to_consumers(archive):
     before = listed(archive)
-    archive.path(METRICS, day=DAYS[0]).write_bytes(b"not Parquet")
-    update_manifest(archive, rescan=True)
+    write(archive, DAYS[0], 2.0).write_bytes(b"not Parquet")
+    archive.path(METRICS, day=DAYS[1]).unlink()
+    with writer_lock(archive.folder, "the run after a killed one"):
+        update_manifest(archive)
     assert pd.read_parquet(archive.root / "manifest.parquet").set_index("path").equals(before)
 
 
