@@ -15,8 +15,6 @@ from tideeof.errors import TideeofError
 # A quarter of a nanometre. As a power of two, it turns the bits below it into zeros.
 RESOLUTION_M = 2.0**-32
 _COMPUTED_HEIGHTS = {"tide_m", "tide_sigma_m", "sigma_m"}
-# These change seldom within a day's file, and encode to so little that compressing only costs time.
-_IN_RUNS = {"station", "date", "is_gap", "is_final", "is_hindcast", "basis_id", "tide_reason"}
 
 
 def file_notes(table: Table, *, simulated: bool) -> dict[str, str]:
@@ -66,7 +64,8 @@ def _encodings(table: Table) -> dict[str, object]:
     else:
         listed = [c.name for c in table.columns if c.type in (pa.string(), pa.date32())]
         deltas = [c.name for c in table.columns if c.type == TIME or pa.types.is_integer(c.type)]
-        compression = {name: "none" if name in _IN_RUNS else "zstd" for name in table.schema.names}
+        # On a day's few rows, starting zstd costs more than it saves, except for the heights.
+        compression = {c.name: "zstd" if c.unit == "m" else "snappy" for c in table.columns}
     return {
         "use_dictionary": listed,
         "column_encoding": dict.fromkeys(deltas, "DELTA_BINARY_PACKED"),
