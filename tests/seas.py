@@ -30,3 +30,12 @@ def without(record, first, last):
 
 def rms(values):
     return float(np.sqrt(np.mean(np.square(np.asarray(values)))))
+
+
+def recorder(days, step_s):
+    """The same sea, from an instrument with one steady step. Every row has passed QC."""
+    times = pd.date_range(at(), at(days), freq=f"{step_s}s", inclusive="left", unit="us")
+    truth = BUOY.truth(times)
+    noise = np.random.default_rng(step_s).normal(0, BUOY.noise_m, len(times))
+    heights = truth["tide_m"] + truth["background_m"] + noise
+    return pd.DataFrame({"time": times, "interval_s": step_s, "height_m": heights, "qc_flag": 1})

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from tideeof.bases.fragments import draw_fragments
 from tideeof.bases.modes import Modes, leading_modes, preassigned_modes
 from tideeof.core.arrays import LUNAR_DAY_SLOTS, Floats
+from tideeof.core.least_squares import least_squares
 from tideeof.errors import TideeofError, TooFewSamplesError
 
 __all__ = [
@@ -83,13 +84,9 @@ def fit_fragment(modes: Modes, minutes: ArrayLike, heights: ArrayLike) -> Floats
     present = np.isfinite(values)
     design = modes.at(times[present])
     level = values[present].mean() if present.any() else 0.0
-    coefficients, _, rank, _ = np.linalg.lstsq(design, values[present] - level, rcond=None)
-    if rank < design.shape[1]:
-        raise TooFewSamplesError(
-            f"{present.sum()} samples do not determine {design.shape[1]} modes; give more"
-        )
+    coefficients = least_squares(design, values[present] - level, f"{design.shape[1]} modes")
     coefficients[0] += level / modes.vectors[0, 0]
-    return np.asarray(coefficients, dtype=np.float64)
+    return coefficients
 
 
 def projection_matrix(modes: Modes) -> Floats:
@@ -106,4 +103,4 @@ def predicting_matrix(modes: Modes, known: int = 2 * LUNAR_DAY_SLOTS) -> Floats:
         raise TideeofError(
             f"known must lie between {modes.vectors.shape[1]} and {modes.length - 1}, not {known}"
         )
-    return np.asarray(modes.vectors[known:] @ np.linalg.pinv(modes.vectors[:known]))
+    return modes.vectors[known:] @ least_squares(modes.vectors[:known], np.eye(known))

@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tideeof.bases.modes import Modes
 from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, instant_seconds, to_times
+from tideeof.core.least_squares import least_squares
 from tideeof.eof import fit_fragment, predicting_matrix, projection_matrix
 from tideeof.errors import TideeofError, TooFewSamplesError
 from tideeof.qc import flagged_samples
@@ -141,7 +142,7 @@ def fit_k1_m2(minutes: ArrayLike, heights: ArrayLike) -> Floats:
     if present.sum() < design.shape[1]:
         raise TooFewSamplesError(f"{present.sum()} samples do not determine K1 and M2; give more")
     level = values[present].mean()
-    weights = np.linalg.lstsq(design[present], values[present] - level, rcond=None)[0]
+    weights = least_squares(design[present], values[present] - level)
     return np.asarray(level + design @ weights)
 
 

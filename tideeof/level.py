@@ -1,5 +1,6 @@
 """The slow sea level that is not tide."""
 
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -16,10 +17,11 @@ from tideeof.qc import flagged_samples
 
 LONGEST_BRIDGED_S = 25 * HOUR_S
 FEWEST_HOURS = 25  # in less than a lunar day, a tide cannot be told from a change of level
-BATCH_HOURS, CONTEXT_HOURS = 8 * 24, 5 * 24  # more context changes no value by a millimetre
-# Together these pass what is slower than about two days.
-LEVEL_RMS_M, LEVEL_MEMORY_DAYS, NOISE_M = 1.0, 30.0, 0.02
-TIDE_FACTOR = 10.0  # on the spectrum's variance, so that the largest tides are removed as well
+BATCH_HOURS, CONTEXT_HOURS = 8 * 24, 5 * 24  # the context lies to each side of a batch
+# Together these pass what is slower than about a day and a half.
+LEVEL_RMS_M, LEVEL_MEMORY_DAYS, NOISE_M = 3.0, 30.0, 0.005
+SLOWEST_TIDE_CPD = 0.8
+LARGE_TIDE_M = (1.0, 2.0)  # K1 and M2 in the prior, so that the largest tides are removed as well
 
 
 def find_level(record: pd.DataFrame) -> pd.DataFrame:
@@ -98,7 +100,6 @@ def _level_covariance(lag_s: Ints) -> Floats:
 def _covariance_by_slot() -> Floats:
     """Of level and tide together."""
     lag_s = np.arange(0, (BATCH_HOURS + 2 * CONTEXT_HOURS) * HOUR_S, SLOT_S)
-    slow = [part for part in BUILTIN_SPECTRUM.background if part.cpd < 0.5]
-    tide = BUILTIN_SPECTRUM.covariance(lag_s / DAY_S)
-    tide -= sum(part.rms_m**2 * part.correlation(lag_s / DAY_S) for part in slow)
-    return _level_covariance(lag_s) + TIDE_FACTOR * tide
+    tidal = tuple(part for part in BUILTIN_SPECTRUM.background if part.cpd > SLOWEST_TIDE_CPD)
+    tide = replace(BUILTIN_SPECTRUM, band_amplitudes_m=LARGE_TIDE_M, background=tidal)
+    return _level_covariance(lag_s) + tide.covariance(lag_s / DAY_S)

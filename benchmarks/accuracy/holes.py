@@ -61,13 +61,13 @@ def _fit_with_holes(
     lost = np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)[: len(whole)]
     holed = replace(whole, height_m=np.where(lost, np.nan, whole.height_m))
     modes = tideeof.builtin_basis().one_day
-    fit = fit_sliding(lay_out(holed), holed.height_m, 1.0 - lost, modes, shifts=WINDOW_SHIFTS)
-    error = 1000 * np.abs(fit.tide_m - whole.height_m)
+    grid = lay_out(holed)
+    tide, variance = fit_sliding(grid, holed, modes, shifts=WINDOW_SHIFTS)
     return pd.DataFrame(
         {
-            "gain": np.sqrt(fit.variance),
-            "filled": fit.filled_slots,
-            "error": error,
+            "gain": np.sqrt(variance),
+            "filled": grid.filled_slots(holed, WINDOW_SHIFTS),
+            "error": 1000 * np.abs(tide - whole.height_m),
             "measured": ~lost,
         }
     )

@@ -35,7 +35,13 @@ class Series:
         return Series(self.seconds[rows], self.heights[rows])
 
 
-def harmonic(series: Series, at: np.ndarray, until_s: int, level_s: int) -> np.ndarray:
+def harmonic(
+    series: Series,
+    at: np.ndarray,
+    until_s: int,
+    level_s: int,
+    lines: tuple[str, ...] | str = "auto",
+) -> np.ndarray:
     """UTide on the month before a time, moved by its mean residual over the last `level_s`."""
     past = series.between(until_s - 30 * DAY_S, until_s)
     quarterly = past.seconds % SLOT_S == past.seconds[0] % SLOT_S
@@ -51,6 +57,7 @@ def harmonic(series: Series, at: np.ndarray, until_s: int, level_s: int) -> np.n
         seconds.astype("datetime64[s]"),
         heights,
         lat=LATITUDE,
+        constit=lines,
         trend=False,
         conf_int="none",
         Rayleigh_min=RAYLEIGH,

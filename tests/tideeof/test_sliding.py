@@ -24,9 +24,7 @@ def one_window(samples, centre_s, time_s):
 def test_every_row_gets_the_least_squares_fit_of_its_own_windows(shifts):
     record = without(sea(6, Tsunami(at(3, 0, 7), hours=3)), at(2, 2), at(2, 6)).dropna()
     samples = flagged_samples(record.assign(qc_flag=1))
-    fit = fit_sliding(
-        lay_out(samples), samples.height_m, np.ones(len(samples)), MODES, None, shifts
-    )
+    tide, _ = fit_sliding(lay_out(samples), samples, MODES, shifts=shifts)
     for row in [*range(0, len(samples), 7), len(samples) - 1]:
         time = samples.seconds[row]
         past = time % 900
@@ -34,4 +32,4 @@ def test_every_row_gets_the_least_squares_fit_of_its_own_windows(shifts):
             np.mean([one_window(samples, node + 900 * shift, time) for shift in shifts])
             for node in (time - past, time - past + 900)
         )
-        assert fit.tide_m[row] == pytest.approx(early + past / 900 * (late - early), abs=1e-8)
+        assert tide[row] == pytest.approx(early + past / 900 * (late - early), abs=1e-8)

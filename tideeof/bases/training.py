@@ -122,12 +122,12 @@ def _train(stations: Sequence[Samples], seed: int) -> Basis:
 
 def _spread_fragments(samples: Samples, length: int) -> Floats:
     """Quiet fragments that overlap by at most half."""
-    heights, starts = quiet_starts(samples, length)
+    regular, starts = quiet_starts(samples, length)
     chosen: list[int] = []
     for start in starts.tolist():
         if not chosen or start >= chosen[-1] + length // 2:
             chosen.append(start)
-    return heights.take(np.array(chosen, dtype=np.int64)[:, None] + np.arange(length))
+    return regular.height_m.take(np.array(chosen, dtype=np.int64)[:, None] + np.arange(length))
 
 
 def _score(basis: Basis, stations: Sequence[Samples]) -> dict[str, float]:
@@ -152,8 +152,8 @@ def _score(basis: Basis, stations: Sequence[Samples]) -> dict[str, float]:
 
 
 def _wiener_errors(samples: Samples, basis: Basis) -> Floats:
-    regular = samples[samples.usable & (samples.interval_s == SLOT_S)]
-    origins = quiet_starts(samples, THREE_DAY_SLOTS)[1][::-1] + KNOWN_SLOTS - 1
+    regular, starts = quiet_starts(samples, THREE_DAY_SLOTS)
+    origins = starts[::-1] + KNOWN_SLOTS - 1
     rows = origins[:: max(DAY_S // SLOT_S, len(origins) // SCORED_ORIGINS)]
     histories = [History.before(samples, origin_s) for origin_s in regular.seconds[rows].tolist()]
     tides = wiener.predict(histories, basis.spectrum, LUNAR_DAY_SLOTS)[0]

@@ -8,7 +8,7 @@ covariance with what is predicted, and the variance is the part that they explai
 
 import numpy as np
 
-from tideeof.core.arrays import Floats
+from tideeof.core.arrays import Floats, Ints
 
 SMALLEST_PIVOT = 1e-12  # of the diagonal; below it float64 cannot tell the unknowns apart
 
@@ -49,9 +49,14 @@ class Gaussian:
         mirrored = self._factor[::-1, ::-1].transpose(1, 0, 2)
         return _substitute(mirrored, self.whiten(right)[::-1])[::-1]
 
-    def variance(self, columns: Floats) -> Floats:
-        """cᵀA⁻¹c for each column c."""
-        whitened = self.whiten(columns)
+    def variance(self, columns: Floats, which: Ints | None = None) -> Floats:
+        """cᵀA⁻¹c for each column c. Of many matrices, `which` may name one for each column."""
+        if which is None:
+            whitened = self.whiten(columns)
+        else:
+            whitened = _substitute(
+                [row[: k + 1].take(which, 1) for k, row in enumerate(self._factor)], columns
+            )
         return np.asarray(np.einsum("k...,k...->...", whitened, whitened))
 
     @property
@@ -59,9 +64,9 @@ class Gaussian:
         return np.asarray(2 * np.log(self._factor.diagonal()).sum(axis=-1))
 
 
-def _substitute(lower: Floats, right: Floats) -> Floats:
+def _substitute(lower: Floats | list[Floats], right: Floats) -> Floats:
     solved = np.empty(right.shape)
     for row in range(len(right)):
-        known = np.einsum("kn,kn->n", lower[row, :row], solved[:row])
-        solved[row] = (right[row] - known) / lower[row, row]
+        known = np.einsum("kn,kn->n", lower[row][:row], solved[:row])
+        solved[row] = (right[row] - known) / lower[row][row]
     return solved

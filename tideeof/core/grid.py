@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, Ints
+from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Bools, Floats, Ints
 from tideeof.core.samples import Samples
 
 HALF_WINDOW_SLOTS = LUNAR_DAY_SLOTS // 2
 # A window centred beside a longer hole would be half empty; it does better to stop at the hole.
 LONGEST_HOLE_S = HALF_WINDOW_SLOTS * SLOT_S
-OUTSIDE = -1
+OUTSIDE = 0  # a slot before the first block
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,36 +18,45 @@ class Grid:
     """Where each row lies on a slot axis.
 
     A record falls into blocks at level steps and long holes. Blocks follow each other on the
-    axis with more than a window of empty slots between them, so no window sees two, and an
-    outage of any length costs no memory.
+    axis with a window of empty slots between them, so no window sees two, and an outage of any
+    length costs no memory.
 
     Attributes:
-        slot: the slot at or before each row, or `OUTSIDE` for an empty row in no block.
-        fraction: how far past that slot the row lies, from 0 up to 1.
-        level_m: a height typical of the row's block.
-        earliest, latest: the first and the last centre that a window of the row's block may have.
+        slot: for each row, the slot at or before it, or `OUTSIDE` for an empty row in no block.
+        fraction: for each row, how far past that slot it lies, from 0 up to 1.
+        level_m: for each slot, a height typical of its block.
+        earliest, latest: for each slot, the first and the last centre of its block's windows.
     """
 
-    size: int
     slot: Ints
     fraction: Floats
     level_m: Floats
     earliest: Ints
     latest: Ints
 
-    def only(self, rows: Ints) -> "Grid":
-        """Some of the rows, with the long stretches between them closed up."""
-        slot = self.slot[rows]
-        padding = 2 * LUNAR_DAY_SLOTS
-        shift = np.cumsum(np.maximum(np.diff(slot, prepend=0) - padding, 0))
-        return Grid(
-            int(slot[-1] - shift[-1]) + padding,
-            slot - shift,
-            self.fraction[rows],
-            self.level_m[rows],
-            self.earliest[rows] - shift,
-            self.latest[rows] - shift,
-        )
+    @property
+    def size(self) -> int:
+        return len(self.level_m)
+
+    def centres(self, slots: Ints, shift: int = 0) -> Ints:
+        """Of the windows that lie `shift` after some slots, or as near to that as they can."""
+        return np.minimum(np.maximum(slots + shift, self.earliest[slots]), self.latest[slots])
+
+    def filled_slots(self, samples: Samples, shifts: tuple[int, ...] = (0,)) -> Floats:
+        """For each row, how many of 99 slots the usable samples fill in its emptiest window."""
+        on, held = np.zeros((2, self.size), dtype=bool)
+        on[self.slot[samples.usable & (self.fraction == 0)]] = True
+        held[self.slot[samples.usable]] = True
+        # The last slot of a window counts only for a sample exactly on it.
+        filled = count_in_window(held) - np.roll(held & ~on, -HALF_WINDOW_SLOTS)
+        fewest = np.min([filled[self.centres(np.arange(self.size), s)] for s in shifts], axis=0)
+        fewest[OUTSIDE] = 0
+        return np.asarray(fewest[self.slot] * samples.slots_a_sample)
+
+
+def count_in_window(mask: Bools) -> Ints:
+    running = np.cumsum(np.pad(mask, (HALF_WINDOW_SLOTS + 1, HALF_WINDOW_SLOTS)))
+    return running[LUNAR_DAY_SLOTS:] - running[:-LUNAR_DAY_SLOTS]
 
 
 def lay_out(samples: Samples) -> Grid:
@@ -59,23 +68,17 @@ def lay_out(samples: Samples) -> Grid:
     )
     first, last = measured[np.r_[0, starts + 1]], measured[np.r_[starts, -1]]
     slot, remainder = np.divmod(samples.seconds - samples.phase_s, SLOT_S)
-    first_slot, last_slot = slot[first], slot[last] + (remainder[last] > 0)
-    padding = LUNAR_DAY_SLOTS + 1
-    stops = np.cumsum(last_slot - first_slot + 1 + padding)
-    shift = stops - 1 - last_slot
+    span = slot[last] + (remainder[last] > 0) - slot[first]
+    widths = span + 2 * LUNAR_DAY_SLOTS
+    first_slot = np.cumsum(widths) - span - LUNAR_DAY_SLOTS
 
-    lengths = np.diff(np.r_[0, first[1:], len(samples)])
-    inside = (samples.seconds >= np.repeat(samples.seconds[first], lengths)) & (
-        samples.seconds <= np.repeat(samples.seconds[last], lengths)
-    )
+    rows = np.diff(np.r_[0, first[1:], len(samples)])
+    slot += np.repeat(first_slot - slot[first], rows)
+    slot[samples.seconds < np.repeat(samples.seconds[first], rows)] = OUTSIDE
+    slot[samples.seconds > np.repeat(samples.seconds[last], rows)] = OUTSIDE
     usable = np.flatnonzero(samples.usable)
     typical = np.r_[usable, measured[-1]][np.searchsorted(usable, first)]
-    latest = last_slot + shift - HALF_WINDOW_SLOTS
-    return Grid(
-        size=int(stops[-1]) + padding,
-        slot=np.where(inside, slot + np.repeat(shift, lengths), OUTSIDE),
-        fraction=remainder / SLOT_S,
-        level_m=np.repeat(samples.height_m[typical], lengths),
-        earliest=np.repeat(np.minimum(first_slot + shift + HALF_WINDOW_SLOTS, latest), lengths),
-        latest=np.repeat(latest, lengths),
-    )
+    latest = first_slot + span - HALF_WINDOW_SLOTS
+    earliest = np.minimum(first_slot + HALF_WINDOW_SLOTS, latest)
+    by_slot = (np.repeat(each, widths) for each in (earliest, latest))
+    return Grid(slot, remainder / SLOT_S, np.repeat(samples.height_m[typical], widths), *by_slot)

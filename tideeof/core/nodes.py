@@ -6,13 +6,9 @@ import numpy as np
 
 from tideeof.core.arrays import SLOT_S, Floats, Ints, ranges
 from tideeof.core.samples import Samples
+from tideeof.disturbance.energy import wave_variance_in_heights
 
 HALF_SLOT_S = SLOT_S // 2
-QUIET_M = 0.004  # the RMS that a quiet sea stays under, at periods below two hours
-AROUND = np.ones(9)  # an hour to each side
-FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # keeps white noise's variance
-# A node depends on the samples this far to each side of it.
-NODE_REACH_S = 12 * SLOT_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +55,7 @@ def to_nodes(usable: Samples, phase_s: int) -> Nodes:
     off_beat = np.flatnonzero(np.isnan(heights) & covered)
     if off_beat.size:
         heights[off_beat] = _interpolate(usable.seconds, values, first_s + off_beat * SLOT_S)
-    return Nodes(first_s, heights + level, _wave_variance(heights, scatter))
+    return Nodes(first_s, heights + level, wave_variance_in_heights(heights, scatter))
 
 
 def _interpolate(seconds: Ints, values: Floats, at: Ints) -> Floats:
@@ -75,13 +71,3 @@ def _interpolate(seconds: Ints, values: Floats, at: Ints) -> Floats:
     powers = (times[even, :, None] / SLOT_S) ** np.arange(4)
     result[even] = np.linalg.solve(powers, values[rows[even]][:, :, None])[:, 0, 0]
     return result
-
-
-def _wave_variance(heights: Floats, scatter: Floats) -> Floats:
-    """Short waves show as scatter within a slot, and longer ones in fourth differences."""
-    rough = np.zeros(len(heights))
-    if len(heights) > 4:
-        rough[2:-2] = np.fmax(np.convolve(heights, FOURTH_DIFFERENCE, "valid") ** 2, 0)
-    around = np.convolve(rough + scatter, AROUND)[4:-4] / len(AROUND)
-    # Differences miss most of a long wave's height, hence the factor.
-    return np.asarray(10 * np.maximum(around - QUIET_M**2, 0))

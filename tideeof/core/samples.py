@@ -67,6 +67,10 @@ class Samples:
     def usable(self) -> Bools:
         return is_usable(self.flag, self.height_m)
 
+    @cached_property
+    def is_dart(self) -> bool:
+        return is_dart_sampling(self.interval_s)
+
     @property
     def slots_a_sample(self) -> float:
         """How many 15-minute slots one sample stands for: more than one only at slower steps."""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tideeof.bases.basis import Basis, chosen_basis
+from tideeof.bases.overtides import warn_of_overtides
 from tideeof.core.arrays import SLOT_S, to_times
 from tideeof.core.gaps import with_gap_rows
 from tideeof.core.reach import FINAL_AFTER
@@ -16,7 +17,9 @@ from tideeof.qc import flagged_samples
 from tideeof.qc.replay import replay
 from tideeof.records import as_record
 
-METHODS = ("guarded", "eof")
+_ARCHIVE = {"guarded": guarded.detide_archive, "eof": eof.detide_archive}
+_REALTIME = {"guarded": guarded_realtime.detide_realtime, "eof": eof.detide_realtime}
+METHODS = tuple(_ARCHIVE)
 NULL_REASONS = ("", "too_few_samples", "ill_conditioned")
 
 
@@ -28,33 +31,49 @@ def detide(
 ) -> pd.DataFrame:
     """Fit the tide through a record and subtract it.
 
-    Args:
-        record: as from `read_record`. QC runs first unless it has a `qc_flag` column.
-        method: "guarded" keeps waves and shaking from bending the tide; "eof" is the paper's
-            plain least squares.
-        realtime: give each sample the flag and the value it had as the newest one. Flags that
-            come with the record are trusted, so leave them off to keep hindsight out of QC too.
-        basis: by default the built-in one.
+    Parameters
+    ----------
+    record : DataFrame
+        As from `read_record`, at any step from a second to an hour. QC runs first unless it has a
+        `qc_flag` column.
+    method : {"guarded", "eof"}
+        "guarded" keeps waves and shaking from bending the tide; "eof" is the paper's plain least
+        squares.
+    realtime : bool
+        Give each sample the flag and the value it had as the newest one. Flags that come with the
+        record are trusted, so leave them off to keep hindsight out of QC too.
+    basis : Basis, optional
+        By default the built-in one.
 
-    Returns:
-        The columns of the detided table, less `station`: a row for each sample and for each
-        missing 15-minute slot. Where `tide_m` is null, `tide_reason` says why.
+    Returns
+    -------
+    DataFrame
+        The columns of the detided table, less `station`: a row for each sample, and for each that
+        is missing. Where `tide_m` is null, `tide_reason` says why.
+
+    Warns
+    -----
+    UserWarning
+        The record has the overtides of a coastal gauge.
+
+    Examples
+    --------
+    >>> heights = 4000 + 0.5 * np.cos(2 * np.pi * np.arange(288) / 49.68)
+    >>> record = pd.Series(heights, pd.date_range("2020-01-01", periods=288, freq="15min"))
+    >>> bool(detide(record)["residual_m"].abs().max() < 0.003)
+    True
     """
     check_method(method, METHODS)
     basis = chosen_basis(basis)
-    if realtime:
-        known = replay(as_record(record))
-        samples = with_gap_rows(known.samples)
-    else:
-        samples = with_gap_rows(flagged_samples(record))
+    known = replay(as_record(record)) if realtime else None
+    samples = with_gap_rows(known.samples if known else flagged_samples(record))
+    warn_of_overtides(samples)
     if np.isnan(samples.height_m).all():
         estimate = TideEstimate(samples.height_m, samples.height_m, np.zeros(len(samples)))
-    elif realtime:
-        estimate = (eof if method == "eof" else guarded_realtime).detide_realtime(
-            known.with_gap_rows(samples), basis
-        )
+    elif known:
+        estimate = _REALTIME[method](known.with_gap_rows(samples), basis)
     else:
-        estimate = (eof if method == "eof" else guarded).detide_archive(samples, basis)
+        estimate = _ARCHIVE[method](samples, basis)
     return _table(samples, estimate, method, basis, realtime)
 
 
@@ -64,6 +83,7 @@ def _table(
     final = samples.seconds + FINAL_AFTER.total_seconds() <= samples.seconds[-1:]
     thin = ~(estimate.filled_slots >= eof.FEWEST_FILLED_SLOTS)
     same = np.zeros(len(samples), dtype=np.int64)
+    in_event_mode = (samples.interval_s < SLOT_S) & samples.is_dart
     residual = samples.height_m - estimate.tide_m
     return pd.DataFrame(
         {
@@ -74,7 +94,7 @@ def _table(
             "residual_m": np.where(samples.flag == Flag.FAIL, np.nan, residual),
             "tide_sigma_m": estimate.sigma_m,
             "qc_flag": samples.flag,
-            "is_gap": np.isnan(samples.height_m) & (samples.interval_s == SLOT_S),
+            "is_gap": np.isnan(samples.height_m) & ~in_event_mode,
             "is_final": final & (not realtime),
             "method": text_column([method], same),
             "basis_id": text_column([basis.id], same),

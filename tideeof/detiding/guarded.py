@@ -19,25 +19,24 @@ from tideeof.core.arrays import (
     SLOT_S,
     Bools,
     Floats,
+    Ints,
     totals,
     within,
 )
-from tideeof.core.grid import HALF_WINDOW_SLOTS, OUTSIDE, Grid, lay_out
+from tideeof.core.grid import HALF_WINDOW_SLOTS, OUTSIDE, lay_out
 from tideeof.core.samples import Flag, Samples
 from tideeof.core.sliding import fit_sliding
 from tideeof.detiding import realtime
 from tideeof.detiding.estimate import TideEstimate
-from tideeof.detiding.shaking import shaking_variance
+from tideeof.disturbance.energy import running_mean, wave_variance
 from tideeof.qc.replay import Replay
 
 EOFS = 13  # up to about six cycles a day, far below any tsunami
 QUIET_NOISE_M = 0.004  # the sea above that frequency, with room for its being correlated
-DISTURBED_M = 0.007  # a residual RMS that a quiet sea does not sustain
 PASSES = 2
 # Crests and troughs cancel, so a wave misleads a fit less than white noise of its size would.
 WAVE_WEIGHT = 0.1
-SCATTER_WEIGHT = 0.1  # and less again if it turns within one slot
-WAVE_MEMORY = np.exp(-np.arange(16) / 4)  # by slot; outlasts the pause between two crests
+SCATTER_WEIGHT = 0.01  # and far less again if it turns within one slot, as shaking does
 LIVE_EDGE_S = 3 * HOUR_S
 LIVE_HISTORY_S = 2 * DAY_S
 
@@ -45,63 +44,42 @@ LIVE_HISTORY_S = 2 * DAY_S
 def detide_archive(samples: Samples, basis: Basis) -> TideEstimate:
     modes = _weighted_modes(basis.spectrum)
     prior = np.r_[0, QUIET_NOISE_M**2 / modes.variances[1:]]
-    grid = lay_out(samples)
-    # Event-mode samples share their slot's weight: their errors are not independent.
-    share = samples.usable * _slot_share(samples, grid)
-    shaking = shaking_variance(samples, samples.usable)
-    noise = QUIET_NOISE_M**2 + shaking * share
-    fit = fit_sliding(grid, samples.height_m, share * QUIET_NOISE_M**2 / noise, modes, prior)
-    tide, variance = fit.tide_m, fit.variance
+    grid, usable = lay_out(samples), samples.usable
+    slot, heights = grid.slot[usable], samples.height_m[usable]
+    count = np.bincount(slot, minlength=grid.size)
+
+    def slot_means(values: Floats) -> Floats:
+        return totals(slot, values, grid.size) / np.where(count > 0, count, np.nan)
+
+    def fit(waves: Floats, rows: Ints | slice) -> tuple[Floats, Floats]:
+        # A slot's samples share one weight equally: their errors are not independent, and shaking
+        # cancels in their plain mean.
+        weights = 1 / (count * (1 + waves / QUIET_NOISE_M**2))[slot]
+        return fit_sliding(grid, samples, modes, weights, prior, rows=rows)
+
+    tide, variance = fit(np.zeros(grid.size), slice(None))
+    slot_heights = slot_means(heights)
     placed = np.flatnonzero(grid.slot != OUTSIDE)
-    centres = np.clip(grid.slot, grid.earliest, grid.latest)[placed]
+    centres = grid.centres(grid.slot[placed])
     for done in range(PASSES):
-        excess = _wave_variance(grid, share, samples.height_m - tide, shaking, is_first=not done)
-        bent = within(centres, np.flatnonzero(excess), HALF_WINDOW_SLOTS + 1)
-        if not bent.any():
-            continue
-        needed = within(grid.slot[placed], centres[bent], HALF_WINDOW_SLOTS + 1)
-        rows, wanted = placed[needed], bent[needed]
-        weights = share[rows] * QUIET_NOISE_M**2 / (noise[rows] + excess[grid.slot[rows]])
-        refit = fit_sliding(
-            grid.only(rows), samples.height_m[rows], weights, modes, prior, wanted=wanted
-        )
-        tide[placed[bent]], variance[placed[bent]] = refit.tide_m[wanted], refit.variance[wanted]
+        residual = heights - tide[usable]
+        mean = slot_means(residual)
+        scatter = slot_means(residual**2) - mean**2
+        if not done:
+            # The first fit is bent for hours around a large wave; that must not count as waves.
+            mean -= running_mean(mean, np.ones(5), lead=2)
+        waves = WAVE_WEIGHT * wave_variance(mean**2 + SCATTER_WEIGHT * scatter, slot_heights)
+        bent = placed[within(centres, np.flatnonzero(waves), HALF_WINDOW_SLOTS + 1)]
+        if bent.size:
+            tide[bent], variance[bent] = fit(waves, bent)
     sigma = QUIET_NOISE_M * np.sqrt(variance)
-    _follow_live_edge(samples, excess[grid.slot] > 0, basis, tide, sigma)
-    return TideEstimate.where_certain(tide, sigma, fit.filled_slots)
+    _follow_live_edge(samples, (waves > 0)[grid.slot], basis, tide, sigma)
+    return TideEstimate.where_certain(tide, sigma, grid.filled_slots(samples))
 
 
 @lru_cache(maxsize=8)
 def _weighted_modes(spectrum: Spectrum) -> Modes:
     return leading_modes(spectrum.fragment_covariance(LUNAR_DAY_SLOTS), EOFS)
-
-
-def _slot_share(samples: Samples, grid: Grid) -> Floats:
-    count = np.bincount(grid.slot[samples.usable], minlength=grid.size)
-    return np.asarray(1 / np.maximum(count[grid.slot], 1))
-
-
-def _wave_variance(
-    grid: Grid, share: Floats, residual: Floats, shaking: Floats, is_first: bool
-) -> Floats:
-    """For each slot, the variance that waves add to its mean, in m²."""
-    rows = np.flatnonzero((share > 0) & ~np.isnan(residual))
-    slot, weights, residual = grid.slot[rows], share[rows], residual[rows]
-    filled = totals(slot, weights, grid.size)
-    mean = totals(slot, weights * residual, grid.size)
-    energy = totals(slot, weights * (residual**2 - shaking[rows]), grid.size)
-    scatter = np.maximum(energy - mean**2, 0)
-    if is_first:
-        # The first fit is bent for hours around a large wave; that must not count as waves.
-        mean = mean - _average(mean, filled, np.ones(5), 2)
-    energy = (mean**2 + SCATTER_WEIGHT * scatter) * filled
-    lasting = np.maximum(energy, _average(energy, filled, WAVE_MEMORY, 0))
-    return np.asarray(WAVE_WEIGHT * np.maximum(lasting - DISTURBED_M**2, 0) * filled)
-
-
-def _average(values: Floats, filled: Floats, kernel: Floats, centre: int) -> Floats:
-    total, weight = (np.convolve(x, kernel)[centre : centre + len(x)] for x in (values, filled))
-    return np.asarray(total / np.maximum(weight, 1e-9))
 
 
 def _follow_live_edge(
@@ -112,8 +90,8 @@ def _follow_live_edge(
     newest_s = samples.seconds[stop - 1]
     start, first = np.searchsorted(samples.seconds, newest_s - [LIVE_HISTORY_S, LIVE_EDGE_S])
     edge = slice(first, stop)
-    unusual = (samples.interval_s[edge] < SLOT_S) | (samples.flag[edge] == Flag.SUSPECT)
-    if not (disturbed[edge] | unusual).any():
+    in_event_mode = (samples.interval_s[edge] < SLOT_S) & samples.is_dart
+    if not (disturbed[edge] | in_event_mode | (samples.flag[edge] == Flag.SUSPECT)).any():
         return
     live = realtime.detide_realtime(Replay.of_flagged(samples[start:stop]), basis)
     share = 1 - (newest_s - samples.seconds[edge]) / LIVE_EDGE_S

@@ -67,7 +67,7 @@ class TideFilter:
         self._covariance -= spread[:, None] * (spread / total)
         return miss
 
-    def doubt(self, variance: float) -> None:
+    def inflate(self, variance: float) -> None:
         """Admit an error of this variance in the level, and as much again in the rest."""
         self._diagonal += variance * self._shares
 

@@ -13,29 +13,36 @@ import numpy as np
 from tideeof.bases.basis import Basis
 from tideeof.bases.spectrum import Spectrum
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints
-from tideeof.core.samples import Flag, Samples
-from tideeof.detiding.estimate import TideEstimate
+from tideeof.core.gaussian import Gaussian
+from tideeof.core.least_squares import least_squares
+from tideeof.core.nodes import to_nodes
+from tideeof.core.samples import Samples, is_kept
+from tideeof.detiding.estimate import FEWEST_SLOTS, TideEstimate
 from tideeof.detiding.kalman import TideFilter
-from tideeof.detiding.opening import Opening
-from tideeof.detiding.shaking import shaking_variance
+from tideeof.disturbance.energy import WAVE_MEMORY_S, unexpected_variance
+from tideeof.disturbance.roughness import prediction_errors, shaking_variance
 from tideeof.qc.replay import Replay
 
 STEP_S = 300
+STEPS_A_SLOT = SLOT_S // STEP_S
 HELD_STEPS = 4  # the one being filled and three before it
 SURPRISE_SIGMAS = 3.0
-WAVE_MEMORY_S = 3600.0  # outlasts the pause between two crests
-DOUBTED_M = 0.02
+JOLT_FACTOR = 20 / SURPRISE_SIGMAS**2  # a jolt's prediction error holds a twentieth of its square
+SUSPECT_WAVE_M = 0.02  # a suspect sample may be a wave's first or a glitch: it earns a short pause
 # No wave stays on one side of the tide this long. If the sea does, the filter has lost it.
-ASTRAY_STEPS = 2 * HOUR_S // STEP_S
-LIVELINESS_SAMPLES = 48  # the 15-minute samples over which a station's own variance is learned
+LOST_STEPS = 2 * HOUR_S // STEP_S
+LEARNING_SAMPLES = 48  # one a quarter hour, over which a station's own variance is learned
 PLAIN_WAVE_M = 0.03  # a larger miss is a wave at any station, and teaches nothing
 LONGEST_SILENCE_S = 30 * DAY_S  # the filter has forgotten the level long before
+M2_RADIANS_PER_HOUR = 0.506
+USUAL_TIDE_M, LARGEST_TIDE_M = 0.7, 4.0
 
 
 def detide_realtime(replay: Replay, basis: Basis) -> TideEstimate:
     samples = replay.samples
     tide, sigma = np.full((2, len(samples)), np.nan)
-    shaking = shaking_variance(samples, ~np.isnan(samples.height_m) & (samples.flag != Flag.FAIL))
+    kept, shaking = is_kept(samples.flag, samples.height_m), np.zeros(len(samples))
+    shaking[kept] = _shaking(samples.seconds[kept], samples.height_m[kept])
     resumed = np.arange(len(samples)) * (np.diff(samples.seconds, prepend=0) > LONGEST_SILENCE_S)
     began = np.maximum(replay.segment_start, np.maximum.accumulate(resumed))
     changes = np.flatnonzero(np.diff(began, prepend=-1))
@@ -49,6 +56,16 @@ def detide_realtime(replay: Replay, basis: Basis) -> TideEstimate:
         tide[first:stop], sigma[first:stop] = tracker.run(steps[start:stop])[:, first - start :]
     filled = np.r_[0, np.cumsum(samples.usable * samples.interval_s)] / SLOT_S
     return TideEstimate.where_certain(tide, sigma, filled[1:] - filled[began])
+
+
+def _shaking(seconds: Ints, heights: Floats) -> Floats:
+    """The variance of shaking at each row, large enough that its first jolt is not a wave."""
+    # Event mode sends two rows for some times, and no prediction spans those.
+    is_first = np.diff(seconds, prepend=seconds[:1] - 1) > 0
+    seconds, heights = seconds[is_first], heights[is_first]
+    variance = shaking_variance(seconds, heights)
+    jolts = JOLT_FACTOR * prediction_errors(seconds, heights) ** 2 * (variance > 0)
+    return np.fmax(variance, jolts)[np.cumsum(is_first) - 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +90,11 @@ class _Tracker:
         self._samples, self._settled, self._shaking = samples, settled, shaking
         self._heights = samples.height_m - self._level
         self._noise = spectrum.noise_m**2
-        opening = Opening.of(samples)
-        self._filter = TideFilter(spectrum, STEP_S, opening.tide_factor)
-        self._wave = opening.wave_variance
+        self._wave, tide_factor = _initial_variances(samples)
+        self._filter = TideFilter(spectrum, STEP_S, tide_factor)
         self._side, self._steps_aside = 0.0, 0
         # This sea's variance as a multiple of the spectrum's. The filter works in the latter.
-        self._liveliness = 1.0
+        self._scale = 1.0
 
     def run(self, steps: Ints) -> Floats:
         """The tide and its standard error (2 x rows)."""
@@ -105,13 +121,13 @@ class _Tracker:
 
     def _join(self, mean: _Mean) -> None:
         wave = max(self._wave, mean.wave)
-        elapsed = min(mean.step - self._filter.step, SLOT_S // STEP_S)
+        elapsed = min(mean.step - self._filter.step, STEPS_A_SLOT)
         miss = self._filter.update(mean.step, mean.row, mean.height, mean.variance, wave)
         side = np.sign(miss) * (mean.wave > 0)
         self._steps_aside = self._steps_aside + elapsed if side * self._side > 0 else 0
         self._side = side
-        if self._steps_aside >= ASTRAY_STEPS:
-            self._filter.doubt(miss**2 / self._liveliness)
+        if self._steps_aside >= LOST_STEPS:
+            self._filter.inflate(miss**2 / self._scale)
 
     def _mean(
         self, step: int, part: slice, rows: Floats, beyond: Floats, chosen: Bools
@@ -134,36 +150,58 @@ class _Tracker:
         usable, shaking = self._samples.usable[part], self._shaking[part]
         misses = np.nan_to_num(self._heights[part] - expected[old:])
         spread = covariance.diagonal()[old:]
-        usual = self._liveliness * (spread + self._noise)
-        beyond = (misses**2 - SURPRISE_SIGMAS**2 * (usual + shaking)) / self._liveliness
-        if usable[-1] and self._samples.interval_s[part.stop - 1] == SLOT_S:
-            self._learn_liveliness(misses[-1] ** 2 / usual[-1], max(beyond[-1], self._wave))
-        # A doubted sample may be a wave's first or a glitch, so it earns a short pause.
-        counted = np.where(usable, beyond, np.minimum(beyond, DOUBTED_M**2))
+        usual = self._scale * (spread + self._noise)
+        beyond = unexpected_variance(misses, usual + shaking, SURPRISE_SIGMAS) / self._scale
+        counted = np.where(usable, beyond, np.minimum(beyond, SUSPECT_WAVE_M**2))
         wave = np.maximum(np.maximum.accumulate(counted), self._wave)
         self._wave = wave[-1]
 
         count = np.maximum(np.cumsum(usable), 1)
         so_far = np.tri(size) * usable / count[:, None]
         shared = so_far @ covariance[old:]
-        system = np.empty((size, old + 1, old + 1))
-        system[:, :old, :old] = covariance[:old, :old] + np.diag([m.variance for m in held])
-        system[:, old, :old] = system[:, :old, old] = shared[:, :old]
+        # For each row, the covariance of the held means and of its own step's mean so far.
+        system = np.empty((old + 1, old + 1, size))
+        system[:old, :old] = (covariance[:old, :old] + np.diag([m.variance for m in held]))[
+            ..., None
+        ]
+        system[old, :old] = shared[:, :old].T
         own_noise = self._noise + np.maximum.accumulate(shaking) / count
-        system[:, old, old] = (shared[:, old:] * so_far).sum(axis=1) + own_noise
-        system += np.eye(old + 1) * wave[:, None, None]
-        link = np.column_stack([covariance[old:, :old], shared[:, old:].diagonal()])
-        gain = np.linalg.solve(system, link[:, :, None])[:, :, 0]
+        system[old, old] = (shared[:, old:] * so_far).sum(axis=1) + own_noise
+        system += np.eye(old + 1)[..., None] * wave
+        link = np.vstack([covariance[:old, old:], shared[:, old:].diagonal()])
+        gain = Gaussian(system).solve(link)
         held_misses = np.array([mean.height for mean in held]) - expected[:old]
-        tide = expected[old:] + gain[:, :old] @ held_misses + gain[:, old] * (so_far @ misses)
-        variance = self._liveliness * np.maximum(spread - (gain * link).sum(axis=1), 0)
+        tide = expected[old:] + held_misses @ gain[:old] + gain[old] * (so_far @ misses)
+        variance = self._scale * np.maximum(spread - (gain * link).sum(axis=0), 0)
+        is_due = step % STEPS_A_SLOT == 0 or self._samples.interval_s[part.stop - 1] >= SLOT_S
+        if is_due and usable[-1]:
+            self._learn_scale(misses[-1] ** 2 / usual[-1], self._wave)
         return np.array([tide, np.sqrt(variance), beyond])
 
-    def _learn_liveliness(self, surprise: float, wave: float) -> None:
+    def _learn_scale(self, surprise: float, wave: float) -> None:
         """Or a sea livelier than the spectrum would look like one small wave after another."""
         if wave < PLAIN_WAVE_M**2:
-            change = (min(surprise, SURPRISE_SIGMAS**2) - 1) / LIVELINESS_SAMPLES
-            self._liveliness = max(self._liveliness * (1 + change), 1)
+            change = (min(surprise, SURPRISE_SIGMAS**2) - 1) / LEARNING_SAMPLES
+            self._scale = max(self._scale * (1 + change), 1)
+
+
+def _initial_variances(samples: Samples) -> tuple[float, float]:
+    """The variance of a wave that is already there, and the tide's as a multiple of the usual.
+
+    Without them a wave would be taken for tide, and a large tide for a wave. They are read from
+    the first hours, which get no value.
+    """
+    usable = samples[samples.usable]
+    count = int(np.searchsorted(np.cumsum(usable.interval_s), FEWEST_SLOTS * SLOT_S)) + 1
+    first = usable[:count].between(0, int(samples.seconds[0]) + FEWEST_SLOTS * SLOT_S)
+    if len(first) < 8:
+        return 0.0, 1.0
+    # A quartic follows three hours of any tide to a millimetre.
+    powers = np.vander((first.seconds - first.seconds.mean()) / HOUR_S, 5, increasing=True)
+    _, slope, bend, *_ = least_squares(powers, first.height_m - first.height_m[0])
+    tide = np.hypot(slope, 2 * bend / M2_RADIANS_PER_HOUR) / M2_RADIANS_PER_HOUR
+    wave = to_nodes(first, first.phase_s).wave_variance.max()
+    return float(wave), float(np.clip(tide, USUAL_TIDE_M, LARGEST_TIDE_M) / USUAL_TIDE_M) ** 2
 
 
 def _fading(steps: int) -> float:

@@ -117,8 +117,6 @@ def hindcast(
     settings: QcSettings | None = None,
 ) -> pd.DataFrame:
     """The forecasts that could have been issued at many past origins; thin ones are left out."""
-    for method in methods:
-        check_method(method, METHODS)
     basis, methods = chosen_basis(basis), sorted(methods)
     hindsight = Hindsight(as_record(flagged), settings or QcSettings())
     origins_s = np.unique(to_seconds(pd.to_datetime(pd.Index(origins), utc=True)))
@@ -139,9 +137,10 @@ def hindcast(
 
 def _predict(histories: list[History], method: str, basis: Basis, slots: int) -> Floats:
     """The tide and its standard error (2 x origins x slots); NaN where a history is too thin."""
-    if method == "eof":
-        return eof.predict(histories, basis)
-    return wiener.predict(histories, basis.spectrum, slots)
+    if method == "wiener":
+        return wiener.predict(histories, basis.spectrum, slots)
+    check_method(method, METHODS)
+    return eof.predict(histories, basis)
 
 
 def _at(leads_s: Floats, made: Floats) -> Floats:

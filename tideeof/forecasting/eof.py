@@ -64,7 +64,7 @@ def _error_variance(basis: Basis, filled_slots: bytes) -> Floats:
     """What the spectrum implies at every slot for a fit through the filled ones, in m²."""
     slots = np.frombuffer(filled_slots, dtype=np.int64)
     covariance, vectors = _covariance(basis), basis.three_day.vectors
-    inverse = np.linalg.pinv(vectors[slots])
+    inverse = least_squares(vectors[slots], np.eye(len(slots)))
     with_samples = inverse @ covariance[slots]
     fitted = vectors @ (with_samples[:, slots] @ inverse.T) - 2 * with_samples.T
     return np.asarray(np.diag(covariance) + np.einsum("tk,tk->t", fitted, vectors))

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, to_seconds
-from tideeof.core.nodes import NODE_REACH_S, Nodes, to_nodes
+from tideeof.core.nodes import Nodes, to_nodes
 from tideeof.core.samples import Flag, Samples
+from tideeof.disturbance import energy
 from tideeof.forecasting.operator import HISTORY_S
 from tideeof.qc import flagged_samples
 from tideeof.qc.checks import run_checks
@@ -18,6 +19,7 @@ from tideeof.qc.settings import QcSettings
 # A step is confirmed, and a run of offset values closed, within this time.
 UNSETTLED_S = 7 * HOUR_S
 RHYTHM_S = 2 * DAY_S
+LOOK_AHEAD_S = (energy.LEAD_SLOTS + 3) * SLOT_S  # a node depends on no later sample
 SUSPICION_LASTS_S = 2 * HOUR_S
 
 
@@ -31,7 +33,7 @@ class History:
 
     @classmethod
     def before(cls, samples: Samples, origin_s: int) -> "History":
-        past = samples.between(origin_s - HISTORY_S - NODE_REACH_S, origin_s)
+        past = samples.between(origin_s - HISTORY_S - energy.REACH_S, origin_s)
         # Among the newest samples, one that passed after a suspect one may be the same wave.
         suspect = (past.flag == Flag.SUSPECT) & (past.interval_s >= SLOT_S)
         after = np.logical_or.accumulate(suspect & (past.seconds > origin_s - SUSPICION_LASTS_S))
@@ -58,12 +60,12 @@ class Segment:
     def calm_nodes(self, newest_s: int) -> Nodes | None:
         """The nodes up to a sample, if what follows it has left no trace in them."""
         since = bisect_left(self._off_beat, newest_s - RHYTHM_S)
-        if not self._nodes or since < bisect_right(self._off_beat, newest_s + NODE_REACH_S):
+        if not self._nodes or since < bisect_right(self._off_beat, newest_s + LOOK_AHEAD_S):
             return None
         nodes = self._nodes
         stop = (newest_s - nodes.first_s) // SLOT_S + 1
         # Later samples can only add to a node's variance, so where it is zero they have not.
-        if nodes.wave_variance[max(stop - NODE_REACH_S // SLOT_S, 0) : stop].any():
+        if nodes.wave_variance[max(stop - LOOK_AHEAD_S // SLOT_S, 0) : stop].any():
             return None
         return Nodes(nodes.first_s, nodes.height_m[:stop], nodes.wave_variance[:stop])
 
@@ -82,14 +84,14 @@ class Hindsight:
         self._ordered = to_seconds(flagged["time"])[np.flatnonzero(by_operator)]
 
     def known_at(self, origin_s: int) -> History:
-        past = self._samples.between(origin_s - HISTORY_S - DAY_S, origin_s)
+        past = self._samples.between(origin_s - HISTORY_S - energy.REACH_S, origin_s)
         since, until = self._doubts.searchsorted([origin_s - UNSETTLED_S, origin_s + 1])
         if not len(past):
             return History(origin_s, past)
         if until > since:
             return History.before(self._judged_afresh(past, origin_s), origin_s)
         whole = self._segment(int(past.segment[-1]))
-        known = whole.samples.between(origin_s - HISTORY_S - NODE_REACH_S, origin_s)
+        known = whole.samples.between(origin_s - HISTORY_S - energy.REACH_S, origin_s)
         return History(origin_s, known, whole)
 
     def _segment(self, number: int) -> Segment:

@@ -9,13 +9,14 @@ each band, the level of the background, and whether the lines keep the equilibri
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from tideeof.bases import constituents
 from tideeof.bases.spectrum import Spectrum
 from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, Ints
 from tideeof.core.gaussian import Gaussian
+from tideeof.disturbance.energy import unexpected_variance
 from tideeof.forecasting.drift import drift
-from tideeof.forecasting.edge import leap_variance
 from tideeof.forecasting.history import History
 from tideeof.forecasting.lines import LineSystem
 from tideeof.forecasting.operator import (
@@ -31,11 +32,14 @@ from tideeof.forecasting.operator import (
 FEWEST_NODES = 48
 LARGEST_SIGMA_M = 0.15
 # The background is measured after the lines have taken a share of it, and storms come in spells.
-SIGMA_FACTOR = 1.1
+# Real weather also keeps its course for longer than the spectrum's. By the lead in lunar days:
+SIGMA_FACTORS = {1: 1.1, 2: 1.3, 7: 1.35}
+DRIFT_UNCERTAINTY = 0.5  # of the drift after the first lunar day, since it may have been weather
 # The share of each line that is its own: small in the ocean, and everything in a made-up tide.
 OCEAN_SHARE, LOOSE_SHARE = 0.15, 3.0
 CHANGE_NODES = 6  # the background's level is judged by its change over twelve hours
 PRIOR_CHANGES = 36  # the spectrum's own level counts as three days of those
+LEAP_SIGMAS, LEAP_SLOTS = 5.0, 6  # a leap of the background marks a wave this far to each side
 BATCH_ORIGINS = 32
 
 
@@ -90,14 +94,16 @@ def _predict(
         unexplained = operator.future_lines - gram[PARTS:]
         tides[n] += unexplained @ fit.coefficients[n]
         variance[n] += fit.precisions[n].variance(unexplained.T)
-    sigmas = SIGMA_FACTOR * np.sqrt(scale[:, None] * variance)
+    lunar_days = np.arange(1, tides.shape[1] + 1) / LUNAR_DAY_SLOTS
+    factors = np.interp(lunar_days, [*SIGMA_FACTORS], [*SIGMA_FACTORS.values()])
+    sigmas = factors * np.sqrt(scale[:, None] * variance)
 
     if not may_retry:
         return tides, sigmas
 
     # With the lines known, waves and drift can be seen. A forecast that they misled is made again.
     waves = np.zeros(excess.shape)
-    waves[:, -SLOTS_A_DAY:] = leap_variance(background[:, -SLOTS_A_DAY:], operator.change_variance)
+    waves[:, -SLOTS_A_DAY:] = _leaps(background[:, -SLOTS_A_DAY:], scale, operator)
     drifts = drift(np.where(excess + waves == 0, background, np.nan), tides.shape[1])
     unnoticed = (waves > 2 * excess + spectrum.noise_m**2).any(axis=1)
     if (misled := np.flatnonzero(unnoticed | drifts.any(axis=1))).size:
@@ -105,8 +111,21 @@ def _predict(
         tides[misled], sigmas[misled] = _predict(
             newest_s[misled], heights[misled], excess[misled], operator, spectrum, may_retry=False
         )
-        tides += drifts[:, len(LAGS) :]
+        ahead = drifts[:, len(LAGS) :]
+        later = (ahead - ahead[:, [LUNAR_DAY_SLOTS - 1]]) * (lunar_days > 1)
+        return tides + ahead, np.hypot(sigmas, DRIFT_UNCERTAINTY * later)
     return tides, sigmas
+
+
+def _leaps(background: Floats, scale: Floats, operator: Operator) -> Floats:
+    """The variance of a wave too new, or too near a hole, to show in the roughness."""
+    slots = np.arange(background.shape[1])
+    before = np.maximum.accumulate(np.isfinite(background) * slots, axis=1)[:, :-1]
+    leaps = background[:, 1:] - np.take_along_axis(background, before, axis=1)
+    usual = operator.change_variance[slots[1:] - before] * np.maximum(scale, 1)[:, None]
+    beyond = np.fmax(unexpected_variance(leaps, usual, LEAP_SIGMAS), 0)
+    padded = np.pad(beyond, ((0, 0), (LEAP_SLOTS + 1, LEAP_SLOTS)))
+    return np.asarray(sliding_window_view(padded, len(slots), axis=1).max(axis=1))
 
 
 def _condition(

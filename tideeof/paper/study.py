@@ -10,10 +10,11 @@ import pandas as pd
 from tideeof.bases.basis import builtin_basis
 from tideeof.bases.modes import Modes
 from tideeof.core.arrays import DAY_S, LUNAR_DAY_SLOTS, SLOT_S, Floats, to_seconds
+from tideeof.core.samples import is_kept
 from tideeof.eof import sample_fragments, train_modes
 from tideeof.paper.catalogue import OCEANS, TRAINING, Excerpt, QuietRole, Tsunami
 from tideeof.qc import quality_control
-from tideeof.validation.samples import Disturbances, is_usable
+from tideeof.validation.samples import Disturbances
 
 ONE_DAY, THREE_DAYS = LUNAR_DAY_SLOTS, 3 * LUNAR_DAY_SLOTS
 # A great tsunami rings for days after the buoys have left event mode.
@@ -80,7 +81,7 @@ class Study:
         rows = self._flagged(tsunami.excerpt)
         if not len(rows):
             return None
-        rows = rows[is_usable(rows)]
+        rows = rows[is_kept(rows["qc_flag"], rows["height_m"])]
         after = (rows["interval_s"] == 60) & (rows["time"] > tsunami.earthquake)
         label = f"{tsunami.station}, {tsunami.name}"
         return Record(tsunami.station, label, rows) if after.sum() >= LEAST_EVENT_MINUTES else None
@@ -132,7 +133,9 @@ def _quiet_rows(flagged: pd.DataFrame) -> pd.DataFrame:
     seconds = to_seconds(flagged["time"])
     is_regular = flagged["interval_s"].to_numpy() == SLOT_S
     is_calm = Disturbances.find(flagged, None).since_event_mode_s(seconds) > RINGING_S
-    return flagged.iloc[np.flatnonzero(is_regular & is_usable(flagged) & is_calm)]
+    return flagged.iloc[
+        np.flatnonzero(is_regular & is_kept(flagged["qc_flag"], flagged["height_m"]) & is_calm)
+    ]
 
 
 def rms_mm(errors: Floats) -> float:

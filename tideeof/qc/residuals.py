@@ -46,8 +46,8 @@ def _residual(sea: Samples) -> Floats:
     modes = builtin_basis().one_day
     prior = np.r_[0, FIT_NOISE_M**2 / modes.variances[1:]]
     weights = sea.usable * sea.interval_s / SLOT_S
-    fit = fit_sliding(lay_out(sea), sea.height_m, weights, modes, prior)
-    return np.nan_to_num(sea.height_m - fit.tide_m)
+    tide, _ = fit_sliding(lay_out(sea), sea, modes, weights[sea.usable], prior)
+    return np.nan_to_num(sea.height_m - tide)
 
 
 def _refit(sea: Samples, reason: Ints, faults_s: Ints, residual: Floats) -> None:

@@ -154,3 +154,58 @@ def test_real_quiet_months(quiet_months):
     assert ratio.max() < 1
     covered = (rows["miss"] <= 1.96 * rows["sigma_m"]).groupby(rows["method"]).mean()
     assert covered.between(0.92, 0.98).all()
+
+
+@both_methods
+def test_fewer_hours_or_chosen_times_give_the_same_forecast(method):
+    day = tideeof.forecast(QUIET, method)
+    pd.testing.assert_frame_equal(tideeof.forecast(QUIET, method, hours=6.1), day.head(24))
+    in_tokyo = day["time"].dt.tz_convert("Asia/Tokyo")[::-1]
+    pd.testing.assert_frame_equal(tideeof.forecast(QUIET, method, times=in_tokyo), day)
+    assert day["lead_minutes"].dtype == np.int32
+
+
+def test_times_between_quarter_hours_are_those_of_the_tide():
+    hours = np.arange(960) / 4
+    record = pd.Series(4000 + np.cos(2 * np.pi * hours / 12.4206), QUIET["time"])
+    ahead = np.array([-0.24, 0.1234, 30.01, 100.1])
+    made = tideeof.forecast(record, times=[str(at(10, h).round("ms")) for h in ahead])
+    assert made["time"].tolist() == [at(10, h).round("ms") for h in ahead]
+    assert made["lead_minutes"].tolist() == [1, 22, 1816, 6021]
+    np.testing.assert_allclose(
+        made["tide_m"], 4000 + np.cos(2 * np.pi * (240 + ahead) / 12.4206), 0, 0.006
+    )
+
+
+def test_a_week_begins_with_the_days_forecast_and_grows_less_sure():
+    week = tideeof.forecast(QUIET, hours=168)
+    pd.testing.assert_frame_equal(week.head(99), tideeof.forecast(QUIET), rtol=0, atol=1e-7)
+    assert week["time"].iloc[-1] == at(16, 23, 45)
+    assert week["sigma_m"].to_numpy().reshape(7, -1).mean(axis=1).argsort().tolist() == [*range(7)]
+    assert error(week) < 1.5 * rms(week["sigma_m"]) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("asked", "message"),
+    [
+        ({"hours": 168.5}, "past the 168"),
+        ({"hours": np.inf}, "past the 168"),
+        ({"times": [at(10), at(18)]}, "past the 168"),
+        ({"hours": 25, "method": "eof"}, "use wiener"),
+        *(({"hours": hours}, "give a number") for hours in (0, -1, np.nan, "6", True)),
+        ({"hours": 6, "times": [at(11)]}, "give one of them"),
+        ({"times": [at(11), at(9)]}, "not after the origin"),
+        *(
+            ({"times": times}, "times must be")
+            for times in ([], [1.5], ["soon"], [at(11), None], 7)
+        ),
+    ],
+)
+def test_leads_that_cannot_be_served_are_refused(asked, message):
+    with pytest.raises(tideeof.TideeofError, match=message):
+        tideeof.forecast(QUIET.assign(qc_flag=1), **asked)
+
+
+def test_an_unknown_method_is_refused_in_hindcasts_too():
+    with pytest.raises(tideeof.TideeofError, match="choose wiener or eof"):
+        hindcast(QUIET, [], ["harmonic"])
