@@ -5,13 +5,13 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from storage.archive import Archive
 from storage.days import DAY, Moment, utc
 from storage.errors import DamagedFileError
 from storage.ledger import Ledger
 from storage.schemas import OBSERVATIONS
+from tideeof.core.samples import is_usable
 
 
 class StationRecord:
@@ -63,8 +63,8 @@ class StationRecord:
 
     def usable_times(self, year: int) -> pd.DatetimeIndex:
         rows = self.year(year)
-        usable = pc.and_(pc.is_valid(rows["height_m"]), pc.less_equal(rows["qc_flag"], 2))
-        return pd.DatetimeIndex(rows["time"].filter(usable).to_numpy(), tz="UTC")
+        usable = is_usable(rows["qc_flag"].to_numpy(), rows["height_m"].to_numpy())
+        return pd.DatetimeIndex(rows["time"].to_numpy()[usable], tz="UTC")
 
 
 def _position(rows: pa.Table, moment: Moment) -> int:

@@ -17,6 +17,7 @@ from storage.observations import StationRecord
 from storage.schemas import GAPS
 from tideeof import Flag, FlagOverride, QcSettings, find_gaps, quality_control
 from tideeof.core.reach import LONGEST_BRIDGED_OUTAGE, QC_REACH
+from tideeof.core.samples import is_kept
 from tideeof.records import empty_record, merge_records
 
 # How far a row can change flags and segments: a step is looked for across an outage.
@@ -124,11 +125,11 @@ def _segment_starts(
 ) -> set[datetime]:
     """The station's, with those of these days found anew.
 
-    A segment starts at its first usable sample, and its number is its place in the station's
+    A segment starts at its first sample that did not fail, and its number is its place in the
     list of starts. Neither depends on the order in which spans were processed.
     """
-    usable = flagged[flagged["height_m"].notna() & (flagged["qc_flag"] < Flag.FAIL)]
-    found = cut(usable.drop_duplicates("segment"), first, last)["time"]
+    measured = flagged[is_kept(flagged["qc_flag"], flagged["height_m"])]
+    found = cut(measured.drop_duplicates("segment"), first, last)["time"]
     kept = {start for start in ledger.segment_starts if not first <= start.date() <= last}
     return kept | {start.to_pydatetime() for start in found}
 

@@ -18,6 +18,7 @@ from storage.errors import DamagedFileError
 from storage.frames import cut, on_days
 from storage.ledger import DETIDE_DAYS, FORECAST_DAYS, HISTORY_DAYS, Ledger, load_ledger
 from storage.observations import StationRecord
+from storage.parquet import round_computed
 from storage.staging import Staged, load_staged, stage
 from tasks.context import RunContext
 from tasks.products.forecasts import BasisLookup, forecast_days, issue_live
@@ -95,7 +96,7 @@ def _compute(
 
     def keep(table: schemas.Table, frame: pd.DataFrame, days: set[date]) -> None:
         rows = on_days(frame, days, str(table.dated_by))
-        parts[table].append(table.from_frame(rows, station=ledger.station))
+        parts[table].append(round_computed(table.from_frame(rows, station=ledger.station)))
 
     live = issue_live(record, staged, bases)
     listed: set[date] = set()
