@@ -18,6 +18,7 @@ from tasks.detide import detide
 from tasks.download import download
 from tasks.health import assess_health
 from tasks.manifest import write_manifest
+from tasks.match import match_tsunamis
 from tasks.publish import publish
 from tasks.refresh import refresh_basis
 from tasks.report import write_report
@@ -55,6 +56,7 @@ def backfill(settings: Settings, start: date, end: date, reprocess: bool = False
         show_progress("Detiding, forecasting and scoring", detided)
 
         summary = publish(run, detided, basis)
+        summary = match_tsunamis(run, summary, settings.earthquakes)
         summary = assess_health(run, summary, settings.health_limits())
         summary = write_manifest(run, summary)
         summary = find_news(run, summary)

@@ -18,6 +18,7 @@ from tasks.maintenance.verify import Damage, verify
 from tasks.publish import publish
 from tasks.run import Station
 from tasks.stations import with_overrides
+from tasks.tsunamis.matching import match_tsunamis
 from tideeof.errors import TideeofError
 
 # Earlier than any data, so that each station stays at the time its own runs had reached.
@@ -44,6 +45,8 @@ def repair(settings: Settings) -> list[Damage]:
         for station in ids:
             restore_gaps(run.context, station, damage)
         summary = publish(run, [_unless_failed(detide(run, each)) for each in checked])
+        reached = (run.ledger(station).horizon or _NO_LATER for station in ids)
+        match_tsunamis(archive, max(reached, default=_NO_LATER))
         if archive.root / "health.parquet" in (each.path for each in damage):
             assess_health(run, summary, settings.health_limits())
         update_manifest(archive, rescan=True)

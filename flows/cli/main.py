@@ -26,7 +26,8 @@ COMMANDS = {
     "export": ("export_command", "Write stations and a time span as CSV, Parquet or two columns."),
     "bases": ("bases_commands", "List, refresh, pin or roll back the bases."),
     "detide": ("record_commands", "Detide one record."),
-    "forecast": ("record_commands", "Forecast the next lunar day from one record."),
+    "forecast": ("record_commands", "Forecast the tide from one record."),
+    "level": ("record_commands", "Give the slow sea level of one record, hourly."),
     "reproduce": ("reproduce_command", "Rerun the experiments of the method's paper."),
 }
 

@@ -92,8 +92,9 @@ def test_the_demo_can_be_run_again_and_leaves_the_real_archive_alone(cli, tmp_pa
     monkeypatch.setenv("TIDEEOF_ARCHIVE", "real")
     monkeypatch.setenv("TIDEEOF_STATIONS", "46404")
     assert cli("demo", "--nights", 1).status == 0
-    made = {path for path in (tmp_path / "demo-archive").glob("[!.A-Z]*") if path.name != "reports"}
-    assert made <= set(own_paths(Archive("demo-archive")))
+    made = set((tmp_path / "demo-archive").glob("[!.A-Z]*"))
+    unknown = made - set(own_paths(Archive("demo-archive")))
+    assert {path.name for path in unknown} <= {"reports", "source"}
     notes = tmp_path / "demo-archive/mine/notes.txt"
     notes.parent.mkdir()
     notes.write_text("mine")
