@@ -104,7 +104,8 @@ class Lobes:
         """The time and the residual of the sample at its crest or trough."""
         sea, rows = self.sea, self.top(lobe)
         share = sea.residual_m[rows] / self.height_m[lobe]
-        if abs(self.height_m[lobe]) < CLEAR_RATIO * sea.shaking_m[rows].max():
+        lately = sea.between(sea.seconds[rows[0]] - SHORTEST_CREST_S, sea.seconds[rows[-1]])
+        if abs(self.height_m[lobe]) < CLEAR_RATIO * sea.shaking_m[lately].max():
             # The highest sample would be a peak of the shaking: take the one most like the mean.
             return sea.largest(rows[[np.abs(share - 1).argmin()]])
         is_smooth = sea.residual_m[rows] / self.visible_m[rows] <= SHARPEST_CREST
@@ -140,6 +141,7 @@ def _evidence(lobes: Lobes, first: int, limit_m: float) -> str:
     swings = len(strong) >= FEWEST_SPARSE_SAMPLES and strong.min() < 0
     rings = (
         len(after) > 2 * FEWEST_SPARSE_SAMPLES
+        and sea.seconds[-1] >= time + RINGING_S / 2
         and after.min() < -limit_m / 3
         and MEDIAN_TO_SIGMA * np.median(np.abs(after)) > RINGING_RATIO * sea.noise_m[peak]
     )
