@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from tideeof.core.samples import Flag
+from tideeof.core.samples import Flag, is_kept
+from tideeof.disturbance.roughness import gaps
 
 # Okabe and Ito's colours, which colour-blind readers tell apart.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#A3ACB7"
@@ -17,7 +18,6 @@ CLOSE_UP = pd.Timedelta(hours=3)  # on each side of its subject
 WORTH_A_CLOSE_UP_M = 0.03  # what triggers a buoy
 HISTORY_SHOWN = pd.Timedelta(days=3)
 _SIGMAS_FOR_95_PERCENT = 1.96
-_BREAK_LINE_AFTER = np.timedelta64(31, "m")  # one missing 15-minute sample is bridged
 
 
 def detided_figure(detided: pd.DataFrame, title: str = "", *, realtime: bool = False) -> Figure:
@@ -27,8 +27,8 @@ def detided_figure(detided: pd.DataFrame, title: str = "", *, realtime: bool = F
     upper, lower, *rest = figure.subplots(2 if close_up.empty else 3)
     lower.sharex(upper)
     upper.tick_params(labelbottom=False)
-    usable = detided[detided["qc_flag"] != Flag.FAIL]
-    _line(upper, usable, "height_m", color=GREY, linewidth=2.6, label="Measured")
+    kept = detided[is_kept(detided["qc_flag"], detided["height_m"])]
+    _line(upper, kept, "height_m", color=GREY, linewidth=2.6, label="Measured")
     _line(upper, detided, "tide_m", color=BLUE, linewidth=0.9, label="Tide")
     _label(upper, "Water column (m)")
     _residual(lower, detided)
@@ -80,7 +80,7 @@ def forecast_figure(flagged: pd.DataFrame, forecast: pd.DataFrame, title: str = 
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     origin, end = forecast["origin"].iloc[0], forecast["time"].iloc[-1]
     shown = flagged[flagged["time"].between(origin - HISTORY_SHOWN, end)]
-    shown = shown[shown["qc_flag"] != Flag.FAIL]
+    shown = shown[is_kept(shown["qc_flag"], shown["height_m"])]
     _line(upper, shown, "height_m", color=GREY, linewidth=2.6, label="Measured")
     _line(upper, forecast, "tide_m", color=BLUE, linewidth=1.2, label="Forecast")
 
@@ -115,7 +115,7 @@ def _line(
     """Draw the values that exist, and nothing across a gap."""
     present = table[table[column].notna()]
     times, values = _times(present), present[column].to_numpy()
-    breaks = np.flatnonzero(np.diff(times) > _BREAK_LINE_AFTER) + 1
+    breaks = gaps(times.astype(np.int64))
     times, values = np.insert(times, breaks, times[breaks]), np.insert(values, breaks, np.nan)
     axes.plot(times, values, color=color, linewidth=linewidth, label=label)
 

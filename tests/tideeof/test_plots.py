@@ -35,3 +35,8 @@ def test_a_failed_sample_sets_no_scale_and_gets_no_close_up():
 def test_a_record_without_a_tide_is_still_drawn(rows):
     table = detided()[:rows].assign(tide_m=np.nan, residual_m=np.nan, tide_sigma_m=np.nan)
     assert picture(detided_figure(table, realtime=True), ".png").startswith(b"\x89PNG")
+
+
+def test_an_hourly_record_is_a_line_that_breaks_only_at_a_gap():
+    table = detided()[::4].drop(range(120, 160, 4))
+    assert np.isnan(detided_figure(table).axes[1].lines[0].get_ydata()).sum() == 1

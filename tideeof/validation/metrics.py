@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, to_seconds
-from tideeof.core.samples import Flag
+from tideeof.core.least_squares import least_squares
+from tideeof.core.samples import Flag, is_usable
 from tideeof.validation.forecast_scores import tally_forecasts
-from tideeof.validation.samples import Disturbances, QuietHeights, is_usable
+from tideeof.validation.samples import Disturbances, QuietHeights
 from tideeof.validation.tally import DailyTally
 
 # With this much of the inputs around a day, its metrics are the same in any batch.
@@ -60,6 +61,7 @@ def _tally_observations(
     seconds = to_seconds(flagged["time"])
     flags = flagged["qc_flag"].to_numpy()
     received = np.isfinite(flagged["height_m"].to_numpy(np.float64))
+    usable = is_usable(flags, flagged["height_m"])
     is_event_mode = flagged["interval_s"].to_numpy() < SLOT_S
     # An echo, the second copy of a value in event mode, is routine and no sign of trouble.
     is_echo = (flagged["qc_reason"] == "echo").to_numpy()
@@ -76,8 +78,8 @@ def _tally_observations(
 
     due_until = np.minimum(ends, np.fmax(newest, until - TRANSMISSION_DELAY_S))
     due = np.maximum((due_until - starts) // SLOT_S + 1, 0).astype(np.int64)
-    # As in the gaps table, an event-mode sample fills the nearest slot.
-    slots = np.sort((seconds + is_event_mode * (SLOT_S // 2))[is_usable(flagged)] // SLOT_S)
+    # An event-mode sample fills the nearest slot.
+    slots = np.sort((seconds + is_event_mode * (SLOT_S // 2))[usable] // SLOT_S)
     slot_times = slots[np.diff(slots, prepend=-1) != 0] * SLOT_S
     slot_bins = tally.bins(slot_times)
     filled = np.minimum(tally.count(slot_bins), due)
@@ -108,8 +110,7 @@ def _tally_residuals(
     seconds = to_seconds(detided["time"])
     residual = detided["residual_m"].to_numpy(np.float64)
     quiet = (
-        np.isfinite(residual)
-        & (detided["qc_flag"].to_numpy() < Flag.SUSPECT)
+        is_usable(detided["qc_flag"], residual)
         & (detided["interval_s"].to_numpy() == SLOT_S)
         & (seconds <= until)
         & disturbances.is_quiet(seconds)
@@ -128,14 +129,10 @@ def _tally_residuals(
 def _tidal_band_rms(tally: DailyTally, bins: Ints, seconds: Ints, residual: Floats) -> Floats:
     """RMS of the diurnal and semidiurnal sinusoids that best fit each day's residual."""
     phases = [2 * np.pi * (seconds % DAY_S) / period for period in TIDAL_BAND_PERIODS_S]
-    columns = [wave(phase) for phase in phases for wave in (np.cos, np.sin)]
-    normal = np.array([[tally.total(bins, a * b) for a in columns] for b in columns]).T
-    moments = np.array([tally.total(bins, column * residual) for column in columns]).T
-    count = tally.count(bins)
-    full = count >= TIDAL_BAND_MIN_SAMPLES
-    # The pseudo-inverse, since the samples of a damaged file may all lie in a few minutes.
-    weights = np.linalg.pinv(normal[full], hermitian=True) @ moments[full, :, None]
-    energy = np.maximum((weights[..., 0] * moments[full]).sum(axis=1), 0)
-    rms = np.full(len(count), np.nan)
-    rms[full] = np.sqrt(energy / count[full])
+    design = np.column_stack([wave(phase) for phase in phases for wave in (np.cos, np.sin)])
+    rms = np.full(len(tally.days), np.nan)
+    for day in np.flatnonzero(tally.count(bins) >= TIDAL_BAND_MIN_SAMPLES):
+        rows = np.flatnonzero(bins == day)
+        fitted = design[rows] @ least_squares(design[rows], residual[rows])
+        rms[day] = np.sqrt(np.mean(fitted**2))
     return rms

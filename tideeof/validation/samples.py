@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tideeof.core.arrays import HOUR_S, SLOT_S, Bools, Floats, Ints, to_seconds
-from tideeof.core.samples import Flag
+from tideeof.core.samples import is_usable
 
 # The sea keeps ringing after a buoy leaves event mode, and far longer after a real wave.
 EVENT_MODE_TAIL_S = 6 * HOUR_S
@@ -18,7 +18,7 @@ WAVE_AFTER_EVENT_MODE_S = 70 * HOUR_S
 
 @dataclass(frozen=True)
 class Disturbances:
-    """What is not quiet water. Glitches and unclear events are the sensor's, and stay in."""
+    """What is not quiet water. Events other than waves may be the sensor's, and stay in."""
 
     event_mode: Ints  # the times of its samples
     wave_onsets: Ints
@@ -46,7 +46,7 @@ class Disturbances:
 
 @dataclass(frozen=True)
 class QuietHeights:
-    """The 15-minute samples of quiet water that passed QC, oldest first."""
+    """The usable 15-minute samples of quiet water, oldest first."""
 
     seconds: Ints
     heights: Floats
@@ -56,8 +56,7 @@ class QuietHeights:
     def select(cls, flagged: pd.DataFrame, disturbances: Disturbances) -> "QuietHeights":
         seconds = to_seconds(flagged["time"])
         keep = (
-            is_usable(flagged)
-            & (flagged["qc_flag"].to_numpy() != Flag.SUSPECT)
+            is_usable(flagged["qc_flag"], flagged["height_m"])
             & (flagged["interval_s"].to_numpy() == SLOT_S)
             & disturbances.is_quiet(seconds)
         )
@@ -87,8 +86,3 @@ class QuietHeights:
         rise = self.heights[after] - self.heights[before]
         heights = self.heights[before] + rise * offset / np.maximum(spacing, 1)
         return np.where(known, heights, np.nan), self.segments[before], self.seconds[before]
-
-
-def is_usable(flagged: pd.DataFrame) -> Bools:
-    has_height = np.isfinite(flagged["height_m"].to_numpy(np.float64))
-    return np.asarray(has_height & (flagged["qc_flag"].to_numpy() < Flag.FAIL))

@@ -50,14 +50,17 @@ def test_coverage_and_flags_count_slots_and_samples():
     flagged.loc[300:302, "qc_flag"] = 4
     flagged.loc[310, "qc_flag"] = 3
     values = one_day(flagged.drop(range(320, 341)))["value"]
-    assert values["coverage"] == 72 / 96
-    assert values[["failed_count", "suspect_count", "missing_count"]].tolist() == [3, 1, 24]
+    assert values["coverage"] == 71 / 96
+    assert values[["failed_count", "suspect_count", "missing_count"]].tolist() == [3, 1, 25]
 
 
 def test_an_event_is_no_gap_and_its_echoes_are_not_suspect():
     flagged = record()
-    flagged.loc[300, ["interval_s", "qc_flag", "qc_reason"]] = [60, 3, "echo"]
+    flagged.loc[300, "interval_s"] = 60
     flagged.loc[300, "time"] -= pd.Timedelta(minutes=1)
+    echo = flagged.loc[[300]].assign(qc_flag=3, qc_reason="echo")
+    echo["time"] += pd.Timedelta(seconds=15)
+    flagged = pd.concat([flagged, echo]).sort_values("time")
     values = one_day(flagged)["value"]
     assert values[["coverage", "echo_count", "suspect_count"]].tolist() == [1, 1, 0]
 
@@ -167,9 +170,10 @@ def test_nothing_to_measure_gives_an_empty_table_with_its_columns():
         assert table.shape == (0, 7)
 
 
-def test_a_suspect_sample_is_neither_noise_nor_forecast_error():
+def test_a_suspect_sample_is_not_usable_for_any_metric():
     flagged = record()
     flagged.loc[310, ["qc_flag", "height_m"]] = [3, 5003]
     residuals = detided(flagged, np.where(flagged["qc_flag"] == 3, 3, 0.002))
     values = one_day(flagged, residuals=residuals, forecasts=forecast(START + 3 * DAY))["value"]
-    assert values[["residual_rms", "rmse", "coverage"]].tolist() == pytest.approx([0.002, 0, 1])
+    measured = values[["residual_rms", "rmse", "coverage"]].tolist()
+    assert measured == pytest.approx([0.002, 0, 95 / 96])
