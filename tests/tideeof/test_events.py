@@ -189,6 +189,15 @@ def test_a_level_change_has_its_size_and_span(size_m, lasts_h):
     assert abs(event.end - at(5, lasts_h)) <= pd.Timedelta(hours=18)
 
 
+@pytest.mark.parametrize("size_m", [0.05, -0.07, 0.15, 0.6])
+@pytest.mark.parametrize("minutes", [1, 40])
+def test_a_step_in_the_level_is_no_wave(size_m, minutes):
+    record = sea(7)
+    record["height_m"] += size_m * ((record["time"] - at(3, 8, 5)) / (minutes * MINUTE)).clip(0, 1)
+    found = set(events_in(record)["classification"])
+    assert found == {"level_change"} if size_m > 0.1 else "wave" not in found
+
+
 def test_a_wave_on_a_sea_floor_that_moved_is_listed_beside_the_change():
     table = detided(lambda hours: train(hours, 96, 0.5), 60, 8, lambda hours: -0.6 * (hours > 96))
     events = tideeof.find_events(table)

@@ -1,23 +1,25 @@
 """List the disturbances in a detided record. A disturbance is a description, never a warning."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, to_seconds, to_times, within
+from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, to_seconds, within
 from tideeof.core.samples import Flag, is_usable
 from tideeof.disturbance import sensor
-from tideeof.disturbance.level_changes import REACH_S, LevelChange, find_level_changes
+from tideeof.disturbance.event_table import Event, event_table, optional_times
+from tideeof.disturbance.level_changes import BENT_S, LevelChange, bent_sizes, find_level_changes
+from tideeof.disturbance.lobes import Lobes
 from tideeof.disturbance.waveform import (
+    DENSE_STEP_S,
     NOISE_SIGMAS,
     NOISIEST_SEA_M,
     SMALLEST_M,
     Waveform,
 )
-from tideeof.disturbance.waves import CODA_PAUSE_S, Lobes, find_waves, measure
+from tideeof.disturbance.waves import CODA_PAUSE_S, find_waves, measure
 from tideeof.errors import TideeofError
 
 NEEDED = ("time", "interval_s", "height_m", "tide_m", "residual_m", "qc_flag", "is_final")
@@ -25,22 +27,7 @@ PAUSE_S = 3 * HOUR_S  # a calm this long ends any disturbance but a wave
 SAMPLE_SIGMAS = 7.0  # single samples are many, and swell has longer tails than a normal variable
 LARGEST_NOISE_M = NOISE_SIGMAS * NOISIEST_SEA_M
 SUSTAIN_SHARE = 0.5  # of the limit: a disturbance lasts while the residual keeps passing this
-BENT_SHARE = 0.25  # of a level change, by which the tide fit can miss while it follows
 FEWEST_SHAKEN_TURNS = 2
-
-
-@dataclass(frozen=True)
-class _Event:
-    onset: int
-    end: int
-    classification: str
-    evidence: str
-    largest_time: int | None
-    largest_m: float
-    arrival: int | None = None
-    first_crest_time: int | None = None
-    first_crest_m: float = np.nan
-    period_minutes: float = np.nan
 
 
 def find_events(detided: pd.DataFrame) -> pd.DataFrame:
@@ -83,7 +70,7 @@ def find_events(detided: pd.DataFrame) -> pd.DataFrame:
     onsets = {event.onset for event in events}
     events += [replace(each, onset=each.onset - (each.onset in onsets)) for each in levels]
     settled = seconds[detided["is_final"].to_numpy(dtype=bool)]
-    return _table(sorted(events, key=lambda event: event.onset), settled.max(initial=0))
+    return event_table(events, settled.max(initial=0) - CODA_PAUSE_S)
 
 
 @dataclass(frozen=True)
@@ -114,13 +101,15 @@ def measure_window(
         return None
     noise = float(sea.noise_m[rows.start])
     limit = max(NOISE_SIGMAS * noise, SMALLEST_M / 2)
-    lobes = Lobes.of(sea, _explained_by_sensor(sea))
+    lobes = Lobes.of(sea, sensor.fault_sizes(sea))
     among = lobes.between(*window)
     strong = among[lobes.is_clear[among] & (np.abs(lobes.height_m[among]) > limit)]
     if not strong.size:
         return WindowMeasure(False, noise)
     wave = measure(lobes, among, strong[0], limit, "")
-    arrival, crest, largest = _times([wave.arrival, wave.first_crest_time, wave.largest_time])
+    arrival, crest, largest = optional_times(
+        [wave.arrival, wave.first_crest_time, wave.largest_time]
+    )
     crest = None if pd.isna(crest) else crest
     return WindowMeasure(True, noise, arrival, crest, wave.first_crest_m, wave.largest_m, largest)
 
@@ -136,38 +125,21 @@ def _rows(detided: pd.DataFrame) -> tuple[Ints, Floats, Bools]:
     return seconds, residual, is_usable(detided["qc_flag"], residual)
 
 
-def _explained_by_sensor(sea: Waveform) -> Floats:
-    return np.where(sensor.regular_dips(sea), np.inf, sensor.jump_sizes(sea))
-
-
-def _sea_events(sea: Waveform, changes: list[LevelChange]) -> tuple[list[_Event], list[_Event]]:
-    """The events of the usable rows in time order, and the level changes apart."""
-    if not len(sea.seconds):
-        return [], []
-    bent = np.zeros(len(sea.seconds))
-    for change in changes:
-        bent[sea.between(change.onset - REACH_S, change.end + REACH_S)] += abs(change.size_m)
-    faults = _explained_by_sensor(sea)
-    bent = BENT_SHARE * bent
-
-    # Swell builds over hours, so the last hours count as well as the last day.
-    noise = np.maximum(*(sea.noise_of(sea.residual_m, span) for span in (DAY_S, PAUSE_S)))
-    excess = np.abs(sea.residual_m) / np.clip(SAMPLE_SIGMAS * noise, SMALLEST_M, LARGEST_NOISE_M)
-    excess = np.where(faults > 0, np.abs(sea.residual_m) / SMALLEST_M, excess)
-    is_bent = np.abs(sea.residual_m) < np.where(bent > 0, np.maximum(bent, faults), 0)
+def _sea_events(sea: Waveform, changes: list[LevelChange]) -> tuple[list[Event], list[Event]]:
+    """The events of the residual in time order, and those of the level."""
+    if not (np.abs(sea.residual_m) > SMALLEST_M).any():
+        return [], [_level_event(change, sea.seconds[:0]) for change in changes]
+    faults, bent = sensor.fault_sizes(sea), bent_sizes(sea, changes)
+    excess = _excess(sea, faults)
+    is_bent = (bent > 0) & (np.abs(sea.residual_m) < np.maximum(bent, faults))
     levels = [_level_event(change, sea.seconds[is_bent & (excess > 1)]) for change in changes]
     excess[is_bent] = 0
 
-    sound = Waveform(sea.seconds[faults == 0], sea.residual_m[faults == 0])
-    waves = []
-    for wave in find_waves(Lobes.of(sea, np.maximum(faults, bent))):
-        rows = sea.between(wave.arrival, wave.end)
-        if not wave.is_resolved and sensor.is_steady(sound, wave.arrival, wave.end):
-            excess[rows] = np.inf
-        else:
-            excess[rows] = 0
-            measures = {k: v for k, v in asdict(wave).items() if k != "is_resolved"}
-            waves.append(_Event(wave.arrival, classification="wave", **measures))
+    found = list(find_waves(Lobes.of(sea, np.maximum(faults, bent))))
+    for event in found:
+        # What began like a wave and proved to be noise joins any noise around it.
+        excess[sea.between(event.onset, event.end)] = 0 if event.arrival else np.inf
+    waves = [event for event in found if event.arrival]
     others = [
         _other_event(sea, rows[excess[rows] > 1], rows, faults)
         for rows in _clusters(sea.seconds, excess > SUSTAIN_SHARE, waves)
@@ -176,7 +148,15 @@ def _sea_events(sea: Waveform, changes: list[LevelChange]) -> tuple[list[_Event]
     return list(_joined(sorted(waves + others, key=lambda event: event.onset))), levels
 
 
-def _clusters(seconds: Ints, chosen: Bools, events: list[_Event]) -> list[Ints]:
+def _excess(sea: Waveform, faults: Floats) -> Floats:
+    """Each sample's size as a multiple of what the noise can reach."""
+    # Swell builds over hours, so the last hours count as well as the last day.
+    noise = np.maximum(*(sea.noise_of(sea.residual_m, span) for span in (DAY_S, PAUSE_S)))
+    limit = np.clip(SAMPLE_SIGMAS * noise * (faults == 0), SMALLEST_M, LARGEST_NOISE_M)
+    return np.asarray(np.abs(sea.residual_m) / limit)
+
+
+def _clusters(seconds: Ints, chosen: Bools, events: list[Event]) -> list[Ints]:
     """The chosen rows, split at each calm and wherever one of the events lies between them."""
     rows = np.flatnonzero(chosen)
     after = np.searchsorted([event.onset for event in events], seconds[rows])
@@ -184,26 +164,26 @@ def _clusters(seconds: Ints, chosen: Bools, events: list[_Event]) -> list[Ints]:
     return np.split(rows, splits) if rows.size else []
 
 
-def _other_event(sea: Waveform, strong: Ints, rows: Ints, faults: Floats) -> _Event:
+def _other_event(sea: Waveform, strong: Ints, rows: Ints, faults: Floats) -> Event:
     """A disturbance that is no wave, from its rows and those of them beyond the limit."""
     onset = int(sea.seconds[rows][within(sea.seconds[rows], sea.seconds[strong[:1]], HOUR_S)][0])
     end = int(sea.seconds[rows[-1]])
     span = sea.between(onset, end)
     lively = span.start + np.flatnonzero(np.abs(sea.residual_m[span]) > SMALLEST_M / 2)
-    quick = np.diff(sea.seconds[lively]) <= 120
+    quick = np.diff(sea.seconds[lively]) <= DENSE_STEP_S
     turns = np.count_nonzero(quick & np.diff(sea.residual_m[lively] > 0))
-    if sensor.is_steady(sea, onset, end):
-        found = "sensor", "rough for days without dying away, as a noisy sensor is"
+    if sensor.is_steady(sea, sea.residual_m, onset, end):
+        found = "sensor", sensor.STEADY_EVIDENCE
     elif (np.abs(sea.residual_m[strong]) < faults[strong]).mean() > 0.5:
         found = "sensor", "the level jumps between two samples, or dips every few minutes"
     elif turns >= FEWEST_SHAKEN_TURNS:
         found = "shaking", f"changes sign {turns} times within two minutes, with no lasting wave"
     else:
         found = "unclear", f"{_samples(len(strong))} beyond the noise, with no wave's shape or coda"
-    return _Event(onset, end, *found, *sea.largest(span))
+    return Event(onset, end, *found, *sea.largest(span))
 
 
-def _joined(events: list[_Event]) -> Iterator[_Event]:
+def _joined(events: list[Event]) -> Iterator[Event]:
     """Shaking that runs on into a wave becomes its onset."""
     while events:
         event = events.pop(0)
@@ -213,17 +193,19 @@ def _joined(events: list[_Event]) -> Iterator[_Event]:
         yield event
 
 
-def _level_event(change: LevelChange, bent_seconds: Ints) -> _Event:
+def _level_event(change: LevelChange, bent_seconds: Ints) -> Event:
     """The residual shows where a change begins more sharply than daily means do."""
-    onset = int(bent_seconds[bent_seconds >= change.onset - REACH_S].min(initial=change.onset))
+    onset = int(
+        bent_seconds[bent_seconds >= change.fastest_time - BENT_S].min(initial=change.onset)
+    )
     evidence = (
         f"the daily mean {'rises' if change.size_m > 0 else 'falls'} by {abs(change.size_m):.2f} m"
         ", as when the sea floor moves or the instrument slips or is replaced"
     )
-    return _Event(onset, change.end, "level_change", evidence, change.fastest_time, change.size_m)
+    return Event(onset, change.end, "level_change", evidence, change.fastest_time, change.size_m)
 
 
-def _with_glitches(events: list[_Event], seconds: Ints, offsets: Floats) -> list[_Event]:
+def _with_glitches(events: list[Event], seconds: Ints, offsets: Floats) -> list[Event]:
     """Failed samples are counted in the event that they fall in, or are an event of their own."""
     alone = np.ones(len(seconds), dtype=bool)
     listed = []
@@ -237,34 +219,9 @@ def _with_glitches(events: list[_Event], seconds: Ints, offsets: Floats) -> list
         time = None if np.isnan(offsets[worst]) else int(seconds[worst])
         evidence = f"{_samples(len(rows))} failed QC in an undisturbed sea"
         first, last = seconds[rows[[0, -1]]].tolist()
-        listed.append(_Event(first, last, "glitch", evidence, time, offsets[worst]))
+        listed.append(Event(first, last, "glitch", evidence, time, offsets[worst]))
     return listed
 
 
 def _samples(count: int, kind: str = "") -> str:
     return f"{count} {kind}sample{'s' * int(count > 1)}"
-
-
-def _times(seconds: list[int | None]) -> pd.DatetimeIndex:
-    times = to_times(np.array([each or 0 for each in seconds], dtype=np.int64))
-    return times.where(np.array([each is not None for each in seconds], dtype=bool))
-
-
-def _table(events: list[_Event], settled_s: int) -> pd.DataFrame:
-    def column(name: str) -> list[Any]:
-        return [getattr(event, name) for event in events]
-
-    return pd.DataFrame(
-        {
-            **{name: _times(column(name)) for name in ("onset", "end", "first_crest_time")},
-            **{
-                name: np.array(column(name), dtype=np.float64)
-                for name in ("first_crest_m", "largest_m", "period_minutes")
-            },
-            **{
-                name: pd.array(column(name), dtype="str") for name in ("classification", "evidence")
-            },
-            "is_final": np.array(column("end"), dtype=np.int64) + CODA_PAUSE_S <= settled_s,
-            **{name: _times(column(name)) for name in ("arrival", "largest_time")},
-        }
-    )

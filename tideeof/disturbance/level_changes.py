@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tideeof.core.arrays import DAY_S, HOUR_S, Floats, Ints, runs
+from tideeof.disturbance.waveform import Waveform
 
 MEAN_HOURS = 25  # a lunar day, whose mean holds almost no tide
 SMALLEST_STEP_M = 0.1  # from one such mean to the next; the deep ocean's own stay under half this
@@ -12,6 +13,8 @@ MOVING_STEP_M = 0.025  # a change lasts while the steps pass this
 LONGEST_HOLE_S = 3 * HOUR_S  # a straight line across more would leave tide in the mean
 LONGEST_OUTAGE_S = 3 * DAY_S  # the level is not followed across more
 REACH_S = MEAN_HOURS * HOUR_S  # a change shows in the steps this long before and after it
+BENT_SHARE = 0.6  # of a level change's fastest day: the tide fit misses a step by half of it
+BENT_S = 8 * HOUR_S  # and is bent for this long to each side
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class LevelChange:
     onset: int
     end: int
     fastest_time: int
+    fastest_step_m: float
     size_m: float
 
 
@@ -31,6 +35,15 @@ def find_level_changes(seconds: Ints, tide_m: Floats) -> list[LevelChange]:
         if len(piece[0])
         for change in _changes(*piece)
     ]
+
+
+def bent_sizes(sea: Waveform, changes: list[LevelChange]) -> Floats:
+    """For each row, how much of its residual may be the tide fit's lag behind a change."""
+    bent = np.zeros(len(sea.seconds))
+    for change in changes:
+        near = sea.between(change.fastest_time - BENT_S, change.fastest_time + BENT_S)
+        bent[near] = BENT_SHARE * abs(change.fastest_step_m)
+    return bent
 
 
 def _changes(seconds: Ints, tide_m: Floats) -> list[LevelChange]:
@@ -48,7 +61,9 @@ def _changes(seconds: Ints, tide_m: Floats) -> list[LevelChange]:
             end = max(times[stop - 1] - REACH_S, times[fastest])
             end = end if stop < len(step) else seconds[-1]
             size = level[stop - 1 + MEAN_HOURS] - level[start]
-            changes.append(LevelChange(int(onset), int(end), int(times[fastest]), float(size)))
+            changes.append(
+                LevelChange(int(onset), int(end), int(times[fastest]), step[fastest], size)
+            )
     return changes
 
 

@@ -14,11 +14,12 @@ FEWEST_DIPS = 4  # within an hour to each side; they come every 8 or 16 minutes
 DIP_TIMING = 0.15  # of their spacing, to which they keep time
 ONE_SIDED = 0.7  # crests to troughs; a wave train is as high as it is deep
 STEADY_SHARE = 0.75  # a tsunami can grow for a day, but then it halves each day
+STEADY_EVIDENCE = "rough for more than a day without dying away, as a noisy sensor is"
 
 
-def jump_sizes(sea: Waveform) -> Floats:
-    """For each row, how much of its residual a jump of the level could account for."""
-    explained = np.zeros(len(sea.seconds))
+def fault_sizes(sea: Waveform) -> Floats:
+    """For each row, how much of its residual a jump or a regular dip could account for."""
+    explained = np.where(_regular_dips(sea), np.inf, 0)
     rows, sizes = _jumps(sea)
     jumps = list(zip(sea.seconds[rows].tolist(), sizes.tolist(), strict=True))
     while jumps:
@@ -53,7 +54,7 @@ def _jumps(sea: Waveform) -> tuple[Ints, Floats]:
     return rows[is_new], size[is_new]
 
 
-def regular_dips(sea: Waveform) -> Bools:
+def _regular_dips(sea: Waveform) -> Bools:
     """The rows of shallow dips that recur every few minutes, with no crests between them."""
     wave = sea.long_wave_m
     is_dip = np.zeros(len(wave), dtype=bool)
@@ -69,9 +70,9 @@ def regular_dips(sea: Waveform) -> Bools:
     return is_dip
 
 
-def is_steady(sea: Waveform, onset: int, end: int) -> bool:
+def is_steady(sea: Waveform, residual_m: Floats, onset: int, end: int) -> bool:
     """Whether the residual stays as rough to the end, where a wave would die away."""
-    residual = sea.each_slot(onset, end)
+    residual = residual_m[sea.slots(onset, end)]
     if end - onset < DAY_S or len(residual) < 3:
         return False
     *earlier, last = (np.sqrt(np.mean(third**2)) for third in np.array_split(residual, 3))

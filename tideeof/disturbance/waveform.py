@@ -36,10 +36,16 @@ class Waveform:
         """The rows from one time to another, both included."""
         return slice(*self.seconds.searchsorted((first_s, last_s + 1)))
 
-    def each_slot(self, first_s: int, last_s: int) -> Floats:
-        """One residual for each quarter hour, so that dense samples do not outvote the rest."""
+    def slots(self, first_s: int, last_s: int) -> Ints:
+        """One row for each quarter hour, so that dense samples do not outvote the rest."""
         rows = self.between(first_s, last_s)
-        return np.asarray(self.residual_m[rows][_is_first_in(self.seconds[rows], SLOT_S)])
+        return rows.start + np.flatnonzero(_is_first_in(self.seconds[rows], SLOT_S))
+
+    def slot_roughness(self, first_s: int, last_s: int) -> float:
+        """The typical roughness from slot to slot, which a coda raises and a bent tide does not."""
+        rows = self.slots(first_s, last_s)
+        local = roughness(self.seconds[rows], self.residual_m[rows], centred=True)
+        return float(np.median(local)) if local.any() else np.nan
 
     def largest(self, rows: slice | Ints) -> tuple[int, float]:
         """The time and the residual of the row that lies furthest from the tide."""
@@ -103,12 +109,13 @@ class Waveform:
         return self.noise_of(self.long_wave_m, DAY_S)
 
     def noise_of(self, values: Floats, span_s: int) -> Floats:
-        """A row with too little before it borrows from the hours after, if the sea was calm."""
+        """`noise_level`, but a row with too little before it takes the calmest value after."""
         noise = noise_level(self.seconds, values, span_s)
         resumed = np.diff(self.seconds, prepend=self.seconds[:1] - DAY_S) > span_s / 2
         for start in np.flatnonzero(resumed):
             stop = self.seconds.searchsorted(self.seconds[start] + SHORTEST_HISTORY_S)
-            noise[start:stop] = min(noise[min(stop, len(noise) - 1)], NOISIEST_SEA_M)
+            later = noise[stop : self.seconds.searchsorted(self.seconds[start] + 2 * span_s)]
+            noise[start:stop] = later.min(initial=NOISIEST_SEA_M)
         return noise
 
 

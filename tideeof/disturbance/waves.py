@@ -1,23 +1,22 @@
 """Find the waves in a residual, each with its coda, and measure them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints, range_extremes, totals
+from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Ints, range_extremes
+from tideeof.disturbance import sensor
+from tideeof.disturbance.event_table import Event
+from tideeof.disturbance.lobes import SHARPEST_CREST, SHORTEST_CREST_S, Lobes
 from tideeof.disturbance.roughness import MEDIAN_TO_SIGMA
-from tideeof.disturbance.waveform import CLEAR_RATIO, Waveform, limit_of
+from tideeof.disturbance.waveform import Waveform, limit_of
 
-VISIBLE_RATIO = 2.0  # of a long wave to the roughness: enough beside a wave that is clear
-SHORTEST_LOBE_S = 120  # at half its height; shaking turns back sooner
-LONGEST_LOBE_S = HOUR_S  # at half its height; what lasts longer is tide that the fit missed
-SHARPEST_CREST = 1.5  # a sample over its three-minute mean, at a period of six minutes
-SHORTEST_CREST_S = 360  # a crest that sparse samples can tell from swell shows this far off
 RINGING_S = 6 * HOUR_S
 RINGING_RATIO = 2.0  # to the noise before; real tsunamis of 2 cm give three or more
 FEWEST_SPARSE_SAMPLES = 3
+STEP_SHARE = 0.5  # of the larger side of a step's mark; the fit's own swings are less
+SHORTEST_FLANK_S = 1800  # the tide fit cannot follow a step sooner
 
 CODA_SHARE = 0.5  # of the limit: the coda lasts while it keeps passing this
 CODA_PAUSE_S = DAY_S  # echoes from an ocean's far shores come this far apart
@@ -34,100 +33,34 @@ PERIODS_MINUTES = np.geomspace(4, 120, 200)
 PERIOD_BAND = np.hanning(31)  # about a quarter of the period to each side
 
 
-@dataclass(frozen=True)
-class Wave:
-    arrival: int
-    end: int
-    first_crest_time: int | None
-    first_crest_m: float
-    largest_time: int
-    largest_m: float
-    period_minutes: float
-    evidence: str
-    is_resolved: bool  # close samples show one of its larger rises or falls
+def find_waves(lobes: Lobes) -> Iterator[Event]:
+    """A wave begins with a lobe that is clear of the noise and of any shaking.
 
-
-@dataclass(frozen=True, eq=False)
-class Lobes:
-    """The rises and falls of the long waves, each from one crossing of the tide to the next."""
-
-    sea: Waveform
-    visible_m: Floats  # by row: the long wave, or 0 where shaking or a fault could be its cause
-    starts: Ints
-    stops: Ints
-    peaks: Ints
-
-    @classmethod
-    def of(cls, sea: Waveform, explained_m: Floats | float = 0.0) -> "Lobes":
-        """`explained_m` is how much of each row's residual has another cause."""
-        wave = sea.long_wave_m
-        size = np.abs(wave)
-        size *= (size > explained_m) & (sea.is_clear | (size > VISIBLE_RATIO * sea.shaking_m))
-        is_start = sea.follows_gap | np.diff(wave > 0, prepend=False)
-        starts, lobe = np.flatnonzero(is_start), np.cumsum(is_start) - 1
-        height = np.maximum.reduceat(size, starts)
-        peaks = np.flatnonzero(size == height[lobe])
-        peaks = peaks[np.diff(lobe[peaks], prepend=-1) > 0]
-        upper = np.abs(wave) > height[lobe] / 2
-        step = np.diff(sea.seconds, prepend=0) * (upper & np.roll(upper, 1) & ~is_start)
-        kept = (height > 0) & (totals(lobe, step * 1.0, len(starts)) <= LONGEST_LOBE_S)
-        stops = np.r_[starts[1:], len(wave)]
-        return cls(sea, np.sign(wave) * size * kept[lobe], starts[kept], stops[kept], peaks[kept])
-
-    @cached_property
-    def seconds(self) -> Ints:
-        return self.sea.seconds[self.peaks]
-
-    @cached_property
-    def height_m(self) -> Floats:
-        return self.visible_m[self.peaks]
-
-    @cached_property
-    def is_clear(self) -> Bools:
-        return np.asarray(self.sea.is_clear[self.peaks])
-
-    def between(self, first_s: int, last_s: int) -> Ints:
-        return np.arange(*self.seconds.searchsorted((first_s, last_s + 1)))
-
-    def top(self, lobe: int) -> Ints:
-        """The rows above half of a lobe's height."""
-        rows = np.arange(self.starts[lobe], self.stops[lobe])
-        return rows[self.visible_m[rows] / self.height_m[lobe] > 0.5]
-
-    def is_resolved(self, lobe: int) -> bool:
-        """Whether close samples show it rise and fall."""
-        rows = self.top(lobe)
-        steps = np.diff(self.sea.seconds[rows])[(np.diff(rows) == 1) & self.sea.is_close[rows[1:]]]
-        return bool(steps.sum() >= SHORTEST_LOBE_S)
-
-    def extreme(self, lobe: int) -> tuple[int, float]:
-        """The time and the residual of the sample at its crest or trough."""
-        sea, rows = self.sea, self.top(lobe)
-        share = sea.residual_m[rows] / self.height_m[lobe]
-        lately = sea.between(sea.seconds[rows[0]] - SHORTEST_CREST_S, sea.seconds[rows[-1]])
-        if abs(self.height_m[lobe]) < CLEAR_RATIO * sea.shaking_m[lately].max():
-            # The highest sample would be a peak of the shaking: take the one most like the mean.
-            return sea.largest(rows[[np.abs(share - 1).argmin()]])
-        is_smooth = sea.residual_m[rows] / self.visible_m[rows] <= SHARPEST_CREST
-        return sea.largest(rows[[(share * is_smooth).argmax()]])
-
-
-def find_waves(lobes: Lobes) -> Iterator[Wave]:
-    """A wave begins with a lobe that is clear of the noise and of any shaking."""
-    limits = limit_of(lobes.sea.noise_m[lobes.peaks])
-    taken, earliest = 0, int(lobes.sea.seconds[0])
-    for first in np.flatnonzero(lobes.is_clear & (np.abs(lobes.height_m) > limits)):
-        if first >= taken and (evidence := _evidence(lobes, first, limits[first])):
-            last = _end_of_coda(lobes, first, limits[first])
-            wave = measure(lobes, np.arange(taken, last + 1), first, limits[first], evidence)
-            yield replace(wave, arrival=max(wave.arrival, earliest))
-            taken, earliest = last + 1, wave.end + 1
+    One that only sparse samples show, and that never dies away, is given as the sensor's.
+    """
+    sea, limits = lobes.sea, limit_of(lobes.sea.noise_m[lobes.peaks])
+    is_strong = lobes.is_clear & (np.abs(lobes.height_m) > limits)
+    taken, earliest = 0, int(sea.seconds[0])
+    for first in np.flatnonzero(is_strong):
+        if first < taken or not (evidence := _evidence(lobes, first, limits[first])):
+            continue
+        among = np.arange(taken, _end_of_coda(lobes, first, limits[first]) + 1)
+        wave = measure(lobes, among, first, limits[first], evidence)
+        onset, end = max(wave.onset, earliest), wave.end
+        is_resolved = any(map(lobes.is_resolved, among[is_strong[among]]))
+        if is_resolved or not sensor.is_steady(sea, lobes.visible_m, onset, end):
+            yield replace(wave, onset=onset, arrival=onset)
+        else:
+            yield Event(onset, end, "sensor", sensor.STEADY_EVIDENCE, None, np.nan)
+        taken, earliest = among[-1] + 1, end + 1
 
 
 def _evidence(lobes: Lobes, first: int, limit_m: float) -> str:
     """Why this lobe begins a wave; empty if nothing shows that it does."""
     sea, time = lobes.sea, lobes.seconds[first]
     beyond = f"beyond {limit_m * 100:.2g} cm"
+    if _is_step(lobes, first, limit_m):
+        return ""
     if lobes.is_resolved(first):
         return f"a rise or fall of some minutes, {beyond} and clear of any shaking"
     peak = lobes.peaks[first]
@@ -136,7 +69,7 @@ def _evidence(lobes: Lobes, first: int, limit_m: float) -> str:
     if sea.is_close[peak] or is_lone:
         return ""
     # One sparse sample may be shaking or a glitch, but only a wave leaves the sea ringing.
-    after = sea.each_slot(time, time + RINGING_S) * np.sign(lobes.height_m[first])
+    after = sea.residual_m[sea.slots(time, time + RINGING_S)] * np.sign(lobes.height_m[first])
     strong = after[np.abs(after) > limit_m]
     swings = len(strong) >= FEWEST_SPARSE_SAMPLES and strong.min() < 0
     rings = (
@@ -151,6 +84,24 @@ def _evidence(lobes: Lobes, first: int, limit_m: float) -> str:
         f"a sample {beyond}, after which the sea keeps ringing; "
         "such sparse samples may miss the crest and mistake the period"
     )
+
+
+def _is_step(lobes: Lobes, lobe: int, limit_m: float) -> bool:
+    """Whether this is the mark of a small step in the level, which the tide fit rounds off.
+
+    That is a trough and a crest of like size, close together, with slow outer flanks and no coda.
+    """
+    near = lobes.between(lobes.seconds[lobe] - FIRST_WAVES_S, lobes.seconds[lobe] + RINGING_S)
+    size = np.abs(lobes.height_m[near])
+    pair = near[size > max(STEP_SHARE * size.max(), CODA_SHARE * limit_m)]
+    if len(pair) != 2 or lobes.height_m[pair].prod() > 0:
+        return False
+    edges = lobes.sea.seconds[[lobes.starts[pair[0]], lobes.stops[pair[1]] - 1]]
+    before, between, after = np.diff([edges[0], *lobes.seconds[pair], edges[1]])
+    is_slow = min(before, after) >= max(between / 2, SHORTEST_FLANK_S)
+    earlier = lobes.sea.slot_roughness(edges[0] - DAY_S, edges[0])
+    later = lobes.sea.slot_roughness(edges[1], edges[1] + RINGING_S)
+    return bool(is_slow and later < RINGING_RATIO * earlier)
 
 
 def _end_of_coda(lobes: Lobes, first: int, limit_m: float) -> int:
@@ -173,7 +124,7 @@ def _end_of_coda(lobes: Lobes, first: int, limit_m: float) -> int:
     return int(later[ringing[is_last][0]])
 
 
-def measure(lobes: Lobes, among: Ints, first: int, limit_m: float, evidence: str) -> Wave:
+def measure(lobes: Lobes, among: Ints, first: int, limit_m: float, evidence: str) -> Event:
     """Measure the wave that lobe `first` gave away. `among` ends with its last lobe."""
     seconds, height = lobes.seconds, lobes.height_m
     own = among[(among >= first) & lobes.is_clear[among]]
@@ -190,11 +141,10 @@ def measure(lobes: Lobes, among: Ints, first: int, limit_m: float, evidence: str
 
     tall = own[np.abs(height[own]) * SHARPEST_CREST >= np.abs(height[own]).max()]
     largest = max(map(lobes.extreme, [*crests[:1], *tall]), key=lambda each: abs(each[1]))
-    arrival = _arrival(lobes, leading)
+    arrival = min(_arrival(lobes, leading), largest[0])
     end = max(int(lobes.sea.seconds[lobes.top(among[-1])[-1]]), largest[0])
-    is_resolved = any(map(lobes.is_resolved, tall))
     period = _dominant_period(lobes.sea, main)
-    return Wave(min(arrival, largest[0]), end, *crest, *largest, period, evidence, is_resolved)
+    return Event(arrival, end, "wave", evidence, *largest, arrival, *crest, period)
 
 
 def _arrival(lobes: Lobes, leading: int) -> int:
