@@ -195,7 +195,8 @@ def test_a_step_in_the_level_is_no_wave(size_m, minutes):
     record = sea(7)
     record["height_m"] += size_m * ((record["time"] - at(3, 8, 5)) / (minutes * MINUTE)).clip(0, 1)
     found = set(events_in(record)["classification"])
-    assert found == {"level_change"} if size_m > 0.1 else "wave" not in found
+    assert "wave" not in found
+    assert ("level_change" in found) == (size_m > 0.1)
 
 
 def test_a_wave_on_a_sea_floor_that_moved_is_listed_beside_the_change():

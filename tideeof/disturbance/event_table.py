@@ -24,8 +24,7 @@ class Event:
 
 
 def optional_times(seconds: list[int | None]) -> pd.DatetimeIndex:
-    times = tooptional_times(np.array([each or 0 for each in seconds], dtype=np.int64))
-    return times.where(np.array([each is not None for each in seconds], dtype=bool))
+    return pd.DatetimeIndex(np.array(seconds, "datetime64[s]").astype("datetime64[us]"), tz="UTC")
 
 
 def event_table(events: list[Event], final_until_s: int) -> pd.DataFrame:

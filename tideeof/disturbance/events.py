@@ -19,7 +19,7 @@ from tideeof.disturbance.waveform import (
     SMALLEST_M,
     Waveform,
 )
-from tideeof.disturbance.waves import CODA_PAUSE_S, find_waves, measure
+from tideeof.disturbance.waves import CODA_PAUSE_S, LONGEST_CODA_S, find_waves, measure
 from tideeof.errors import TideeofError
 
 NEEDED = ("time", "interval_s", "height_m", "tide_m", "residual_m", "qc_flag", "is_final")
@@ -63,7 +63,7 @@ def find_events(detided: pd.DataFrame) -> pd.DataFrame:
     seconds, residual, usable = _rows(detided)
     sea = Waveform.of(seconds[usable], residual[usable])
     changes = find_level_changes(seconds[usable], detided["tide_m"].to_numpy(np.float64)[usable])
-    events, levels = _sea_events(sea, changes)
+    events, levels = _sea_events(_disturbed_days(sea), changes)
     failed = detided["qc_flag"].to_numpy() == Flag.FAIL
     events = _with_glitches(events, seconds[failed], residual[failed])
     # The onset is the table's key.
@@ -107,10 +107,8 @@ def measure_window(
     if not strong.size:
         return WindowMeasure(False, noise)
     wave = measure(lobes, among, strong[0], limit, "")
-    arrival, crest, largest = optional_times(
-        [wave.arrival, wave.first_crest_time, wave.largest_time]
-    )
-    crest = None if pd.isna(crest) else crest
+    times = optional_times([wave.arrival, wave.first_crest_time, wave.largest_time])
+    arrival, crest, largest = (None if pd.isna(time) else time for time in times)
     return WindowMeasure(True, noise, arrival, crest, wave.first_crest_m, wave.largest_m, largest)
 
 
@@ -125,9 +123,17 @@ def _rows(detided: pd.DataFrame) -> tuple[Ints, Floats, Bools]:
     return seconds, residual, is_usable(detided["qc_flag"], residual)
 
 
+def _disturbed_days(sea: Waveform) -> Waveform:
+    """Most days are calm. Keep those that may hold an event, and two before for the noise."""
+    strong = sea.seconds[np.abs(sea.residual_m) > SMALLEST_M]
+    reach_s = (LONGEST_CODA_S + 3 * DAY_S) // 2
+    rows = within(sea.seconds, strong - 2 * DAY_S + reach_s, reach_s)
+    return Waveform(sea.seconds[rows], sea.residual_m[rows])
+
+
 def _sea_events(sea: Waveform, changes: list[LevelChange]) -> tuple[list[Event], list[Event]]:
     """The events of the residual in time order, and those of the level."""
-    if not (np.abs(sea.residual_m) > SMALLEST_M).any():
+    if not len(sea.seconds):
         return [], [_level_event(change, sea.seconds[:0]) for change in changes]
     faults, bent = sensor.fault_sizes(sea), bent_sizes(sea, changes)
     excess = _excess(sea, faults)

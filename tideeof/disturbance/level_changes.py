@@ -15,6 +15,7 @@ LONGEST_OUTAGE_S = 3 * DAY_S  # the level is not followed across more
 REACH_S = MEAN_HOURS * HOUR_S  # a change shows in the steps this long before and after it
 BENT_SHARE = 0.6  # of a level change's fastest day: the tide fit misses a step by half of it
 BENT_S = 8 * HOUR_S  # and is bent for this long to each side
+LURCH_SHARE = 0.05  # a moving sea floor lurches, by this much at any time
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ def bent_sizes(sea: Waveform, changes: list[LevelChange]) -> Floats:
     """For each row, how much of its residual may be the tide fit's lag behind a change."""
     bent = np.zeros(len(sea.seconds))
     for change in changes:
+        bent[sea.between(change.onset, change.end)] = LURCH_SHARE * abs(change.fastest_step_m)
         near = sea.between(change.fastest_time - BENT_S, change.fastest_time + BENT_S)
         bent[near] = BENT_SHARE * abs(change.fastest_step_m)
     return bent

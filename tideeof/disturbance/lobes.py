@@ -60,7 +60,7 @@ class Lobes:
     def top(self, lobe: int) -> Ints:
         """The rows above half of a lobe's height."""
         rows = np.arange(self.starts[lobe], self.stops[lobe])
-        return rows[self.visible_m[rows] / self.height_m[lobe] > 0.5]
+        return np.asarray(rows[self.visible_m[rows] / self.height_m[lobe] > 0.5])
 
     def is_resolved(self, lobe: int) -> bool:
         """Whether close samples show it rise and fall."""

@@ -39,7 +39,7 @@ class Waveform:
     def slots(self, first_s: int, last_s: int) -> Ints:
         """One row for each quarter hour, so that dense samples do not outvote the rest."""
         rows = self.between(first_s, last_s)
-        return rows.start + np.flatnonzero(_is_first_in(self.seconds[rows], SLOT_S))
+        return np.arange(rows.start, rows.stop)[_is_first_in(self.seconds[rows], SLOT_S)]
 
     def slot_roughness(self, first_s: int, last_s: int) -> float:
         """The typical roughness from slot to slot, which a coda raises and a bent tide does not."""

@@ -41,7 +41,7 @@ def find_waves(lobes: Lobes) -> Iterator[Event]:
     sea, limits = lobes.sea, limit_of(lobes.sea.noise_m[lobes.peaks])
     is_strong = lobes.is_clear & (np.abs(lobes.height_m) > limits)
     taken, earliest = 0, int(sea.seconds[0])
-    for first in np.flatnonzero(is_strong):
+    for first in np.flatnonzero(is_strong).tolist():
         if first < taken or not (evidence := _evidence(lobes, first, limits[first])):
             continue
         among = np.arange(taken, _end_of_coda(lobes, first, limits[first]) + 1)
@@ -69,7 +69,7 @@ def _evidence(lobes: Lobes, first: int, limit_m: float) -> str:
     if sea.is_close[peak] or is_lone:
         return ""
     # One sparse sample may be shaking or a glitch, but only a wave leaves the sea ringing.
-    after = sea.residual_m[sea.slots(time, time + RINGING_S)] * np.sign(lobes.height_m[first])
+    after = lobes.visible_m[sea.slots(time, time + RINGING_S)] * np.sign(lobes.height_m[first])
     strong = after[np.abs(after) > limit_m]
     swings = len(strong) >= FEWEST_SPARSE_SAMPLES and strong.min() < 0
     rings = (
@@ -137,14 +137,14 @@ def measure(lobes: Lobes, among: Ints, first: int, limit_m: float, evidence: str
     least = max(FIRST_CREST_SHARE * height[early].max(), 2 / 3 * limit_m)
     crests = early[height[early] >= least]
     leading = min([*crests[:1], *strong[np.abs(height[strong]) >= least][:1]])
-    crest = lobes.extreme(crests[0]) if crests.size else (None, np.nan)
+    crest_time, crest_m = lobes.extreme(crests[0]) if crests.size else (None, np.nan)
 
     tall = own[np.abs(height[own]) * SHARPEST_CREST >= np.abs(height[own]).max()]
     largest = max(map(lobes.extreme, [*crests[:1], *tall]), key=lambda each: abs(each[1]))
     arrival = min(_arrival(lobes, leading), largest[0])
     end = max(int(lobes.sea.seconds[lobes.top(among[-1])[-1]]), largest[0])
     period = _dominant_period(lobes.sea, main)
-    return Event(arrival, end, "wave", evidence, *largest, arrival, *crest, period)
+    return Event(arrival, end, "wave", evidence, *largest, arrival, crest_time, crest_m, period)
 
 
 def _arrival(lobes: Lobes, leading: int) -> int:
