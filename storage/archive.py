@@ -107,6 +107,7 @@ class Archive:
         return bool(self._simulated)
 
     def stations_with_data(self) -> list[str]:
+        """The ids of the stations that have observations, sorted."""
         names = self.folder.names(self.root / schemas.OBSERVATIONS.name)
         return [name for name in names if _STATION_ID.fullmatch(name) and self.years(name)]
 
@@ -115,20 +116,25 @@ class Archive:
         return [date.fromisoformat(path.stem) for path in self._daily_files(table, None, None)]
 
     def read_stations(self) -> pd.DataFrame:
+        """The stations that the source lists, with their names and positions."""
         return _frame(self.read(schemas.STATIONS, self.path(schemas.STATIONS)))
 
     def read_health(self) -> pd.DataFrame:
+        """Each station's latest verdict."""
         return _frame(self.read(schemas.HEALTH, self.path(schemas.HEALTH)))
 
     def read_tsunamis(self) -> pd.DataFrame:
+        """A row for each tsunami that was matched across the stations."""
         return _frame(self.read(schemas.TSUNAMIS, self.path(schemas.TSUNAMIS)))
 
     def read_arrivals(self) -> pd.DataFrame:
+        """A row for each tsunami and station: whether it was seen, when and how large."""
         return _frame(self.read(schemas.ARRIVALS, self.path(schemas.ARRIVALS)))
 
     def read_observations(
         self, stations: Stations = None, start: Moment | None = None, end: Moment | None = None
     ) -> pd.DataFrame:
+        """The samples as received, with their flags. The arguments are `read_detided`'s."""
         return self._read(schemas.OBSERVATIONS, stations, start, end)
 
     def read_gaps(
@@ -146,6 +152,25 @@ class Archive:
     def read_detided(
         self, stations: Stations = None, start: Moment | None = None, end: Moment | None = None
     ) -> pd.DataFrame:
+        """The samples with their tide and residual.
+
+        Parameters
+        ----------
+        stations : str or iterable of str, optional
+            One id or several. By default, all.
+        start, end : str, date or datetime, optional
+            `start` is included and `end` is not. A time without a zone is UTC.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The detided table, sorted by station and time. Only the span's files are opened.
+
+        Raises
+        ------
+        DamagedFileError
+            If one of those files fails its checksums or has other columns.
+        """
         return self._read(schemas.DETIDED, stations, start, end)
 
     def read_forecasts(

@@ -7,12 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, TypeVar
 
-import pyarrow as pa
 from pydantic import BaseModel, ValidationError
 
 from storage.errors import DamagedFileError, shown
-from storage.parquet import decode_parquet
-from storage.schemas import Table
 from tideeof.errors import TideeofError
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -121,8 +118,3 @@ def cannot_write(path: Path, error: OSError) -> TideeofError:
 def read_model(path: Path, model: type[Model]) -> Model | None:
     """For files that only a working archive has, and so are always on a disk."""
     return Folder(path.parent).read_model(path, model)
-
-
-def read_parquet(table: Table, path: Path) -> pa.Table:
-    content = Folder(path.parent).read(path)
-    return table.schema.empty_table() if content is None else decode_parquet(table, content, path)

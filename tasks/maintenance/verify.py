@@ -35,7 +35,7 @@ class Damage:
 
 
 def verify(archive: Archive) -> list[Damage]:
-    """Changes nothing and takes no lock. Work that a run has marked as undone is no damage."""
+    """Changes nothing and takes no lock. Work that is still pending is no damage."""
     archive.require()
     found: dict[Path, str] = {}
 
