@@ -13,14 +13,18 @@ from benchmarks.accuracy.faults import faults
 from benchmarks.accuracy.flags import flags
 from benchmarks.accuracy.holes import holes
 from benchmarks.accuracy.kamchatka import kamchatka
+from benchmarks.accuracy.levels import levels
+from benchmarks.accuracy.week import week_ahead
 
 TABLES = {
     "quiet": tables.quiet_water,
     "forecasts": tables.forecasts,
+    "week": week_ahead,
     "crests": tables.real_crests,
     "tohoku": tables.tohoku,
     "waves": tables.known_waves,
     "holes": holes,
+    "level": levels,
     "flags": flags,
     "faults": faults,
     "kamchatka": kamchatka,

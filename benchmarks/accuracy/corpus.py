@@ -1,5 +1,6 @@
 """The real records and reference values in the folder that TIDEEOF_CORPUS names."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -92,7 +93,9 @@ class Corpus:
                 f"ndbc/data/realtime2/{station}.dart" if as_feed else f"as-saved/{station}.csv.gz"
             )
             name = f"kamchatka/{form}"
-        return tideeof.read_record(self.folder / name)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*rows left out")
+            return tideeof.read_record(self.folder / name)
 
     def tohoku_references(self) -> dict[str, pd.Series]:
         """Independent residuals by time, for the records that have one."""

@@ -170,6 +170,15 @@ def test_one_sparse_sample_is_no_wave():
     assert classes(detided(lambda hours: 0.04 * (hours == 48), 900)) == ["unclear"]
 
 
+def test_a_low_hump_is_no_wave_and_does_not_take_the_crest_of_a_later_one():
+    def residual(hours):
+        return 0.02 * np.exp(-(((hours - 40) / 0.3) ** 2)) + train(hours, 48, 0.04)
+
+    events = tideeof.find_events(detided(residual))
+    assert events["classification"].tolist() == ["unclear", "wave"]
+    assert abs(events["first_crest_time"][1] - at(0, 48, 7.5)) <= 2 * MINUTE
+
+
 def test_a_sensors_regular_dips_are_no_wave():
     def dips(hours):
         return -0.025 * np.cos(np.pi * hours * 60 / 16) ** 8 * (np.abs(hours - 48) < 1.5)

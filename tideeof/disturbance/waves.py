@@ -15,8 +15,7 @@ from tideeof.disturbance.waveform import Waveform, limit_of
 RINGING_S = 6 * HOUR_S
 RINGING_RATIO = 2.0  # to the noise before; real tsunamis of 2 cm give three or more
 FEWEST_SPARSE_SAMPLES = 3
-STEP_SHARE = 0.5  # of the larger side of a step's mark; the fit's own swings are less
-SHORTEST_FLANK_S = 1800  # the tide fit cannot follow a step sooner
+SLOW_FLANK_S = 1800  # the tide fit cannot follow a step sooner
 
 CODA_SHARE = 0.5  # of the limit: the coda lasts while it keeps passing this
 CODA_PAUSE_S = DAY_S  # echoes from an ocean's far shores come this far apart
@@ -59,7 +58,7 @@ def _evidence(lobes: Lobes, first: int, limit_m: float) -> str:
     """Why this lobe begins a wave; empty if nothing shows that it does."""
     sea, time = lobes.sea, lobes.seconds[first]
     beyond = f"beyond {limit_m * 100:.2g} cm"
-    if _is_step(lobes, first, limit_m):
+    if _is_slow_and_alone(lobes, first, limit_m):
         return ""
     if lobes.is_resolved(first):
         return f"a rise or fall of some minutes, {beyond} and clear of any shaking"
@@ -86,22 +85,27 @@ def _evidence(lobes: Lobes, first: int, limit_m: float) -> str:
     )
 
 
-def _is_step(lobes: Lobes, lobe: int, limit_m: float) -> bool:
-    """Whether this is the mark of a small step in the level, which the tide fit rounds off.
+def _is_slow_and_alone(lobes: Lobes, lobe: int, limit_m: float) -> bool:
+    """Whether this is a low hump, or the trough and crest that the tide fit makes of a small step.
 
-    That is a trough and a crest of like size, close together, with slow outer flanks and no coda.
+    Both have slow flanks and no coda, while a wave so long sets the whole sea ringing.
     """
+    sea = lobes.sea
     near = lobes.between(lobes.seconds[lobe] - FIRST_WAVES_S, lobes.seconds[lobe] + RINGING_S)
     size = np.abs(lobes.height_m[near])
-    pair = near[size > max(STEP_SHARE * size.max(), CODA_SHARE * limit_m)]
-    if len(pair) != 2 or lobes.height_m[pair].prod() > 0:
-        return False
-    edges = lobes.sea.seconds[[lobes.starts[pair[0]], lobes.stops[pair[1]] - 1]]
-    before, between, after = np.diff([edges[0], *lobes.seconds[pair], edges[1]])
-    is_slow = min(before, after) >= max(between / 2, SHORTEST_FLANK_S)
-    earlier = lobes.sea.slot_roughness(edges[0] - DAY_S, edges[0])
-    later = lobes.sea.slot_roughness(edges[1], edges[1] + RINGING_S)
-    return bool(is_slow and later < RINGING_RATIO * earlier)
+    tall = near[size > max(size.max() / 2, CODA_SHARE * limit_m)]
+    start, end = sea.seconds[[lobes.starts[tall[0]], lobes.stops[tall[-1]] - 1]]
+    flanks = np.diff([start, *lobes.seconds[tall], end])
+    is_hump = len(tall) == 1 and size.max() < 2 * limit_m and end - start >= SLOW_FLANK_S
+    is_step = (
+        len(tall) == 2
+        and lobes.height_m[tall].prod() < 0
+        and flanks[::2].min() >= max(flanks[1] / 2, SLOW_FLANK_S)
+    )
+    return bool(is_hump or is_step) and (
+        sea.slot_roughness(end, end + RINGING_S)
+        < RINGING_RATIO * sea.slot_roughness(start - DAY_S, start)
+    )
 
 
 def _end_of_coda(lobes: Lobes, first: int, limit_m: float) -> int:
