@@ -21,7 +21,7 @@ from tasks.summary import Announced, Disturbance, HealthChange, RunSummary, Tsun
 NEWS_LASTS = timedelta(days=2)
 # A tsunami is news for as long as a night's download reaches back.
 TSUNAMI_NEWS_LASTS = timedelta(days=45)
-_NOT_THE_SEA = ("glitch", "sensor", "level_change")
+NOT_THE_SEA = ("glitch", "sensor", "level_change")
 
 
 def with_news(archive: Archive, summary: RunSummary) -> RunSummary:
@@ -78,7 +78,7 @@ def new_disturbances(
     for event in archive.read_events(stations, as_of - NEWS_LASTS).to_dict("records"):
         station, onset = event["station"], event["onset"].to_pydatetime()
         known_until = announced.disturbed_until.get(station)
-        if event["classification"] in _NOT_THE_SEA or onset > as_of:
+        if event["classification"] in NOT_THE_SEA or onset > as_of:
             continue
         if known_until is None or onset > known_until:
             details = (event[name] for name in ("classification", "largest_m", "evidence"))

@@ -97,7 +97,7 @@ def ask(api_url, path, body=None):
 
 
 def query(home, statement):
-    with closing(sqlite3.connect(home / "prefect.db")) as connection:
+    with closing(sqlite3.connect(home / "prefect.db", isolation_level=None)) as connection:
         return connection.execute(statement).fetchall()
 
 

@@ -100,8 +100,10 @@ def resolve_settings(**given: Any) -> "Settings":
 
 def flow_parameters(settings: "Settings") -> dict[str, Any]:
     """The settings that were chosen, as JSON, with absolute paths and no password."""
+    from storage.bucket import open_folder
     from tasks.sources.locations import as_parameter
 
+    open_folder(settings.archive).require_local()
     parameters = settings.model_dump(mode="json", exclude_unset=True)
     parameters["archive"] = str(settings.archive.expanduser().absolute())
     for name in ("source", "earthquakes", "publish_to"):

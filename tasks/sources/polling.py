@@ -8,14 +8,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 
-import numpy as np
 from pydantic import AwareDatetime, BaseModel
 
 from storage.archive import Archive
 from storage.errors import DamagedFileError
 from storage.files import read_model
+from tasks.news import NOT_THE_SEA
 from tasks.sources.errors import DownloadError, RefusedError
 from tasks.sources.source import Source
+from tideeof.disturbance.tsunamis.geography import great_circle_km
 
 QUIET_INTERVAL = timedelta(minutes=30)  # A quiet buoy sends new data only every six hours.
 # A buoy in event mode reports at least hourly, and a wave's trains go on for hours.
@@ -23,7 +24,6 @@ ACTIVE_FOR = timedelta(hours=3)
 NEAR_KM = 3000.0  # Four hours of a tsunami's travel, and about the widest gap in the network.
 PAUSE_IF_FORBIDDEN = timedelta(hours=1)
 LONGEST_PAUSE = timedelta(days=1)  # A mistaken Retry-After must not end the watch for good.
-_EARTH_RADIUS_KM = 6371.0
 _QUIET_SAMPLING_S = 900
 
 
@@ -104,19 +104,13 @@ class PollSchedule:
             events = self._archive.read_events(start=since - timedelta(days=2), end=self._now)
         except DamagedFileError:
             return set(self._state.polled_at)
-        is_current = (events["end"] >= since) & events["classification"].isin(_AT_SEA)
+        is_current = (events["end"] >= since) & ~events["classification"].isin(NOT_THE_SEA)
         in_event_mode = samples["station"][samples["interval_s"] < _QUIET_SAMPLING_S]
         active = {*in_event_mode, *events["station"][is_current]}
-        latitude, longitude = np.radians(stations[["latitude", "longitude"]].to_numpy(float)).T
-        is_active = stations["station"].isin(active).to_numpy()
-        cosines = np.outer(np.sin(latitude), np.sin(latitude[is_active])) + np.outer(
-            np.cos(latitude), np.cos(latitude[is_active])
-        ) * np.cos(longitude[:, None] - longitude[is_active])
-        is_near = (cosines >= np.cos(NEAR_KM / _EARTH_RADIUS_KM)).any(axis=1)
+        places = stations[["latitude", "longitude"]].to_numpy(float)
+        centres = places[stations["station"].isin(active).to_numpy()]
+        is_near = (great_circle_km(places[:, None], centres) <= NEAR_KM).any(axis=1)
         return active | set(stations["station"][is_near])
-
-
-_AT_SEA = ("wave", "shaking", "unclear")
 
 
 @contextmanager

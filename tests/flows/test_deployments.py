@@ -7,10 +7,17 @@ import socket
 import subprocess
 
 import httpx
+import pytest
 import yaml
+from prefect import get_client
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.flow_engine import run_flow
+from prefect.states import Pending
 
+from flows.nightly import nightly
 from flows.schedules import DEPLOYMENTS
 from storage import Archive
+from tasks.sources import SourceUnreachableError
 from tasks.sources.ndbc.loopback import Fault, simulated_server
 from tests.operations import (
     NOW,
@@ -21,6 +28,7 @@ from tests.operations import (
     ask,
     descendants,
     eventually,
+    latest_run,
     query,
     scheduled_nightly_run,
     started,
@@ -81,18 +89,24 @@ def test_serve_completes_a_scheduled_run_and_ctrl_c_leaves_no_process(tmp_path):
     log = tmp_path / "serve.log"
     environment = without_api(PREFECT_HOME=tmp_path / "prefect", TIDEEOF_AS_OF=NOW.isoformat())
     with simulated_server(write_small_site(tmp_path / "site")) as source:
-        command = (SCRIPTS / "tideeof", "serve", "--port", 0, "--source", source.url)
+        address = source.url.replace("//", "//me:hunter2@")
+        command = (SCRIPTS / "tideeof", "serve", "--port", 0, "--source", address)
         with started(*command, log=log, env=environment, cwd=tmp_path) as serve:
             eventually(lambda: "Run now" in log.read_text() or serve.poll(), "serve")
             url = re.search(r"http://127.0.0.1:\d+", log.read_text())[0]
             api = f"{url}/api"
-            page = httpx.get(url, headers={"Accept": "text/html"}, follow_redirects=True)
+            page = httpx.get(re.search(r"UI +(\S+)", log.read_text())[1])
+            assert page.url.path == "/v2/"
             assert "<title>Prefect" in page.text
             assert registered_schedules(api) == DECLARED
 
             run = scheduled_nightly_run(api)
             assert (run["state_type"], run["auto_scheduled"]) == ("COMPLETED", True), run["state"]
             assert set(artifacts_of(api, run["id"])) == NIGHTLY_ARTIFACTS
+            summary = artifacts_of(api, run["id"])["simulated-nightly-summary"]
+            report = httpx.get(re.search(r"Report:.*\]\((.*)\)", summary)[1])
+            assert report.text == (tmp_path / "archive/reports/index.html").read_text()
+            assert all("Authorization" in request.headers for request in source.requests)
             eventually(lambda: "nightly completed" in log.read_text(), "the run's line")
 
             # The hard case: stop while another run is stuck in a download.
@@ -109,7 +123,31 @@ def test_serve_completes_a_scheduled_run_and_ctrl_c_leaves_no_process(tmp_path):
     ended = "SELECT state_type FROM flow_run WHERE start_time NOT NULL ORDER BY start_time"
     assert query(tmp_path / "prefect", ended) == [("COMPLETED",), ("CANCELLED",)]
     assert "Traceback" not in log.read_text()
+    assert not [p for p in tmp_path.rglob("*") if p.is_file() and b"hunter2" in p.read_bytes()]
     assert Archive(tmp_path / "archive").stations_with_data() == ["99001", "99002"]
+
+
+def test_a_failed_run_of_a_deployment_is_retried_later_three_times(prefect_server, tmp_path):
+    with socket.socket() as closed, get_client(sync_client=True) as client:
+        closed.bind(("127.0.0.1", 0))
+        source = f"http://me:hunter2@127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(SourceUnreachableError):
+            nightly(archive=tmp_path, source=source)
+        called = latest_run(prefect_server)
+        assert "hunter2" not in str(called)
+
+        deployment = client.create_deployment(called["flow_id"], "retried")
+        waiting = FlowRunFilter(deployment_id={"any_": [deployment]}, start_time={"is_null_": True})
+        client.create_flow_run_from_deployment(deployment, parameters=called["parameters"])
+        delays = []
+        while len(delays) < 5 and (runs := client.read_flow_runs(flow_run_filter=waiting)):
+            [run] = runs
+            delays.append(round((run.expected_start_time - run.created).total_seconds() / 60))
+            client.set_flow_run_state(run.id, Pending(), force=True)  # Or it would wait its time.
+            state = run_flow(nightly, run, parameters=run.parameters, return_type="state")
+            assert "cannot reach" in state.message
+        client.delete_deployment(deployment)
+    assert delays == [0, 20, 60, 180]
 
 
 def test_serve_names_a_port_that_is_taken(cli, tmp_path):

@@ -11,7 +11,7 @@ from tasks.sources.errors import DownloadError
 from tasks.sources.ndbc import fetching, stations
 from tasks.sources.ndbc.addresses import SHORT_FEED_LENGTH
 from tasks.sources.ndbc.coverage import Coverage
-from tasks.sources.source import MAX_CONNECTIONS, Fetched, Notes, StationList  # noqa: F401
+from tasks.sources.source import Fetched, Notes, StationList
 
 
 class NdbcSource:

@@ -42,8 +42,10 @@ _Stations = dict[str, dict[str, Any]]
 def list_stations(client: Client, stored: pd.DataFrame | None, with_retired: bool) -> StationList:
     """The dates of deployments are not used: data exists outside them, and some list none."""
     paths = [ACTIVE_STATIONS, ALL_STATIONS] if with_retired else [ACTIVE_STATIONS]
-    with ThreadPoolExecutor(len(paths)) as pool:  # together, so a silent server costs one timeout
-        lists = dict(zip(paths, pool.map(lambda path: _ask(client, path), paths), strict=True))
+    pool = ThreadPoolExecutor(len(paths))  # together, so a silent server costs one timeout
+    replies = pool.map(lambda path: _ask(client, path), paths)
+    pool.shutdown(wait=False)  # or Ctrl-C would wait for that timeout
+    lists = dict(zip(paths, replies, strict=True))
     client.check_reachable()
 
     known = [] if stored is None else stored[list(_COLUMN_TYPES)].to_dict("records")

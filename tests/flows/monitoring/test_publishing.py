@@ -3,18 +3,25 @@ import json
 import re
 import threading
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import httpx
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from prefect import flow
 
+from flows.cli.session import print_summary
 from flows.monitoring import artifacts, markdown, progress, publish
+from flows.monitoring.publishing import published_summaries
+from storage import Archive
 from storage.bases import BasisDecision
-from tasks.summary import Disturbance, HealthChange, RunSummary, StationResult
+from storage.schemas import TSUNAMIS
+from tasks.news import with_news
+from tasks.summary import Disturbance, HealthChange, RunSummary, StationResult, Tsunami
 from tests.operations import NOW, ROOT, artifacts_of, ask, eventually, latest_run
 
 HOSTILE = "<img src=x onerror=f()> ![a](b) | **c**\n# d `e` ~~f~~ &lt; \\ http://g www.h.i j@k.l"
@@ -50,6 +57,7 @@ def test_outside_text_adds_no_markup_to_any_page(summary):
             problems=(outside,),
             notes=(outside,),
             basis_decision=decision,
+            tsunamis=(Tsunami("t", NOW, 2, 0.1, "21413", outside, 8.0, outside),),
         )
         healths = {"21413": ("failing", outside)}
         pages = (
@@ -119,6 +127,67 @@ def test_disturbances_are_events_unless_a_backfill_found_them(prefect_server, su
     assert event["payload"]["message"] == (
         "Disturbance (not a warning) at 22222: wave from 2024-03-10 05:00 UTC, up to 0.250 m"
     )
+
+
+@pytest.fixture
+def archive(tmp_path):
+    """Two tsunamis of yesterday, one of last week and one of last year."""
+    archive = Archive(tmp_path)
+    archive.declare()
+    rows = pd.DataFrame(
+        {
+            "tsunami_id": ["last-week", "last-year", "ripple", "trough"],
+            "first_arrival": [NOW - timedelta(days=days) for days in (7, 365, 1, 1)],
+            "largest_m": [0.1, 2.0, 0.015, -0.85],
+            "earthquake_id": [None, None, None, "xx1"],
+        }
+    ).assign(station_count=3, largest_station="21413", is_final=True, magnitude=8.8, place="Far")
+    rows = rows.reindex(columns=TSUNAMIS.schema.names).assign(origin_time=NOW)
+    archive.write(TSUNAMIS, archive.path(TSUNAMIS), TSUNAMIS.from_frame(rows))
+    return archive
+
+
+def test_each_tsunami_has_one_line_and_the_largest_comes_first(archive, summary, capsys):
+    waves = [Disturbance(s, NOW, "wave", 0.2, "", id) for s, id in (("1", "trough"), ("2", None))]
+    told = replace(with_news(archive, summary), disturbances=tuple(waves), report=archive.root)
+    print_summary(told)
+    printed = " ".join(capsys.readouterr().out.split())
+    page = artifacts.summary_page(told, {}, "http://127.0.0.1:1/report/")
+    for text in (printed, page):
+        assert re.findall(r"(\S+): up to", text) == ["trough", "last-week", "ripple"]
+        assert (
+            "0.850 m at 21413, seen at 3 stations since 2024-03-09 06:30 UTC, from M8.8 Far" in text
+        )
+    assert re.findall(r"(\d): wave", printed) == re.findall(r"\| (\d) \|", page) == ["2"]
+    assert "(http://127.0.0.1:1/report/tsunamis/trough.html)" in page
+
+
+def test_a_backfill_lists_the_tsunamis_of_its_days_as_history(archive, summary):
+    days = ((NOW - timedelta(days=365)).date(),)
+    told = with_news(archive, replace(summary, flow="backfill", days_published=days))
+    assert told.tsunamis[0].tsunami_id == "last-year"
+    assert not any(tsunami.is_new for tsunami in told.tsunamis)
+
+
+def test_news_counts_as_announced_only_once_the_api_has_it(
+    prefect_server, archive, summary, monkeypatch
+):
+    def blocking_events(transport, request, send=httpx.HTTPTransport.handle_request):
+        is_event = request.url.path.endswith("/events")
+        return httpx.Response(403) if is_event else send(transport, request)
+
+    with monkeypatch.context() as patch, published_summaries() as summaries:
+        patch.setattr(httpx.HTTPTransport, "handle_request", blocking_events)
+        publish_in_a_flow(with_news(archive, summary))
+    assert "did not take this run's events (HTTP 403)" in summaries[0].notes[0]
+
+    publish_in_a_flow(with_news(archive, summary))
+    assert [tsunami.is_new for tsunami in with_news(archive, summary).tsunamis] == [False, False]
+    wanted = {"resource": {"id": ["tideeof.tsunami.trough"]}}
+    [event] = eventually(
+        lambda: ask(prefect_server, "events/filter", {"filter": wanted})["events"], "the event"
+    )
+    assert (event["event"], event["payload"]["earthquake_id"]) == ("tideeof.tsunami.matched", "xx1")
 
 
 @pytest.fixture

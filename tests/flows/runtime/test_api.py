@@ -1,13 +1,18 @@
+import asyncio
 import os
 import shutil
 import signal
 import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
+from prefect.server.database.configurations import AioSqliteConfiguration
+from prefect.server.database.dependencies import temporary_database_config
 
 from flows.runtime import prefect_api
+from flows.runtime.database import prune_runs
 from storage import Archive
 from tasks.sources.ndbc.loopback import Fault, simulated_server
 from tests.operations import (
@@ -25,9 +30,9 @@ from tests.operations import (
 from tideeof.errors import TideeofError
 
 
-def run_in(folder, **variables):
+def run_in(folder, source="site", **variables):
     return subprocess.run(
-        [SCRIPTS / "tideeof", "run", "--source", "site", "--as-of", NOW.isoformat()],
+        [SCRIPTS / "tideeof", "run", "--source", source, "--as-of", NOW.isoformat()],
         env=without_api(**variables),
         cwd=folder,
         capture_output=True,
@@ -38,31 +43,77 @@ def run_in(folder, **variables):
 
 @pytest.fixture(scope="module")
 def first_run(tmp_path_factory):
-    """Its folder and result. Prefect has never run there, and a proxy is set but down."""
+    """Its folder, its result and its Prefect's folder. The user has a Prefect of their own, the
+    source needs a password, and proxies are set but down."""
     folder = tmp_path_factory.mktemp("first")
-    write_small_site(folder / "site")
     (folder / "tasks.py").write_text("raise SystemExit('the wrong tasks was imported')\n")
-    with socket.socket() as closed:
+    (folder / ".prefect").mkdir()
+    (folder / ".prefect/prefect.db").write_text("the user's own")
+    with socket.socket() as closed, simulated_server(write_small_site(folder / "site")) as source:
         closed.bind(("127.0.0.1", 0))
-        proxy = f"http://127.0.0.1:{closed.getsockname()[1]}"
-        return folder, run_in(folder, PREFECT_HOME=folder / "home", http_proxy=proxy)
+        proxy = f"127.0.0.1:{closed.getsockname()[1]}"
+        proxies = {"http_proxy": f"http://{proxy}", "ALL_PROXY": f"socks://{proxy}"}
+        address = source.url.replace("//", "//me:hunter2@")
+        result = run_in(folder, address, HOME=folder, XDG_DATA_HOME="", PREFECT_HOME="", **proxies)
+        assert all("Authorization" in request.headers for request in source.requests)
+    return folder, result, next(folder.glob("**/tideeof/prefect"))
 
 
 def test_a_first_run_is_quiet_and_is_recorded_whole(first_run):
-    folder, result = first_run
+    folder, result, home = first_run
     assert (result.returncode, result.stderr) == (0, "")
     assert str(folder / "archive/reports/index.html") in result.stdout
-    assert query(folder / "home", "SELECT state_type FROM flow_run") == [("COMPLETED",)]
-    tasks = dict(query(folder / "home", "SELECT name, state_type FROM task_run"))
-    assert {"download 99001", "download 99002", "report"} <= set(tasks)
+    assert query(home, "SELECT state_type FROM flow_run") == [("COMPLETED",)]
+    tasks = dict(query(home, "SELECT name, state_type FROM task_run"))
+    assert {"download 99001", "download 99002", "announce"} <= set(tasks)
     assert set(tasks.values()) == {"COMPLETED"}
-    assert query(folder / "home", "SELECT DISTINCT name FROM log") == [("prefect.flow_runs",)]
+    assert not query(home, "SELECT * FROM log WHERE task_run_id AND message LIKE 'Finished in%'")
     # With this note, a later `serve` would offer no notification blocks.
-    assert not (folder / "home/memo_store.toml").exists()
+    assert not (home / "memo_store.toml").exists()
+
+
+def test_a_run_leaves_the_users_prefect_alone_and_its_password_nowhere(first_run):
+    folder, result, home = first_run
+    assert [path.read_text() for path in (folder / ".prefect").iterdir()] == ["the user's own"]
+    assert "http://***@127.0.0.1" in query(home, "SELECT parameters FROM flow_run")[0][0]
+    assert "hunter2" not in result.stdout
+    assert not [p for p in folder.rglob("*") if p.is_file() and b"hunter2" in p.read_bytes()]
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter", "days", "is_kept"),
+    [
+        ("nightly", "archive", 89, True),
+        ("nightly", "archive", 91, False),
+        ("watch", "archive", 3, False),
+        ("watch", "theirs", 3, True),
+        ("theirs", "archive", 91, True),
+    ],
+)
+def test_only_our_old_runs_are_pruned_and_nothing_of_them_stays(
+    first_run, tmp_path, name, parameter, days, is_kept
+):
+    home = shutil.copytree(first_run[2], tmp_path / "home")
+    query(home, f"UPDATE flow SET name = '{name}'")
+    query(home, f"UPDATE flow_run SET state_timestamp = datetime('now', '-{days} days')")
+    query(home, f"UPDATE flow_run SET parameters = json_object('{parameter}', 'a')")
+    with temporary_database_config(
+        AioSqliteConfiguration(f"sqlite+aiosqlite:///{home}/prefect.db")
+    ):
+        asyncio.run(prune_runs())
+    for table in (
+        "flow_run",
+        "task_run",
+        "task_run_state",
+        "log",
+        "artifact",
+        "artifact_collection",
+    ):
+        assert bool(query(home, f"SELECT id FROM {table}")) == is_kept, table
 
 
 def test_ctrl_c_ends_a_stuck_run_in_one_line_and_leaves_no_process(first_run, tmp_path):
-    log, home = tmp_path / "log", shutil.copytree(first_run[0] / "home", tmp_path / "home")
+    log, home = tmp_path / "log", shutil.copytree(first_run[2], tmp_path / "home")
     environment = without_api(PREFECT_HOME=home)
     with simulated_server(write_small_site(tmp_path / "site")) as source:
         source.inject("", Fault.STALL)
@@ -103,6 +154,13 @@ def test_a_damaged_prefect_database_costs_the_history_but_not_the_night(tmp_path
     assert "set PREFECT_HOME" in line
     assert Archive(tmp_path / "archive").stations_with_data() == ["99001"]
     assert database.read_text() == "not a database " * 100
+
+
+def test_windows_is_refused_before_anything_can_hang(monkeypatch):
+    monkeypatch.delenv("PREFECT_API_URL", raising=False)
+    monkeypatch.setattr("flows.runtime.children.sys", SimpleNamespace(platform="win32"))
+    with pytest.raises(TideeofError, match=r"Windows.*WSL"), prefect_api():
+        pass
 
 
 def test_importing_the_flows_turns_usage_data_off():
