@@ -37,6 +37,15 @@ def number_axis(label: str, low: float, high: float) -> Axis:
     rough = (high - low) / MOST_TICKS
     decade = 10.0 ** math.floor(math.log10(rough))
     step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= rough * 0.999)
+    return _ticked(label, low, high, step)
+
+
+def hour_axis(label: str, low: float, high: float) -> Axis:
+    step = next((n for n in (1, 2, 3, 6, 12) if (high - low) / n <= MOST_TICKS + 1), 24)
+    return _ticked(label, low, high, step)
+
+
+def _ticked(label: str, low: float, high: float, step: float) -> Axis:
     counts = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
     ticks = tuple((n * step, f"{n * step:g}".replace("-", "\N{MINUS SIGN}")) for n in counts)
     return Axis(label, low, high, ticks)

@@ -41,23 +41,28 @@ class Chart:
         piece = np.cumsum(breaks, dtype=np.int64)[known]
         across, up = self._place(across[known], up[known])
         keep = _extremes(across * (COLUMNS / SIZE), up, piece)
-        self._add("line", style, label, _path(across[keep], up[keep], piece[keep]))
+        self._add("line", style, label, svg_path(across[keep], up[keep], piece[keep]))
 
     def dots(self, label: str, style: str, x: ArrayLike, y: ArrayLike) -> None:
         across, up = self._place(x, y)
         known = np.isfinite(up)
-        self._add("dots", style, label, _path(across[known], up[known], np.arange(known.sum())))
+        self._add("dots", style, label, svg_path(across[known], up[known], np.arange(known.sum())))
 
     def level(self, label: str, style: str, y: float) -> None:
         """A horizontal line, if it lies within the axis."""
         if self.y.low <= y <= self.y.high:
             self.line(label, style, [self.x.low, self.x.high], [y, y])
 
+    def moments(self, label: str, style: str, x: ArrayLike) -> None:
+        """Vertical lines."""
+        columns = np.rint(self.x.share(x) * SIZE).tolist()
+        self._add("line", style, label, "".join(f"M{column:.0f} 0V{SIZE}" for column in columns))
+
     def band(self, label: str, style: str, x: Floats, low: Floats, high: Floats) -> None:
         known = np.isfinite(low + high)
         outline = np.append(x[known], x[known][::-1]), np.append(low[known], high[known][::-1])
         across, up = self._place(*outline)
-        self._add("area", style, label, _path(across, up, np.zeros(len(up), dtype=np.int64)))
+        self._add("area", style, label, svg_path(across, up, np.zeros(len(up), dtype=np.int64)))
 
     def spans(self, label: str, style: str, starts: ArrayLike, ends: ArrayLike) -> None:
         """Shade the whole height from each start to its end."""
@@ -96,7 +101,7 @@ def _extremes(columns: Floats, values: Floats, piece: Ints) -> Ints:
     return np.unique(np.concatenate([firsts, lasts, by_value[firsts], by_value[lasts]]))
 
 
-def _path(across: Floats, up: Floats, piece: Ints) -> str:
+def svg_path(across: Floats, up: Floats, piece: Ints) -> str:
     """Each piece starts with a stroke of no length, so that a lone point shows as a dot."""
     starts = np.diff(piece, prepend=-1) != 0
     points = np.rint(np.column_stack([across, up])).astype(np.int64)

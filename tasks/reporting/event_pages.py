@@ -3,8 +3,9 @@
 These pages grow with the archive, so each is drawn again only when its event has changed.
 """
 
+from collections import Counter
 from functools import partial
-from typing import Any
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -12,33 +13,26 @@ import pandas as pd
 from storage import Archive
 from tasks.reporting.axes import time_axis
 from tasks.reporting.chart import Chart
-from tasks.reporting.drawn import read_drawn, write_drawn
+from tasks.reporting.drawn import redrawing
 from tasks.reporting.jobs import Spread
-from tasks.reporting.network import Station, by_station
-from tasks.reporting.pages import existing_pages, slug, write_page
-from tasks.reporting.record_charts import (
-    TRACED_COLUMNS,
-    Trace,
-    failed_chart,
-    height_chart,
-    residual_chart,
-)
-from tideeof.core.arrays import DAY_S, HOUR_S, to_seconds, to_times
+from tasks.reporting.network import Station
+from tasks.reporting.pages import Row, records, slug, write_page
+from tasks.reporting.record_charts import failed_chart, height_chart, residual_chart
+from tasks.reporting.traces import TraceReader
+from tideeof.core.arrays import DAY_S, HOUR_S, to_seconds
 
 BEFORE_ONSET_S = HOUR_S
 AFTER_END_S = 2 * HOUR_S
 # The first waves, which a plot of a day-long event would squeeze together.
 CLOSE_UP_S = 3 * HOUR_S
 # Events that begin within one such stretch share a read of its daily files.
-SHARED_READ_S = 8 * DAY_S
-LIST_PAGE = "events/index.html"
-
-Event = dict[Any, Any]
+SHARED_READ_S = 16 * DAY_S
 
 
-def read_events(archive: Archive, stations: list[Station]) -> pd.DataFrame:
-    """The events table, with each event's `page` and a `digest` of what that page shows."""
-    events = archive.read_events()
+def read_events(archive: Archive, stations: list[Station], arrivals: pd.DataFrame) -> pd.DataFrame:
+    """The events table, with each event's tsunami, its `page` and a `digest` of what that shows."""
+    matched = arrivals[["station", "event_onset", "tsunami_id"]].dropna()
+    events = archive.read_events().merge(matched.rename(columns={"event_onset": "onset"}), "left")
     # The plot of an event that is not final grows with its station's record.
     newest = {one.id: one.latest_sample.timestamp() for one in stations if one.latest_sample}
     grown_to = events["station"].map(newest).astype(float).where(~events["is_final"], 0)
@@ -52,75 +46,64 @@ def read_events(archive: Archive, stations: list[Station]) -> pd.DataFrame:
     return events.assign(page=pages, digest=digests)
 
 
-def newest_events(events: pd.DataFrame, count: int | None = None) -> list[Event]:
+def newest_events(events: pd.DataFrame, count: int | None = None) -> list[Row]:
     order = np.argsort(-to_seconds(events["onset"]), kind="stable")[:count]
-    return events.iloc[order].to_dict("records") if len(order) else []
+    return records(events.iloc[order]) if len(order) else []
 
 
 def write_event_pages(
     archive: Archive, events: pd.DataFrame, names: dict[str, str], spread: Spread
 ) -> None:
     """`names` gives each station's name by its id."""
-    drawn = read_drawn(archive, "events")
     digests, years = events["digest"], events["onset"].dt.year
     year_pages = {f"events/{year}.html": year for year in sorted(set(years))}
     wanted = dict(zip(events["page"].tolist(), digests.tolist(), strict=True))
     wanted |= {page: int(digests[years == year].sum()) for page, year in year_pages.items()}
-    existing = existing_pages(archive, "events")
-    stale = {
-        page for page, digest in wanted.items() if page not in existing or drawn.get(page) != digest
-    }
-
-    changed = events[events["page"].isin(stale)]
-    groups = changed.groupby(to_seconds(changed["onset"]) // SHARED_READ_S)
-    spread([partial(_write_plots, archive, group, names) for _, group in groups])
-    for page, year in year_pages.items():
-        if page in stale:
-            of_year = newest_events(events[years == year])
-            write_page(archive, page, "events.html", year=year, events=of_year)
-    counts = pd.crosstab(years, events["classification"]).sort_index(ascending=False)
-    write_page(archive, LIST_PAGE, "event_years.html", counts=counts.to_dict("index"))
-    for withdrawn in existing - wanted.keys() - {LIST_PAGE}:
-        (archive.reports / withdrawn).unlink()
-    write_drawn(archive, "events", wanted)
+    with redrawing(archive, "events", wanted) as stale:
+        changed = newest_events(events[events["page"].isin(stale)])
+        groups = groupby(changed, lambda event: event["onset"].timestamp() // SHARED_READ_S)
+        spread([partial(_write_plots, archive, list(group), names) for _, group in groups])
+        for page, year in year_pages.items():
+            if page in stale:
+                of_year = newest_events(events[years == year])
+                write_page(archive, page, "events.html", year=year, events=of_year)
+        counts = Counter(zip(years.tolist(), events["classification"].tolist(), strict=True))
+        listed = sorted(year_pages.values(), reverse=True)
+        write_page(archive, "events/index.html", "event_years.html", years=listed, counts=counts)
 
 
-def _write_plots(archive: Archive, events: pd.DataFrame, names: dict[str, str]) -> None:
-    firsts = to_seconds(events["onset"]) - BEFORE_ONSET_S
-    lasts = to_seconds(events["end"]) + AFTER_END_S
-    start, end = to_times(np.array([firsts.min(), lasts.max() + 1]))
-    detided = archive.read_detided(set(events["station"]), start, end)
-    detided_of = by_station(detided, TRACED_COLUMNS)
-    for event, first, last in zip(events.to_dict("records"), firsts, lasts, strict=True):
-        detided = detided_of(event["station"])
-        whole = _trace(detided, first, last)
-        x = time_axis(first, last)
-        charts = [_marked(residual_chart(whole, x), event), height_chart(whole, x)]
-        if event["classification"] == "glitch":
-            charts.insert(0, failed_chart(whole, x))
-        crest = event["first_crest_time"]
-        close_until = int((event["onset"] if pd.isna(crest) else crest).timestamp()) + CLOSE_UP_S
-        if last - first > 2 * (close_until - first):
-            close = residual_chart(
-                _trace(detided, first, close_until), time_axis(first, close_until)
-            )
-            close.title = "The first hours"
-            charts.insert(0, _marked(close, event))
-        name = names.get(event["station"])
+def _write_plots(archive: Archive, events: list[Row], names: dict[str, str]) -> None:
+    reader = TraceReader(archive)
+    for event in events:
+        charts, name = _charts(reader, event), names.get(event["station"])
         write_page(archive, event["page"], "event.html", event=event, name=name, charts=charts)
 
 
-def _trace(detided: pd.DataFrame, first: int, last: int) -> Trace:
-    start, stop = np.searchsorted(to_seconds(detided["time"]), [first, last + 1])
-    return Trace(detided.iloc[start:stop])
+def _charts(reader: TraceReader, event: Row) -> list[Chart]:
+    first = event["onset"].timestamp() - BEFORE_ONSET_S
+    last = event["end"].timestamp() + AFTER_END_S
+    whole, x = reader.trace(event["station"], first, last), time_axis(first, last)
+    residual, height = _marked(residual_chart(whole, x), event), height_chart(whole, x)
+    if event["classification"] == "glitch":
+        return [failed_chart(whole, x), residual, height]
+    if event["classification"] == "level_change":  # The fitted tide follows it.
+        return [height, residual]
+    moments = (event[name] for name in ("first_crest_time", "arrival", "onset"))
+    close_until = next(filter(pd.notna, moments)).timestamp() + CLOSE_UP_S
+    if last - first <= 2 * (close_until - first):
+        return [residual, height]
+    early = reader.trace(event["station"], first, close_until)
+    close = residual_chart(early, time_axis(first, close_until))
+    close.title = "The first hours"
+    return [_marked(close, event), residual, height]
 
 
-def _marked(chart: Chart, event: Event) -> Chart:
-    onset, end = event["onset"].timestamp(), event["end"].timestamp()
-    chart.line(
-        "onset and end", "limit", [onset, onset, end, end], [chart.y.low, chart.y.high] * 2, 0
-    )
-    if not pd.isna(event["first_crest_time"]):
-        crest = [event["first_crest_time"].timestamp()], [1000 * event["first_crest_m"]]
-        chart.dots("first crest", "second large", *crest)
+def _marked(chart: Chart, event: Row) -> Chart:
+    chart.moments("onset and end", "limit", [event[name].timestamp() for name in ("onset", "end")])
+    if pd.notna(event["arrival"]):
+        chart.moments("arrival", "third", [event["arrival"].timestamp()])
+        for name, style in (("first_crest", "second large"), ("largest", "ink")):
+            if pd.notna(time := event[f"{name}_time"]):
+                height = 1000 * event[f"{name}_m"]
+                chart.dots(name.replace("_", " "), style, [time.timestamp()], [height])
     return chart

@@ -6,7 +6,7 @@ import numpy as np
 
 from tasks.reporting.axes import Axis
 from tasks.reporting.network import Scorecard, Station
-from tasks.reporting.record_charts import Trace
+from tasks.reporting.traces import Trace
 
 # One scale for all stations, so that a noisy one stands out. Ten times a quiet sea's RMS.
 STRIP_REACH_M = 0.03

@@ -11,6 +11,7 @@ import pandas as pd
 
 from storage import Archive
 from tasks.products.health import dated_health
+from tasks.reporting.maps import WORLD, position
 from tideeof.core.arrays import DAY_S, HOUR_S, Floats, Ints, to_seconds
 from tideeof.validation import HEALTH_WINDOW, STATUSES, HealthLimits, assess_health
 from tideeof.validation.health import MIN_RESIDUAL_SAMPLES, RECORD_WINDOW
@@ -51,18 +52,11 @@ class Station:
 
     @property
     def position(self) -> str:
-        if not math.isfinite(self.latitude + self.longitude):
-            return ""
-        north = f"{abs(self.latitude):.1f}°{'S' if self.latitude < 0 else 'N'}"
-        return f"{north} {abs(self.longitude):.1f}°{'W' if self.longitude < 0 else 'E'}"
+        return position(self.latitude, self.longitude)
 
     @property
     def map_point(self) -> tuple[float, float] | None:
-        """Percent across and down the map of land.svg."""
-        if not self.position:
-            return None
-        down = min(max((72 - self.latitude) / 134, 0), 1)
-        return round((self.longitude - 25) % 360 / 3.6, 2), round(100 * down, 2)
+        return WORLD.point(self.latitude, self.longitude)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,14 +112,11 @@ def read_together(stations: list[Station]) -> Iterator[list[Station]]:
         yield group
 
 
-def by_station(
-    table: pd.DataFrame, columns: list[str] | None = None
-) -> Callable[[str], pd.DataFrame]:
+def by_station(table: pd.DataFrame) -> Callable[[str], pd.DataFrame]:
     """Look up one station's rows in a table that is sorted by station."""
     groups = table.groupby("station").indices
     rows = {station: slice(found[0], found[-1] + 1) for station, found in groups.items()}
-    shown = table[columns] if columns else table
-    return lambda station: shown.iloc[rows.get(station, slice(0))]
+    return lambda station: table.iloc[rows.get(station, slice(0))]
 
 
 def rank(station: Station, metrics: pd.DataFrame, limits: HealthLimits) -> tuple[int, float, str]:

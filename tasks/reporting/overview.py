@@ -10,12 +10,13 @@ import pandas as pd
 from storage import Archive
 from tasks.reporting.glance import Line
 from tasks.reporting.network import DAY, Station
-from tasks.reporting.pages import existing_pages, write_page
+from tasks.reporting.pages import existing_pages, records, write_page
 from tasks.summary import RunSummary
 from tideeof.validation import STATUSES
 
 RECENT_EVENTS = 7 * DAY
 LISTED_EVENTS = 10
+RECENT_TSUNAMIS = 30 * DAY
 # A poll every few minutes would bury the nights.
 FLOWS_WITH_SUMMARIES = ("nightly", "backfill")
 
@@ -26,6 +27,7 @@ def write_overview(
     stations: list[Station],
     lines: list[Line],
     events: pd.DataFrame,
+    tsunamis: pd.DataFrame,
 ) -> Path:
     """`lines` come worst first."""
     counts = Counter(station.status for station in stations)
@@ -53,16 +55,18 @@ def write_overview(
     recent = events[events["end"] >= newest - RECENT_EVENTS]
     # Waves come first: a glitch of metres matters less than a wave of centimetres.
     notable = sorted(
-        recent.to_dict("records"),
+        records(recent),
         key=lambda event: (
             event["classification"] != "wave",
             -np.nan_to_num(abs(event["largest_m"])),
         ),
     )
+    tsunamis = tsunamis[tsunamis["first_arrival"] >= newest - RECENT_TSUNAMIS]
     return write_page(
         archive,
         "index.html",
         "index.html",
+        tsunamis=sorted(records(tsunamis), key=lambda tsunami: -abs(tsunami["largest_m"])),
         events=notable[:LISTED_EVENTS],
         event_counts=Counter(recent["classification"].tolist()),
         events_until=newest,

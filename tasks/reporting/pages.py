@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -14,9 +14,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from storage import Archive
 from tasks.reporting.chart import SIZE
+from tasks.reporting.maps import WORLD, position
 
 NOTHING = "\N{EN DASH}"
 STATUS_SIGNS = {"failing": "✖", "warning": "▲", "ok": "●", "silent": "○", "no_data": NOTHING}
+
+Row = dict[Any, Any]
 
 
 def write_page(archive: Archive, name: str, template: str, /, **values: Any) -> Path:
@@ -35,7 +38,12 @@ def write_stylesheet(archive: Archive) -> None:
 def existing_pages(archive: Archive, folder: str) -> set[str]:
     path = archive.reports / folder
     names = os.listdir(path) if path.is_dir() else []  # noqa: PTH208 (ten times as fast)
-    return {f"{folder}/{name}" for name in names if name.endswith(".html")}
+    return {f"{folder}/{name}" for name in names if name.endswith((".html", ".svg"))}
+
+
+def records(table: pd.DataFrame) -> list[Row]:
+    """As `to_dict("records")`, at a fraction of its cost on a few rows."""
+    return [dict(zip(table.columns, row, strict=True)) for row in table.to_numpy(object).tolist()]
 
 
 def slug(text: str) -> str:
@@ -53,9 +61,17 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(SIZE=SIZE, SIGNS=STATUS_SIGNS)
+    environment.globals.update(SIZE=SIZE, SIGNS=STATUS_SIGNS, WORLD=WORLD, position=position)
     environment.filters.update(
-        number=_number, mm=_millimetres, percent=_percent, time=_time, age=_age, slug=slug
+        number=_number,
+        mm=_millimetres,
+        km=_kilometres,
+        percent=_percent,
+        time=_time,
+        day_and_time=_day_and_time,
+        hours_and_minutes=_hours_and_minutes,
+        age=_age,
+        slug=slug,
     )
     return environment
 
@@ -72,6 +88,10 @@ def _millimetres(metres: float) -> str:
     return _number(metres * 1000, 1 if abs(metres) < 0.1 else 0, "\N{NO-BREAK SPACE}mm")
 
 
+def _kilometres(distance: float) -> str:
+    return f"{distance:,.0f}\N{NO-BREAK SPACE}km" if math.isfinite(distance) else NOTHING
+
+
 def _percent(share: float) -> str:
     # Rounded down, so that 100% means all.
     return _number(math.floor(share * 100 + 1e-9), 0, "%") if math.isfinite(share) else NOTHING
@@ -79,6 +99,15 @@ def _percent(share: float) -> str:
 
 def _time(time: datetime | None) -> str:
     return NOTHING if time is None or pd.isna(time) else f"{time:%Y-%m-%d %H:%M}"
+
+
+def _day_and_time(time: datetime) -> str:
+    return NOTHING if pd.isna(time) else f"{time.day} {time:%b %H:%M}"
+
+
+def _hours_and_minutes(span: timedelta) -> str:
+    hours, minutes = divmod(round(span.total_seconds() / 60), 60)
+    return f"{hours} h {minutes:02} min"
 
 
 def _age(hours: float) -> str:

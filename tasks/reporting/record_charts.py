@@ -5,8 +5,10 @@ import pandas as pd
 
 from tasks.reporting.axes import Axis, axis_around, time_axis
 from tasks.reporting.chart import Chart
-from tideeof.core.arrays import HOUR_S, SLOT_S, Floats, Ints, to_seconds
-from tideeof.core.samples import Flag
+from tasks.reporting.traces import Trace
+from tideeof import find_level
+from tideeof.core.arrays import HOUR_S, SLOT_S, to_seconds
+from tideeof.errors import TooFewSamplesError
 from tideeof.validation.forecast_scores import SIGMAS_FOR_95_PERCENT
 from tideeof.validation.pooling import FORECAST_METHODS_BEST_FIRST
 
@@ -15,27 +17,6 @@ METHOD_STYLES = {"wiener": "first", "eof": "second"}
 LEAST_RESIDUAL_MM = (-10, 10)
 # Samples further apart have an empty slot between them, and no line.
 JOINED_S = 1.5 * SLOT_S
-TRACED_COLUMNS = ["time", "qc_flag", "height_m", "tide_m", "residual_m"]
-
-
-class Trace:
-    """Detided rows as arrays. A failed height is NaN, so that garbage never sets a scale."""
-
-    def __init__(self, detided: pd.DataFrame) -> None:
-        seconds = to_seconds(detided["time"])
-        flags = detided["qc_flag"].to_numpy()
-        self.failed: Ints = seconds[flags == Flag.FAIL]
-        self.suspect: Ints = seconds[flags == Flag.SUSPECT]
-        self.tide_seconds = seconds
-        self.tide: Floats = detided["tide_m"].to_numpy()
-        heights = detided["height_m"].to_numpy()
-        self.failed_offsets: Floats = (heights - self.tide)[flags == Flag.FAIL]
-        self.received: Ints = seconds[np.isfinite(heights)]
-        usable = (flags < Flag.FAIL) & np.isfinite(heights)
-        self.seconds: Ints = seconds[usable]
-        self.height: Floats = heights[usable]
-        self.residual: Floats = detided["residual_m"].to_numpy()[usable]
-        self.level = round(float(np.median(self.height)), 1) if usable.any() else 0.0
 
 
 def height_chart(trace: Trace, x: Axis) -> Chart:
@@ -64,6 +45,25 @@ def failed_chart(trace: Trace, x: Axis) -> Chart:
     chart = Chart("The failed samples", x, y)
     chart.line("residual", "first thin", trace.seconds, trace.residual, JOINED_S)
     chart.dots("failed sample", "failing large", trace.failed, trace.failed_offsets)
+    return chart
+
+
+def level_chart(observations: pd.DataFrame, x: Axis) -> Chart:
+    """Each segment is drawn about its own median, since a new instrument lies metres deeper."""
+    title, label = "Sea level without the daily tides", "Level less its median (mm)"
+    try:
+        level = find_level(observations) if len(observations) else None
+    except TooFewSamplesError:
+        level = None
+    if level is None:
+        return Chart(title, x, axis_around(label, LEAST_RESIDUAL_MM))
+    seconds, heights = to_seconds(level["time"]), 1000 * level["level_m"].to_numpy()
+    starts = np.flatnonzero(np.diff(level["segment"].to_numpy())) + 1
+    heights = np.concatenate([part - np.median(part) for part in np.split(heights, starts)])
+    heights[starts] = np.nan
+    chart = Chart(title, x, axis_around(label, heights, LEAST_RESIDUAL_MM))
+    chart.line("level", "first", seconds, heights, HOUR_S)
+    chart.rug("new segment (top edge)", "ink", seconds[starts], at_top=True)
     return chart
 
 

@@ -17,7 +17,7 @@ import pandas as pd
 from storage import Archive, schemas
 from tasks.reporting.axes import time_axis
 from tasks.reporting.drawn import read_drawn, write_drawn
-from tasks.reporting.event_pages import Event, newest_events
+from tasks.reporting.event_pages import newest_events
 from tasks.reporting.glance import Glance, Line, glance_at
 from tasks.reporting.jobs import Spread
 from tasks.reporting.network import (
@@ -30,9 +30,10 @@ from tasks.reporting.network import (
     read_together,
     score,
 )
-from tasks.reporting.pages import existing_pages, slug, write_page
-from tasks.reporting.record_charts import Trace, forecast_charts, height_chart, residual_chart
+from tasks.reporting.pages import Row, existing_pages, records, slug, write_page
+from tasks.reporting.record_charts import forecast_charts, height_chart, level_chart, residual_chart
 from tasks.reporting.score_charts import error_charts, record_quality_charts
+from tasks.reporting.traces import TraceReader
 from tideeof.core.arrays import to_seconds
 from tideeof.core.samples import Flag
 from tideeof.validation import HealthLimits
@@ -84,25 +85,30 @@ def _digest(archive: Archive, station: Station, events: pd.DataFrame, limits: He
     paths = [archive.path(table, day=day) for table in schemas.DAILY_TABLES for day in days]
     paths.append(archive.path(schemas.GAPS, station=station.id))
     stamps = [path.stat().st_mtime_ns if path.exists() else 0 for path in paths]
-    shown = [vars(station) | {"as_of": None}, limits, stamps, events["digest"].tolist()]
+    shown = [
+        vars(station) | {"as_of": None},
+        limits,
+        stamps,
+        events["digest"].tolist(),
+        schemas.FORMAT_VERSION,
+    ]
     return hashlib.sha256(repr(shown).encode()).hexdigest()
 
 
 def _write_group(
-    archive: Archive, group: list[Station], events: list[list[Event]], limits: HealthLimits
+    archive: Archive, group: list[Station], events: list[list[Row]], limits: HealthLimits
 ) -> list[Line]:
     ids = [station.id for station in group]
     first, end = group[0].shown_until, group[-1].shown_until + SECOND
     metrics = archive.read_metrics(ids, first - (HISTORY_DAYS + 1) * DAY, end)
     metrics_of = by_station(metrics.assign(date=pd.to_datetime(metrics["date"], utc=True)))
-    detided_of = by_station(archive.read_detided(ids, first - TRACE_DAYS * DAY, end))
     forecasts_of = by_station(archive.read_forecasts(ids, first - TRACE_DAYS * DAY, end))
+    reader = TraceReader(archive)
     lines = []
     for station, own_events in zip(group, events, strict=True):
         own_metrics = metrics_of(station.id)
         card = score(station, own_metrics)
-        detided, forecasts = detided_of(station.id), forecasts_of(station.id)
-        glance = _write_page(archive, card, limits, detided, forecasts, own_events)
+        glance = _write_page(archive, card, limits, reader, forecasts_of(station.id), own_events)
         lines.append(Line(station, rank(station, own_metrics, limits), glance))
     return lines
 
@@ -111,18 +117,17 @@ def _write_page(
     archive: Archive,
     card: Scorecard,
     limits: HealthLimits,
-    detided: pd.DataFrame,
+    reader: TraceReader,
     forecasts: pd.DataFrame,
-    events: list[Event],
+    events: list[Row],
 ) -> Glance:
     station = card.station
-    until = station.shown_until
+    since, until = station.shown_until - HISTORY_DAYS * DAY, station.shown_until
     x = time_axis((until - TRACE_DAYS * DAY).timestamp(), until.timestamp())
-    start, stop = np.searchsorted(to_seconds(detided["time"]), [x.low, x.high + 1])
-    detided = detided.iloc[start:stop]
-    trace = Trace(detided)
+    trace = reader.trace(station.id, x.low, x.high)
     forecast = _latest_forecast(forecasts, station.latest_sample or until)
-    gaps = archive.read_gaps(station.id, until - HISTORY_DAYS * DAY, until)
+    gaps = archive.read_gaps(station.id, since, until)
+    observations = archive.read_observations(station.id, since, until + SECOND)
     write_page(
         archive,
         _page_name(station),
@@ -131,16 +136,17 @@ def _write_page(
         station=station,
         trace_days=TRACE_DAYS,
         history_days=HISTORY_DAYS,
-        latest_row=detided.iloc[-1] if len(detided) else None,
+        latest_row=trace.rows[-1:].to_pylist()[0] if len(trace.rows) else None,
         record_charts=[height_chart(trace, x), residual_chart(trace, x)],
         forecast=forecast.iloc[0] if len(forecast) else None,
         forecast_charts=forecast_charts(forecast, trace),
         error_charts=error_charts(card, limits),
         quality_charts=record_quality_charts(card, limits),
         bands=[("all", "")] + [(f"{b[0]}-{b[1]} h", band_suffix(b)) for b in LEAD_BANDS_H],
+        level_chart=level_chart(observations, time_axis(since.timestamp(), until.timestamp())),
         gap_count=len(gaps),
-        gaps=gaps.iloc[: -LISTED_ROWS - 1 : -1].to_dict("records") if len(gaps) else [],
-        flags=_flag_reasons(archive, station) if len(trace.failed) + len(trace.suspect) else [],
+        gaps=records(gaps.iloc[: -LISTED_ROWS - 1 : -1]) if len(gaps) else [],
+        flags=_flag_reasons(observations, until) if len(trace.failed) + len(trace.suspect) else [],
         events=events,
     )
     return glance_at(card, trace, x)
@@ -154,10 +160,9 @@ def _latest_forecast(forecasts: pd.DataFrame, latest_sample: pd.Timestamp) -> pd
     return forecasts.iloc[np.flatnonzero(origins == latest)]
 
 
-def _flag_reasons(archive: Archive, station: Station) -> list[tuple[str, str, int]]:
-    until = station.shown_until
-    rows = archive.read_observations(station.id, until - TRACE_DAYS * DAY, until + SECOND)
+def _flag_reasons(observations: pd.DataFrame, until: pd.Timestamp) -> list[tuple[str, str, int]]:
     names = {int(Flag.FAIL): "failed", int(Flag.SUSPECT): "suspect"}
-    rows = rows[rows["qc_flag"].isin(names)]
+    is_shown = observations["time"] >= until - TRACE_DAYS * DAY
+    rows = observations[is_shown & observations["qc_flag"].isin(names)]
     counts = Counter(zip(rows["qc_flag"].tolist(), rows["qc_reason"].tolist(), strict=True))
     return [(names[flag], reason, count) for (flag, reason), count in counts.most_common()]

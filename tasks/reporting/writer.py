@@ -1,4 +1,4 @@
-"""Write the whole report. Pages come before the pages that link to them."""
+"""Write the whole report."""
 
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from tasks.reporting.network import by_station, list_stations
 from tasks.reporting.overview import write_overview
 from tasks.reporting.pages import write_stylesheet
 from tasks.reporting.station_pages import write_station_pages
+from tasks.reporting.tsunami_pages import write_tsunami_pages
 from tasks.summary import RunSummary
 from tideeof.validation import HealthLimits
 
@@ -27,11 +28,13 @@ def write_report(
     """
     stations = list_stations(archive)
     with_pages = [station for station in stations if station.status != "no_data"]
-    events = read_events(archive, stations)
+    tsunamis, arrivals = archive.read_tsunamis(), archive.read_arrivals()
+    events = read_events(archive, stations, arrivals)
     write_stylesheet(archive)
     write_bases_page(archive)
     write_event_pages(archive, events, {station.id: station.name for station in with_pages}, spread)
+    write_tsunami_pages(archive, tsunamis, arrivals, events, stations, spread)
     lines = write_station_pages(
         archive, with_pages, by_station(events), limits or HealthLimits(), spread
     )
-    return write_overview(archive, summary, stations, lines, events)
+    return write_overview(archive, summary, stations, lines, events, tsunamis)
