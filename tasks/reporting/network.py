@@ -21,8 +21,6 @@ DAY = pd.Timedelta(days=1)
 HISTORY_DAYS = 30
 # Stations whose last days lie this close are read together: a daily file holds them all.
 SHARED_READ = 14 * DAY
-# Half the network: two workers can share it, and one alone reads each file only twice.
-LARGEST_GROUP = 40
 CHARTED_METRICS = frozenset({"coverage", "residual_rms", "tidal_band_rms", "rmse"})
 
 
@@ -100,11 +98,14 @@ def list_stations(archive: Archive) -> list[Station]:
 
 
 def read_together(stations: list[Station]) -> Iterator[list[Station]]:
-    """Groups of stations that are shown for about the same days."""
+    """Groups of stations that are shown for about the same days.
+
+    None is over half of them: two workers can share that, and one reads each file only twice.
+    """
     group: list[Station] = []
     for station in sorted(stations, key=lambda station: station.shown_until):
         is_later = group and station.shown_until - group[0].shown_until > SHARED_READ
-        if is_later or len(group) == LARGEST_GROUP:
+        if is_later or 2 * len(group) >= len(stations):
             yield group
             group = []
         group.append(station)

@@ -12,7 +12,7 @@ from tasks.reporting.traces import Trace
 from tideeof.core.arrays import HOUR_S, Floats
 
 LANE_REACH = 1.05  # times its wave's largest height
-LEAST_LANE_PX, LEAST_SECTION_PX = 34, 240
+LEAST_LANE_PX, LEAST_SECTION_PX = 34, 340
 
 
 @dataclass(frozen=True)

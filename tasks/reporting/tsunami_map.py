@@ -7,12 +7,15 @@ import numpy as np
 
 from tasks.reporting.maps import MapFrame
 from tasks.reporting.pages import Row
+from tideeof.core.arrays import Floats
 
 ASPECT = 1.6
 LARGEST_RADIUS_PX, LEAST_RADIUS_PX, STAR_RADIUS_PX = 14.0, 2.5, 7.0
 # Labels are laid out for two widths of the map, and the style sheet shows the one that suits.
 WIDE_PX, NARROW_PX = 700, 270
-LETTER_PX, LINE_PX = 6.4, 12.0
+NARROW_SCALE = 0.65  # of the discs, as in style.css
+LETTER_PX, LINE_PX, GAP_PX = 6.6, 11.0, 1.5
+SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 0.7), (-1, 0.7), (1, -0.7), (-1, -0.7)])
 
 LEGEND = {
     "source": "epicentre",
@@ -21,7 +24,7 @@ LEGEND = {
     "no_data": "no data",
 }
 
-Box = tuple[float, float, float, float]  # left, top, right, bottom
+Box = tuple[Floats, Floats]  # its centre, and half its width and height
 
 
 @dataclass(frozen=True)
@@ -76,36 +79,28 @@ def draw_map(tsunami: Row, arrivals: list[Row]) -> TsunamiMap | None:
             pins.append(Pin(row["status"], point, radius, row["station"], 1000 * size_m))
     if epicentre := frame.point(tsunami["latitude"], tsunami["longitude"]):
         pins.append(Pin("source", epicentre, STAR_RADIUS_PX))
-    wide = _labels(pins, frame, WIDE_PX, "{0.station}: {0.size_mm:.0f}")
-    return TsunamiMap(frame, pins, wide, _labels(pins, frame, NARROW_PX, "{0.size_mm:.0f}"))
+    wide = _labels(pins, frame, WIDE_PX, 1.0, "{0.station}: {0.size_mm:.0f}")
+    narrow = _labels(pins, frame, NARROW_PX, NARROW_SCALE, "{0.size_mm:.0f}")
+    return TsunamiMap(frame, pins, wide, narrow)
 
 
-def _labels(pins: list[Pin], frame: MapFrame, width: int, form: str) -> list[Label]:
-    """Each goes on the first free side of its disc. One that would cover something is left out."""
-    height = width / frame.aspect
-    centres = [(pin.point[0] * width / 100, pin.point[1] * height / 100) for pin in pins]
-    taken = [_box(x, y, p.radius, p.radius) for p, (x, y) in zip(pins, centres, strict=True)]
+def _labels(pins: list[Pin], frame: MapFrame, width: int, scale: float, form: str) -> list[Label]:
+    """Each goes on the first free side of its disc. With none free, only the largest is shown."""
+    size = np.array([width, width / frame.aspect])
+    discs = [(np.array(pin.point) * size / 100, np.full(2, scale * pin.radius)) for pin in pins]
+    taken: list[Box] = list(discs)
     labels = []
-    for pin, (x, y) in zip(pins, centres, strict=True):
+    for pin, (centre, radius) in zip(pins, discs, strict=True):
         if pin.status != "seen":
             continue
         text = form.format(pin)
-        half = LETTER_PX * len(text) / 2, LINE_PX / 2
-        across, down = pin.radius + half[0] + 2, pin.radius + half[1] + 1
-        for right, below in ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)):
-            dx, dy = right * across, below * down * (0.7 if right else 1)
-            box = _box(x + dx, y + dy, *half)
-            is_inside = min(box) >= 0 and box[2] <= width and box[3] <= height
-            if is_inside and not any(_overlap(box, other) for other in taken):
-                taken.append(box)
-                labels.append(Label(text, pin.point, round(dx, 1), round(dy, 1)))
-                break
+        half = np.array([LETTER_PX * len(text), LINE_PX]) / 2
+        shifts = SIDES * (radius + half + GAP_PX)
+        shifts = shifts[(np.abs(centre + shifts - size / 2) + half <= size / 2).all(axis=1)]
+        others, reaches = map(np.array, zip(*taken, strict=True))
+        covered = (np.abs(centre + shifts[:, None] - others) < half + reaches).all(axis=2).sum(1)
+        if len(shifts) and (covered.min() == 0 or pin is pins[0]):
+            shift = shifts[covered.argmin()]
+            taken.append((centre + shift, half))
+            labels.append(Label(text, pin.point, *shift.round(1).tolist()))
     return labels
-
-
-def _box(x: float, y: float, half_width: float, half_height: float) -> Box:
-    return x - half_width, y - half_height, x + half_width, y + half_height
-
-
-def _overlap(one: Box, other: Box) -> bool:
-    return one[0] < other[2] and other[0] < one[2] and one[1] < other[3] and other[1] < one[3]
