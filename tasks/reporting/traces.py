@@ -10,8 +10,6 @@ from storage import Archive, schemas
 from tideeof.core.arrays import DAY_S, Floats, Ints
 from tideeof.core.samples import Flag, is_kept
 
-COLUMNS = ["station", "time", "height_m", "tide_m", "qc_flag", "is_final", "method", "basis_id"]
-
 
 class Trace:
     """One station's rows. A failed height is left out, so that garbage never sets a scale."""
@@ -52,7 +50,7 @@ class TraceReader:
     def _day(self, day: date) -> tuple[pa.Table, dict[str, slice]]:
         if day not in self._days:
             path = self._archive.path(schemas.DETIDED, day=day)
-            rows = self._archive.read(schemas.DETIDED, path, COLUMNS)
+            rows = self._archive.read(schemas.DETIDED, path)
             runs = pc.run_end_encode(rows["station"].combine_chunks())
             stops = runs.run_ends.to_pylist()
             slices = map(slice, [0, *stops], stops)

@@ -30,6 +30,8 @@ from tideeof.disturbance.tsunamis.sources import Earthquake
 
 # Agencies revise a large earthquake's magnitude and place for some days.
 LIST_SETTLES = timedelta(days=7)
+# The event of a buoy that fell silent in mid-wave never becomes final, and is not waited for.
+FINAL_AFTER = timedelta(days=14)
 
 
 class _Matched(BaseModel):
@@ -85,6 +87,7 @@ def match_tsunamis(archive: Archive, as_of: datetime, earthquakes: str | None = 
         new_tsunamis.append(tsunami | {"tsunami_id": name})
         new_arrivals += [row | {"tsunami_id": name} for row in rows]
     tsunamis = _replaced(TSUNAMIS, tsunamis, unchanged, new_tsunamis)
+    tsunamis["is_final"] |= tsunamis["first_arrival"] + FINAL_AFTER <= as_of
     arrivals = _replaced(ARRIVALS, arrivals, unchanged, new_arrivals)
     arrivals = _for_every_station(arrivals, tsunamis, network)
     for table, frame in ((ARRIVALS, arrivals), (TSUNAMIS, tsunamis)):

@@ -2,6 +2,7 @@
 
 import shutil
 from datetime import date, timedelta
+from itertools import combinations
 from pathlib import Path
 from urllib.parse import urldefrag, urlparse
 from urllib.request import url2pathname
@@ -30,7 +31,8 @@ PHONE = {"width": 360, "height": 740}
 def summary(corpus, tmp_path_factory):
     """Tohoku at two stations that have since fallen silent, and a night seven years later."""
     given = {"archive": tmp_path_factory.mktemp("archive"), "source": corpus / "ndbc"}
-    tohoku = Settings.resolve(**given, stations="21418,46403")
+    listed = str(corpus / "earthquakes/usgs_2004-2018_m7.5.csv")
+    tohoku = Settings.resolve(**given, stations="21418,46403", earthquakes=listed)
     assert run_backfill(tohoku, date(2011, 2, 20), date(2011, 3, 31)).ok
     summary = run_nightly(Settings.resolve(**given, as_of="2018-08-01T15:00"))
     assert summary.ok
@@ -65,6 +67,10 @@ def test_every_page_opens_with_no_error_outside_request_or_dead_link(page, summa
         assert url.startswith(folder.as_uri())
         assert path_of(url).is_file(), f"dead link to {url}"
         page.goto(url)
+        if url.endswith(".svg"):
+            assert page.locator("parsererror").count() == 0
+            anchors[url] = []
+            continue
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], url
         assert not {"nan", "None", "NaT", "inf"} & set(page.inner_text("body").split()), url
         labels = page.locator("figure .unit").all_inner_texts()
@@ -80,8 +86,37 @@ def test_every_page_opens_with_no_error_outside_request_or_dead_link(page, summa
     assert complaints == []
     assert all(url.startswith(folder.as_uri()) for url in requests)
     assert all(name in anchors[url] for url, name in map(urldefrag, links) if name)
-    assert set(map(path_of, anchors)) == set(folder.rglob("*.html")), "a page that no link leads to"
+    pages = {*folder.rglob("*.html"), *folder.rglob("*.svg")}
+    assert set(map(path_of, anchors)) == pages, "a page that no link leads to"
     assert any("events/21418-2011-03-11" in url for url in anchors)
+
+
+@pytest.mark.parametrize("width", [PHONE["width"], 800, 1280])
+def test_the_tsunami_page_is_legible_at_any_width(page, summary, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    page.goto(summary.report.as_uri())
+    page.get_by_role("link", name="Tsunamis", exact=True).click()
+    page.get_by_role("link", name="2011-03-11").click()
+    assert "M9.1" in page.inner_text("h1")
+    assert page.locator(".arrivals td.lead a").all_inner_texts() == ["21418", "46403"]
+    assert page.locator(".lane").count() == 4
+    assert page.locator(".pin path[fill]").count() == 1, "the epicentre"
+    assert page.locator(".chart-map text:visible", has_text="186").count() == 1, "1.87 m"
+
+    for figure in page.locator("figure").all():
+        frame = figure.bounding_box()
+        boxes = [label.bounding_box() for label in figure.locator("text:visible").all()]
+        for box in boxes:
+            assert box["height"] >= 10
+            assert frame["x"] <= box["x"] <= frame["x"] + frame["width"] - box["width"]
+        assert not any(overlap(*pair) for pair in combinations(boxes, 2))
+
+
+def overlap(one, other, slack_px=2):
+    return all(
+        min(one[at] + one[size], other[at] + other[size]) - max(one[at], other[at]) > slack_px
+        for at, size in (("x", "width"), ("y", "height"))
+    )
 
 
 @pytest.mark.parametrize(("hours", "is_shown"), [(20, False), (30, True)])

@@ -6,6 +6,7 @@ import shutil
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from html import escape
+from xml.etree import ElementTree
 
 import pytest
 
@@ -14,13 +15,16 @@ from storage import Archive, schemas
 from tasks.reporting import write_report
 from tasks.sources.ndbc.loopback import simulated_server
 from tasks.summary import StationResult
+from tasks.tsunamis.matching import match_tsunamis
 from tests.archives import run_backfill, run_nightly
-from tideeof.simulation import Degradation, Glitch, Outage, SimulatedBuoy, Tsunami
+from tideeof.simulation import Degradation, Glitch, LevelStep, Outage, SimulatedBuoy
+from tideeof.simulation.earthquakes import SimulatedEarthquake, earthquake_list
 from tideeof.validation import HealthLimits
 
 NOW = datetime(2021, 6, 20, 3, tzinfo=UTC)
 DAY = timedelta(days=1)
 HOSTILE = "<img src=x onerror=alert(1)>\"'{{ 7*7 }}</title>&amp;"
+QUAKE = SimulatedEarthquake(NOW - 5 * DAY, 5.0, -163.0, height_m=0.35, place=HOSTILE)
 
 
 @pytest.fixture(scope="module")
@@ -29,15 +33,17 @@ def night(tmp_path_factory):
         return SimulatedBuoy(station, incidents=incidents, deployed=NOW - 18 * DAY, **fields)
 
     buoys = [
-        buoy("99001", Tsunami(NOW - 5 * DAY), place=HOSTILE),
-        buoy("99002", Glitch(NOW - 6 * DAY), Outage(NOW - 0.7 * DAY)),
+        QUAKE.reaching(buoy("99001", place=HOSTILE)),
+        buoy("99002", Glitch(NOW - 6 * DAY), LevelStep(NOW - 12 * DAY), Outage(NOW - 0.7 * DAY)),
         buoy("99003", Outage(NOW - 11 * DAY)),
         buoy("99004", Degradation(NOW - 4 * DAY, noise_m=0.03)),
     ]
     with simulated_server(buoys, NOW) as server:
         root = tmp_path_factory.mktemp("archive")
-        settings = Settings.resolve(archive=root, source=server.url, as_of=NOW, refresh_days=0)
-        summary = run_nightly(settings)
+        listed = tmp_path_factory.mktemp("list") / "earthquakes.csv"
+        listed.write_text(earthquake_list([QUAKE]), encoding="utf-8")
+        given = {"source": server.url, "earthquakes": str(listed), "refresh_days": 0}
+        summary = run_nightly(Settings.resolve(archive=root, as_of=NOW, **given))
     assert summary.ok
     return summary
 
@@ -72,7 +78,7 @@ def test_a_silent_station_shows_the_end_of_its_record(archive):
     page = pages(archive)["stations/99003.html"]
     assert "2021-06-02 to 2021-06-09" in page
     assert "nothing measured" not in page
-    assert page.count("<figure>") == 8
+    assert page.count("<figure>") == 9
 
 
 def test_a_silent_station_is_drawn_again_only_if_its_days_change(archive, night):
@@ -88,22 +94,70 @@ def test_a_silent_station_is_drawn_again_only_if_its_days_change(archive, night)
 
     archive.path(schemas.METRICS, day=date(2021, 6, 7)).unlink()
     write_report(archive, night)
-    assert page.read_text("utf-8").count("<figure>") == 8
+    assert page.read_text("utf-8").count("<figure>") == 9
 
 
 @pytest.mark.parametrize("content", ["", "[1]", "null", '{"a": 1}'])
 def test_a_damaged_list_of_drawn_pages_only_costs_time(archive, night, content):
     write_report(archive, night)
     before = pages(archive)
-    for folder in ("events", "stations"):
+    for folder in ("events", "stations", "tsunamis"):
         (archive.reports / folder / "drawn.json").write_text(content)
     write_report(archive, night)
     assert pages(archive) == before
 
 
 def test_the_page_of_a_glitch_draws_the_failed_sample(archive):
-    (page,) = archive.reports.glob("events/99002-*")
+    (page,) = archive.reports.glob("events/99002-2021-06-14*")
     assert re.search(r'class="dots failing large" d="M\d+ \d+l0 0"', page.read_text("utf-8"))
+
+
+def test_a_wave_shows_its_arrival_and_every_class_is_counted(archive):
+    written = pages(archive)
+    (wave,) = archive.read_events("99001").itertuples()
+    page = written[f"events/99001-{wave.onset:%Y-%m-%dT%H%M%S}.html"]
+    assert f"<b>{wave.arrival:%H:%M}</b>arrival" in page
+    assert 'href="../tsunamis/2021-06-15-' in page
+    counts = re.findall(r'<td class="n">(\d+)', written["events/index.html"])
+    assert sum(map(int, counts)) == len(archive.read_events())
+    assert ">level change" in written["events/2021.html"]
+    assert ">sensor" in written["events/2021.html"]
+
+
+def test_the_level_is_drawn_without_its_step_or_its_tide(archive):
+    chart = (
+        pages(archive)["stations/99002.html"].split("Sea level without")[2].split("</figure>")[0]
+    )
+    ticks_mm = re.findall(r'class="y"[^>]*>\D?(\d+)', chart)
+    assert 5 <= max(map(int, ticks_mm)) <= 60
+    assert "new segment" in chart
+
+
+def test_the_overview_leads_with_the_tsunami_whose_page_lists_every_station(archive):
+    written, (name,) = pages(archive), archive.read_tsunamis()["tsunami_id"]
+    assert written["index.html"].index(f"tsunamis/{name}.html") < written["index.html"].index(
+        "<h1>"
+    )
+    page = written[f"tsunamis/{name}.html"]
+    assert list(station_rows(page)) == ["99001"]
+    assert re.search("did not see it.*99002.*99004.*no data then.*99003", page, re.DOTALL)
+    figures = sorted(archive.reports.glob("tsunamis/*.svg"))
+    texts = [" ".join(ElementTree.parse(figure).getroot().itertext()) for figure in figures]
+    assert [("99001" in text, "SIMULATED" in text) for text in texts] == [(True, True)] * 3
+
+
+def test_a_tsunami_is_drawn_again_only_if_it_changes(archive, night):
+    (page,) = archive.reports.glob("tsunamis/2021*.html")
+    page.write_text("untouched")
+    write_report(archive, night)
+    assert page.read_text() == "untouched"
+
+    unnamed = archive.read_tsunamis().assign(earthquake_id=None, origin_time=None, latitude=None)
+    unplaced = archive.read_stations().assign(latitude=None)
+    for table, rows in ((schemas.TSUNAMIS, unnamed), (schemas.STATIONS, unplaced)):
+        archive.write(table, archive.path(table), table.from_frame(rows))
+    write_report(archive, night)
+    assert "source not named" in page.read_text("utf-8")
 
 
 def test_every_page_of_a_simulated_archive_says_so(archive):
@@ -141,8 +195,10 @@ def test_a_disturbance_is_drawn_once_then_again_only_if_it_changes(archive, nigh
     assert "revised" in page.read_text("utf-8")
 
     path.unlink()
+    match_tsunamis(archive, NOW)
     write_report(archive, night)
     assert not page.exists()
+    assert not list(archive.reports.glob("tsunamis/2021*"))
     assert not [name for name, text in pages(archive).items() if page.name in text]
 
 
