@@ -63,7 +63,7 @@ def test_a_route_goes_round_land_and_never_into_another_ocean():
 
     assert great_circle_km((0, 179), (0, -179)) == pytest.approx(222.4, abs=0.1)
     assert detour(JAPAN, (20, -157)) < 1.05
-    assert detour((-40, 160), (-10, 140)) > 1.05, "round Cape York"
+    assert detour((0, 142), (-20, 153)) > 1.15, "round New Guinea"
     assert detour(ANTILLES, (25, -89)) < 1.3
     assert detour(MEXICO, (15, -68)) == detour(SUMATRA, (12, 132)) == np.inf
     assert detour((42, 51), (39, 52)) == 1, "the Caspian has no routes"

@@ -11,8 +11,7 @@ import pytest
 from flows.repair import repair
 from storage import Archive, schemas
 from storage.files import Folder
-from tasks.sources.ndbc.loopback import LoopbackServer, simulated_server
-from tasks.sources.ndbc.loopback.site import Page
+from tasks.sources.ndbc.loopback import simulated_server
 from tasks.tsunamis.matching import match_tsunamis
 from tests.archives import at, backfill, night, settings_for, snapshot
 from tideeof.simulation import Outage, SimulatedBuoy
@@ -87,7 +86,8 @@ def test_every_station_gets_its_status_and_the_true_arrival(archive):
         assert abs(row["arrival"] - QUAKE.arrival(each)) < HOUR / 4
         assert row["distance_km"] == pytest.approx(QUAKE.distance_km(each))
     assert archive.read_events("FAINT").query("classification == 'wave'").empty
-    assert rows.loc["FAINT", "first_crest_m"] == pytest.approx(0.014, abs=0.005)
+    (true_m,) = BUOYS[3].truth(rows.loc[["FAINT"], "largest_time"])["wave_m"]
+    assert rows.loc["FAINT", "largest_m"] == pytest.approx(true_m, abs=0.005)
     assert rows.loc["CALM", "noise_m"] == pytest.approx(0.002, abs=0.001)
     assert rows.loc[["CALM", "DARK"], ["arrival", "largest_m"]].isna().all(axis=None)
 
@@ -202,15 +202,18 @@ def test_a_station_without_a_position_is_seen_at_no_distance(archive):
 def test_a_service_is_asked_until_its_list_has_settled_and_may_be_down(archive):
     for name in FILES:
         (archive.root / name).unlink()
-    replies = [b"<html>Down for maintenance</html>"]
-    with LoopbackServer(lambda target: Page(replies[-1], QUAKE.time)) as service:
+    with simulated_server([]) as service:
         address = f"{service.url}/fdsnws/event/1/query"
+        service.inject("fdsnws", b"<html>Down for maintenance</html>", times=1)
         (note,) = match(archive, address)
         assert "earthquake list" in note
         assert archive.read_tsunamis()["earthquake_id"].isna().tolist() == [True]
 
         for magnitude, as_of in ((8.0, LAST_NIGHT), (8.1, "2021-03-13"), (9.9, "2021-03-14")):
-            replies.append(earthquake_list([replace(QUAKE, magnitude=magnitude)]).encode())
+            service.heal()
+            service.inject(
+                "fdsnws", earthquake_list([replace(QUAKE, magnitude=magnitude)]).encode()
+            )
             assert match(archive, address, as_of) == []
     assert list(archive.read_tsunamis()["magnitude"]) == [8.1]
 

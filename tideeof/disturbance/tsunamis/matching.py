@@ -39,10 +39,23 @@ class Match:
 
 def match_waves(waves: Waves, earthquakes: Sequence[Earthquake] = ()) -> list[Match]:
     """The tsunamis among the waves, in order of first arrival. A lone wave belongs to none."""
-    candidates = _candidates(waves, earthquakes)
+    sources, owner, held = _take_sources(waves, _candidates(waves, earthquakes))
+    in_wake = (owner >= 0) & (held == 0)
+    _match_unplaced(waves, owner, sources)
+    matches = []
+    for number, source in enumerate(sources):
+        fewest_stations = 1 if isinstance(source, Earthquake) else 2
+        if waves.station_count((owner == number) & ~in_wake) >= fewest_stations:
+            matches.append(Match(source, np.flatnonzero(owner == number)))
+    return sorted(matches, key=lambda match: match.waves[0])
+
+
+def _take_sources(
+    waves: Waves, candidates: dict[Earthquake, Floats]
+) -> tuple[list[Source | None], Ints, Floats]:
+    """The sources; each wave's index among them, or -1; and the score by which it is held."""
     sources: list[Source | None] = []
-    owner = np.full(len(waves.station), -1)
-    held = np.zeros(len(owner))  # the score that another source must beat to take a wave
+    owner, held = np.full(len(waves.station), -1), np.zeros(len(waves.station))
     untried = waves.is_placed.copy()
     while (is_open := untried & ((owner < 0) | _contested(waves, candidates, held))).any():
         source, scores = _next_source(waves, is_open, candidates, held)
@@ -54,21 +67,15 @@ def match_waves(waves: Waves, earthquakes: Sequence[Earthquake] = ()) -> list[Ma
                 scores[wave] = source.travel_to(waves.place[wave]).best_score + NAMED_SCORE
         elif source is None or waves.station_count(is_open & taken) < 2:
             continue
+        wake = _in_wake(source, waves, taken)
+        # Codas can fit a source of their own, and may have been given one already.
+        for number, earlier in enumerate(sources):
+            if not isinstance(earlier, Earthquake) and wake[owner == number].all():
+                held[owner == number], owner[owner == number] = 0, -1
         held[taken] = scores[taken]
-        owner[taken | ((owner < 0) & _in_wake(source, waves, taken))] = len(sources)
+        owner[taken | (wake & (owner < 0))] = len(sources)
         sources.append(source)
-    in_wake = (owner >= 0) & (held == 0)
-    _match_unplaced(waves, owner, sources)
-    matches = [
-        Match(source, np.flatnonzero(owner == number))
-        for number, source in enumerate(sources)
-        if waves.station_count((owner == number) & ~in_wake) >= _fewest_stations(source)
-    ]
-    return sorted(matches, key=lambda match: match.waves[0])
-
-
-def _fewest_stations(source: Source | None) -> int:
-    return 1 if isinstance(source, Earthquake) else 2
+    return sources, owner, held
 
 
 def _candidates(waves: Waves, earthquakes: Sequence[Earthquake]) -> dict[Earthquake, Floats]:
