@@ -31,8 +31,8 @@ def start_run(flow: FlowName, settings: Settings, as_of: datetime) -> Iterator[R
     archive = Archive(settings.archive)
     wait_s = 0 if flow == "watch" else settings.lock_wait_s  # The next poll is minutes away.
     with (
-        open_workers(settings.workers, settings.dask_scheduler) as workers,
         writer_lock(archive.folder, flow, wait_s) as ticket,
+        open_workers(settings.workers, settings.dask_scheduler) as workers,
         # A check that waits for its download holds a thread too.
         _task_runner(workers.count + 2 * MAX_CONNECTIONS) as task_runner,
     ):

@@ -7,6 +7,8 @@ import stat
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from tasks.products import bases as refresh
 from tests.archives import backfill, night
 from tideeof import builtin_basis
@@ -15,9 +17,19 @@ from tideeof.bases.training import challenge
 builtin_basis()  # Once, in the process that the doomed runs are forked from.
 
 
-def winning_challenge(*arguments):
-    result = challenge(*arguments)
-    return replace(result, promoted=result.candidate is not None)
+_challenges = {}
+
+
+def winning_challenge(current, records, train_on):
+    """Remembered by its inputs, since dozens of recoveries would train on the same records."""
+    key = (current.id, *(pd.util.hash_pandas_object(each).sum() for each in records.values()))
+    if key not in _challenges:
+        _challenges[key] = challenge(current, records, train_on)
+    return replace(_challenges[key], promoted=_challenges[key].candidate is not None)
+
+
+def no_fsync(descriptor):
+    """It guards against power cuts, not against signals."""
 
 
 def run(kind, archive, site, *arguments):
@@ -41,7 +53,7 @@ def run_until_killed(fatal_write, completed, *arguments):
 
     Path.replace = doomed
     refresh.challenge = winning_challenge
-    os.fsync = lambda descriptor: None  # It guards against power cuts, not against signals.
+    os.fsync = no_fsync
     run(*arguments)
 
 

@@ -15,9 +15,11 @@ from storage.frames import cut, days_that_differ, days_with_rows
 from storage.ledger import Ledger, save_ledger
 from storage.observations import StationRecord
 from storage.schemas import GAPS
-from tideeof import Flag, FlagOverride, QcSettings, find_gaps, quality_control
+from tideeof import Flag, FlagOverride, QcSettings, quality_control
+from tideeof.core.gaps import gap_table
 from tideeof.core.reach import LONGEST_BRIDGED_OUTAGE, QC_REACH
 from tideeof.core.samples import is_kept
+from tideeof.qc import flagged_samples
 from tideeof.records import empty_record, merge_records
 
 # How far a row can change flags and segments: a step is looked for across an outage.
@@ -67,7 +69,8 @@ def update_gaps(
     after = _first_usable(record, (y for y in years if y >= last.year), utc(last + DAY))
     start = before or utc(min(ledger.observed))
     end = after or utc(max(ledger.observed) + DAY)
-    found = find_gaps(record.days(start.date() - DAY, end.date()))
+    # A slice may hold event mode's rows alone, and is a buoy's record all the same.
+    found = gap_table(flagged_samples(record.days(start.date() - DAY, end.date())), is_dart=True)
     found = found[found["start"].between(start, end)]
 
     path = archive.path(GAPS, station=ledger.station)

@@ -83,16 +83,16 @@ def _month_by_day(
             parts.append(read_staged(archive, staged, table, month))
             for day in in_month:
                 stations.setdefault(day, []).append(staged.station)
-    edges = np.array([[day, day] for day in sorted(stations)], "datetime64[D]").reshape(-1, 2)
-    edges[:, 1] += 1
-    cuts = [np.searchsorted(days_of(table, part), edges).tolist() for part in parts]
+    if not parts:
+        return []
+    # One stable sort of the month costs less than joining each day from a slice of each station.
+    rows = pa.concat_tables(parts).combine_chunks()
+    order = np.argsort(dates := days_of(table, rows), kind="stable")
+    rows, days = rows.take(order), np.array(sorted(stations), "datetime64[D]")
+    starts, ends = (np.searchsorted(dates[order], days, side) for side in ("left", "right"))
     return [
-        (
-            day,
-            stations[day],
-            pa.concat_tables(part[slice(*cut[n])] for part, cut in zip(parts, cuts, strict=True)),
-        )
-        for n, day in enumerate(sorted(stations))
+        (day, stations[day], rows.slice(start, end - start))
+        for day, start, end in zip(days.tolist(), starts, ends, strict=True)
     ]
 
 

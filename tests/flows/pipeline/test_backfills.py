@@ -152,6 +152,21 @@ def test_an_interrupted_backfill_repeats_no_finished_work(tmp_path, server, monk
     assert_same_tables(tmp_path / "a", tmp_path / "whole")
 
 
+def test_a_year_that_fails_holds_back_no_other(tmp_path, server, monkeypatch):
+    def fail_in_2021(run, station, year, basis_id):
+        if (station, year) == ("99001", 2021):
+            raise MemoryError
+        return station_year.stage_year(run, station, year, basis_id)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("tasks.detide.stage_year", fail_in_2021)
+        summary = backfill(tmp_path, server, "2021-12-30", "2022-01-02")
+    assert [result.outcome for result in summary.stations] == ["failed", "updated"]
+    assert set(Archive(tmp_path).read_detided("99001")["time"].dt.year) == {2022}
+    assert backfill(tmp_path, server, "2021-12-30", "2022-01-02").ok
+    assert len(table(tmp_path, "detided")) == 2 * 4 * 96
+
+
 def test_a_later_night_fetches_what_a_backfill_could_not(tmp_path, server):
     server.inject("99002", Fault.HTML)
     summary = backfill(tmp_path, server, "2022-01-10", "2022-01-20")

@@ -1,4 +1,5 @@
 import multiprocessing
+import os
 import random
 import re
 import shutil
@@ -16,6 +17,8 @@ from tasks.context import RunContext
 from tasks.maintenance.verify import verify
 from tasks.observations.ingest import ingest
 from tasks.products import bases as refresh
+from tasks.products.publishing import publish_staged
+from tasks.run import Workers
 from tasks.sources.ndbc.loopback import write_site
 from tasks.summary import RunFailedError
 from tests import crashing
@@ -78,6 +81,7 @@ class Scene:
 def scenes(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(refresh, "challenge", crashing.winning_challenge)
+        patch.setattr(os, "fsync", crashing.no_fsync)
         yield {kind: Scene(kind, tmp_path_factory.mktemp(kind)) for kind in RUNS}
 
 
@@ -146,3 +150,5 @@ def test_a_worker_that_outlives_its_run_is_shut_out(scenes, tmp_path):
         raise KeyboardInterrupt
     with writer_lock(archive.folder, "nightly"), pytest.raises(ArchiveBusyError, match="later run"):
         ingest(orphan, "99001", None)
+    with writer_lock(archive.folder, "nightly"), pytest.raises(ArchiveBusyError, match="later run"):
+        publish_staged(orphan, {"99001": [2023]}, Workers())
