@@ -20,7 +20,7 @@ from storage.errors import DamagedFileError
 from storage.files import read_model
 from storage.schemas import TIME, Table
 
-MONTHS = range(12)
+_MONTHS = range(12)
 
 
 class Staged(BaseModel):
@@ -45,12 +45,12 @@ def stage(archive: Archive, staged: Staged, tables: Mapping[Table, pa.Table]) ->
     for table, rows in tables.items():
         months = days_of(table, rows).astype("datetime64[M]")
         first_month = np.datetime64(f"{staged.year}-01")
-        cuts = [0, *np.searchsorted(months, first_month + np.array(MONTHS[1:])), len(rows)]
+        cuts = [0, *np.searchsorted(months, first_month + np.array(_MONTHS[1:])), len(rows)]
         columns = [column.combine_chunks() for column in rows.columns]
         batch = pa.RecordBatch.from_arrays(columns, schema=table.schema)
         sink = pa.BufferOutputStream()
         with pa.ipc.new_file(sink, table.schema, options=options) as writer:
-            for month in MONTHS:
+            for month in _MONTHS:
                 writer.write_batch(batch[cuts[month] : cuts[month + 1]])
         path = _path(archive, staged.year, staged.station, f"{table.name}.arrow")
         archive.folder.write(path, bytes(sink.getvalue()), sync=False)
@@ -66,14 +66,14 @@ def load_staged(archive: Archive, year: int, station: str) -> Staged:
 
 
 def read_staged(archive: Archive, staged: Staged, table: Table, month: int | None) -> pa.Table:
-    """One month of rows, counted from 0, or all of them."""
+    """One month of rows, counted from 1, or all of them."""
     path = _path(archive, staged.year, staged.station, f"{table.name}.arrow")
     try:
         with pa.OSFile(str(path)) as file:
             reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
             if month is None:
                 return reader.read_all()
-            return pa.Table.from_batches([reader.get_batch(month)])
+            return pa.Table.from_batches([reader.get_batch(month - 1)])
     except (pa.ArrowException, OSError) as error:
         discard(archive, staged.year, staged.station)  # So the next run computes it again.
         raise DamagedFileError(path, error) from error

@@ -119,4 +119,6 @@ class Run:
 
 def _one_line(error: Exception) -> str:
     text = " ".join(str(error).split())
-    return text if isinstance(error, TideeofError) else f"{type(error).__name__}: {text}"[:500]
+    if isinstance(error, TideeofError):
+        return text
+    return f"{type(error).__name__}: {text}".removesuffix(": ")[:500]

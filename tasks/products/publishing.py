@@ -1,7 +1,7 @@
 """Staged results of all stations into the daily files. Each month is a job for one worker."""
 
 from collections.abc import Collection, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from datetime import date
 from functools import partial
 
@@ -13,12 +13,15 @@ from storage.archive import Archive
 from storage.errors import DamagedFileError
 from storage.ledger import save_ledger
 from storage.schemas import DAILY_TABLES, DETIDED, EVENTS, FORECASTS, Table
-from storage.staging import MONTHS, Staged, days_of, discard, load_staged, read_staged
+from storage.staging import Staged, days_of, discard, load_staged, read_staged
 from tasks.context import RunContext
 
 # Computing a day again within another span can move its last bits. That is not a change.
 SAME_VALUE = 1e-9
 _FILES_AT_ONCE = 2  # One is encoded while the disk flushes the other.
+
+# The detided days whose file changed, and the days whose file is damaged.
+_Written = tuple[list[date], dict[date, DamagedFileError]]
 
 
 def publish_staged(
@@ -32,17 +35,15 @@ def publish_staged(
         year: [station for station in sorted(years) if year in years[station]]
         for year in sorted(set().union(*years.values()))
     }
-    months = {
-        year: [workers.submit(_publish_month, run, year, month, ids) for month in MONTHS]
-        for year, ids in stations.items()
-    }
+    months = {year: _submit_months(run, year, ids, workers) for year, ids in stations.items()}
     changed: list[date] = []
     errors: list[DamagedFileError] = []
     for year, jobs in months.items():
         damaged: dict[date, DamagedFileError] = {}
         for job in jobs:
-            changed += job.result()[0]
-            damaged |= job.result()[1]
+            days, damaged_in_month = job.result()
+            changed += days
+            damaged |= damaged_in_month
         errors += damaged.values()
         for station in stations[year]:
             try:
@@ -52,11 +53,19 @@ def publish_staged(
     return changed, errors
 
 
-def _publish_month(
-    run: RunContext, year: int, month: int, stations: list[str]
-) -> tuple[list[date], dict[date, DamagedFileError]]:
+def _submit_months(
+    run: RunContext, year: int, stations: list[str], workers: Executor
+) -> list[Future[_Written]]:
+    archive = Archive(run.root)
+    results = [load_staged(archive, year, station) for station in stations]
+    days = set().union(*(staged.detided_days | staged.scored_days for staged in results))
+    months = sorted({day.month for day in days})
+    return [workers.submit(_publish_month, run, year, month, stations) for month in months]
+
+
+def _publish_month(run: RunContext, year: int, month: int, stations: list[str]) -> _Written:
     changed, damaged = [], {}
-    with run.locked(f"{year}-{month + 1}") as archive, ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
+    with run.locked(f"{year}-{month}") as archive, ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
         results = [load_staged(archive, year, station) for station in stations]
         for table in DAILY_TABLES:
             days = _month_by_day(archive, table, results, month)
@@ -79,7 +88,7 @@ def _month_by_day(
     parts = []
     for staged in results:
         replaced = staged.detided_days if table is DETIDED else staged.scored_days
-        if in_month := [day for day in replaced if day.month == month + 1]:
+        if in_month := [day for day in replaced if day.month == month]:
             parts.append(read_staged(archive, staged, table, month))
             for day in in_month:
                 stations.setdefault(day, []).append(staged.station)
