@@ -37,7 +37,8 @@ class Network:
         self._events = archive.read_events()
         waves = self._events[self._events["classification"] == "wave"]
         waves = waves.dropna(subset=["arrival", "largest_m"]).sort_values(["arrival", "station"])
-        self._waves = waves.join(stations, on="station")
+        places = stations.reindex(waves["station"].tolist())
+        self._waves = waves.assign(**{name: places[name].to_numpy() for name in PLACE})
 
     def episodes(self) -> list[Episode]:
         """A new one begins when the sea has been calm for as long as a wave can travel."""

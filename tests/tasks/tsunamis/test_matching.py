@@ -179,6 +179,11 @@ def test_a_damaged_day_leaves_its_tsunami_as_it_was(nights, archive):
     assert_same(nights[0], archive.root)
 
 
+def test_an_archive_with_nothing_in_it_gets_empty_tables(tmp_path):
+    assert match(Archive(tmp_path)) == []
+    assert [len(pd.read_parquet(tmp_path / name)) for name in FILES[:2]] == [0, 0]
+
+
 def test_a_tsunami_goes_when_its_waves_do(archive):
     for station in ("WEST", "EAST", "FAR"):
         archive.path(schemas.EVENTS, station=station).unlink()
