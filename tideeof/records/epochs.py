@@ -54,7 +54,7 @@ _NAMED_BY_TITLE = {
 _COMMON_FORMATS = (
     *_NAMED,
     *("days since 1950-01-01", "days since 1970-01-01", "days since 2000-01-01"),
-    *("hours since 1900-01-01", "seconds since 1900-01-01", "seconds since 2000-01-01"),
+    *("seconds since 1900-01-01", "seconds since 2000-01-01"),
     *("%Y%m%d%H%M%S", "%Y%m%d%H%M", "%Y%m%d%H"),
 )
 _FIRST_LIKELY_YEAR = 1980  # few digital records are older, and almost none of the sea floor

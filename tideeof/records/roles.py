@@ -58,7 +58,7 @@ class Roles:
 
 def names_a_column(cell: str) -> bool:
     """Whether a cell could be the title of times or heights."""
-    words = TIME_WORDS | _HEIGHT_WORDS | {"year", "yyyy", "yy", "yr", "tide", "since", "datenum"}
+    words = TIME_WORDS | _HEIGHT_WORDS | {"year", "yyyy", "yy", "yr", "tide"}
     return bool(words.intersection(words_of(cell)))
 
 

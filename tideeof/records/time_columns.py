@@ -20,7 +20,8 @@ from tideeof.records.limits import FIRST_YEAR, LAST_YEAR
 from tideeof.records.options import ReadOptions, listed, quoted
 from tideeof.records.zones import looks_like_zone, offsets_s, zone_in_title
 
-TIME_WORDS = {"time", "times", "timestamp", "datetime", "date", "dates", "utc", "gmt", "epoch", "t"}
+TIME_WORDS = {"time", "times", "timestamp", "datetime", "date", "dates", "datenum"}
+TIME_WORDS |= {"utc", "gmt", "epoch", "since", "t"}
 _PART_NAMES = {
     "year": r"years?|yyyy|yy|yr|y",
     "month": r"months?|mon?|mm|m",
