@@ -42,6 +42,12 @@ class Column:
         """The numbers in the sample."""
         return np.array([n for cell in self.sample if math.isfinite(n := parse_number(cell))])
 
+    @property
+    def example(self) -> str:
+        """Its first number, or else its first filled cell."""
+        numbers = (cell for cell in self.sample if math.isfinite(parse_number(cell)))
+        return next(numbers, next(filter(None, self.sample), ""))
+
     def kind(self, time_format: str | None = None) -> str | None:
         """What most of the filled cells are: "time", "date", "clock", "number" or "text"."""
         kinds = Counter(

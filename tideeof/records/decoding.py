@@ -5,9 +5,11 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Callable
 from typing import IO
+from unicodedata import normalize
 
 from tideeof.errors import TideeofError
 from tideeof.records.limits import (
@@ -39,6 +41,7 @@ _BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]+")  # ASCII, as East Asian keyboards type it
 _TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2212": "-"}
 
 
@@ -81,7 +84,7 @@ def plain_text(data: bytes) -> bytes:
         text = data.decode(wide, errors="replace") if wide else _decode_narrow(data)
         for fancy, plain in _TYPOGRAPHY.items():
             text = text.replace(fancy, plain)
-        data = text.encode()
+        data = _FULL_WIDTH.sub(lambda wide: normalize("NFKC", wide[0]), text).encode()
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     check_row_count(data.count(b"\n"))

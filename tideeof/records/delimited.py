@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from tideeof.errors import TideeofError
 from tideeof.records.cells import as_numbers, as_text, cut_short, from_text
 from tideeof.records.columns import SAMPLED_ROWS, Column
-from tideeof.records.layout import Layout, find_layout, sample_lines, split_line
+from tideeof.records.layout import Layout, check_one_header, find_layout, sample_lines, split_line
 from tideeof.records.limits import MAX_LINE_LENGTH, MEBIBYTE
 from tideeof.records.notes import read_notes
 from tideeof.records.options import ReadOptions
 from tideeof.records.providers import as_provider_means
 from tideeof.records.roles import assign_roles
-from tideeof.records.rows import COMMENT_MARKS, RULING, Rows
+from tideeof.records.rows import COMMENT_MARKS, RULING, Rows, is_blank_or_comment
 from tideeof.records.tables import read_table
 
 _BLOCK_BYTES = 4 * MEBIBYTE
@@ -62,7 +62,9 @@ def read_delimited(text: bytes, options: ReadOptions) -> Rows:
         cells = {position: column[~unreadable] for position, column in cells.items()}
         line_numbers = line_numbers[~unreadable]
     rows, _ = read_table(cells, roles, line_numbers, options)
-    return replace(rows, damaged_lines=tuple(sorted([*damaged, *rows.damaged_lines])))
+    damaged = sorted([*damaged, *rows.damaged_lines])
+    check_one_header(text, damaged, layout)
+    return replace(rows, damaged_lines=tuple(damaged))
 
 
 def _sample_rows(text: bytes, start: int, layout: Layout) -> list[list[str]]:
@@ -96,9 +98,6 @@ def _split_lines(
     """The cells at `positions`, the lines that they come from, and the lines that are damaged."""
     is_row = np.array(pc.binary_length(pc.ascii_ltrim(lines, RULING))) > 0
     is_row &= ~np.array(pc.is_in(lines, pa.array(layout.header_lines, _TEXT)))
-    for mark in COMMENT_MARKS:
-        if mark[-1].encode() in block:
-            is_row &= ~np.array(pc.starts_with(pc.ascii_ltrim_whitespace(lines), mark))
 
     is_spaced = layout.separator == " "
     if is_spaced:  # a date and its clock are one cell of two pieces
@@ -110,6 +109,8 @@ def _split_lines(
     width = len(layout.names)
     is_regular = is_row & (np.array(pc.list_value_length(pieces)) == firsts[-1])
     is_regular &= (np.array(pc.binary_length(lines)) <= MAX_LINE_LENGTH) & (len(example) == width)
+    for mark in (mark for mark in COMMENT_MARKS if mark[-1].encode() in block):
+        is_regular &= ~np.array(pc.starts_with(pc.ascii_ltrim_whitespace(lines), mark))
     if b'"' in block:  # a quote inside a piece, or without its partner, needs a real parser
         piece = rf'\s*(?:"[^"{layout.separator}]*"\s*|[^"{layout.separator}]*)'
         pattern = rf"^{piece}(?:[{layout.separator}]{piece})*$"
@@ -124,7 +125,9 @@ def _split_lines(
 
     odd, damaged = {}, []
     for index in np.flatnonzero(is_row & ~is_regular).tolist():
-        row = split_line(lines[index].as_py(), layout.separator)
+        if is_blank_or_comment(line := lines[index].as_py()):
+            continue
+        row = split_line(line, layout.separator)
         # Writers may drop empty cells at the end of a row; between spaces the others would shift.
         if len(row) < (width if is_spaced else max(positions) + 1) or any(row[width:]):
             damaged.append(index)

@@ -52,7 +52,7 @@ _NAMED_BY_TITLE = {
     r"\bmjd\b|julian|\bjd\b": ("mjd", "jd"),
 }
 _COMMON_FORMATS = (
-    *_NAMED,
+    *(name for name in _NAMED if name != "mjd"),  # whose 1980s are the present of "excel"
     *("days since 1950-01-01", "days since 1970-01-01", "days since 2000-01-01"),
     *("seconds since 1900-01-01", "seconds since 2000-01-01"),
     *("%Y%m%d%H%M%S", "%Y%m%d%H%M", "%Y%m%d%H"),

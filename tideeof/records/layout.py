@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from tideeof.errors import TideeofError
 from tideeof.records.cells import parse_number
 from tideeof.records.columns import sample_positions
@@ -23,6 +25,7 @@ NOT_A_RECORD = (
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # by precedence: a comma may also be a decimal mark
 _SNIFFED_ROWS = 40
 _LONGEST_TITLE = 2000  # lines
+_DAMAGED_LINES_CHECKED = 1000
 _SPACED_CELL = re.compile(
     # After a clock, -1234 is a height and no offset.
     rf'"[^"]*"|{DATE} +{CLOCK}(?<! -[1-9]\d{{3}})(?!\S)'
@@ -89,7 +92,8 @@ def find_layout(text: bytes, options: ReadOptions) -> Layout:
         return is_row and not any(_is_heading(row) and _is_named(row) for row in after)
 
     first = filled[next(filter(starts_body, range(len(filled))), 0)]
-    header, names = _find_header(lines[:first], separator, width)
+    used = 1 + max(place for row in rows[separator] for place, cell in enumerate(row) if cell)
+    header, names = _find_header(lines[:first], separator, width, used)
     if header is None:
         while first and lines[first - 1].lstrip(' "')[:1].isdigit():  # rows that lack a height
             first -= 1
@@ -106,13 +110,30 @@ def find_layout(text: bytes, options: ReadOptions) -> Layout:
     return Layout(separator, names, units, notes, lines[header:body_start], body_start)
 
 
-def _find_header(above: Sequence[str], separator: str, width: int) -> tuple[int | None, list[str]]:
-    """The nearest line that names the columns; or else the nearest that is no comment."""
+def check_one_header(text: bytes, damaged: Sequence[int], layout: Layout) -> None:
+    """Below a header that differs from the first, the unit or the columns may be others."""
+    if not damaged or not layout.header_lines:
+        return
+    ends = np.flatnonzero(np.frombuffer(text + b"\n", np.uint8) == ord("\n"))
+    for number in damaged[:_DAMAGED_LINES_CHECKED]:
+        line = text[ends[number - 2] + 1 : ends[number - 1]].decode()
+        cells = split_line(line, layout.separator)
+        if _is_heading(cells) and _is_named(cells) and cells != layout.names:
+            raise TideeofError(f"line {number} is another header; split the file there")
+
+
+def _find_header(
+    above: Sequence[str], separator: str, width: int, used: int
+) -> tuple[int | None, list[str]]:
+    """The nearest line that names the columns; or else the nearest that is no comment.
+
+    Rows have `width` cells, of which those past the first `used` are always empty.
+    """
     nearest_first = range(len(above) - 1, -1, -1)
     for own in (separator, *_SEPARATORS[:-1], "  "):  # NCEI parts titles and rows differently
         for index in nearest_first:
             cells = _split_heading(above[index], own)
-            if len(cells) == width and _is_heading(cells) and _is_named(cells):
+            if len(cells) in (width, used) and _is_heading(cells) and _is_named(cells):
                 return index, cells
     headings = [(index, _split_heading(above[index], separator)) for index in nearest_first]
     headings = [(index, cells) for index, cells in headings if _is_heading(cells)]
@@ -133,7 +154,7 @@ def _find_header(above: Sequence[str], separator: str, width: int) -> tuple[int 
 
 
 def _split_heading(line: str, separator: str) -> list[str]:
-    line = line.lstrip("#%/ ")
+    line = re.sub(r'^("?)[#%/ ]+', r"\1", line)
     return re.split(r"\s{2,}", line.strip()) if separator == "  " else split_line(line, separator)
 
 

@@ -13,10 +13,10 @@ _HEIGHTS = r"(?:height|level|pressure|elevation|value|data)s?"
 _UNIT_KEY = re.compile(
     rf"\W*(?:(?:\w+[ _])?{_HEIGHTS}[ _:])?units?(?: of \w+)?(?: are| is)?{_IS}(.*\w[)\]]?)", re.I
 )
+_ABOUT_HEIGHTS = re.compile(rf"{_HEIGHTS}(?![a-z])((?:[^,;.]|\.\d)*)", re.I)
 # A number after the unit makes the line a fact of the site, as in "Sensor height (cm): 50".
-_UNIT_PHRASE = re.compile(
-    rf"{_HEIGHTS}(?![a-z])[^,;.(\[]{{0,30}}?(?:\bin |[(\[]|(?<=[a-z])_)(\w++)(?!\W*\d)", re.I
-)
+_UNIT_PHRASE = re.compile(r"(?:\bin |[(\[_])((?:\d\S* )?[^\W\d_]++)(?!\W*\d)", re.I)
+_NOT_THE_SEA = re.compile(r"\b(air|atmospheric|barometric|wave)", re.I)
 _ZONE_KEY = re.compile(
     rf"\W*(?:time[ _]?zone(?: hours)?|tz|time system|utc[ _]offset){_IS}([^\s,;\"']+)", re.I
 )
@@ -42,7 +42,9 @@ def read_notes(lines: Iterable[str]) -> Notes:
         if key := _UNIT_KEY.match(line):
             unit = key[1] if metres_per(key[1]) else unit_in_title(key[1]) or key[1]
             units[metres_per(unit)] = unit
-        units |= {size: unit for unit in _UNIT_PHRASE.findall(line) if (size := metres_per(unit))}
+        for clause in [] if _NOT_THE_SEA.search(line) else _ABOUT_HEIGHTS.findall(line):
+            found = {metres_per(unit): unit for unit in _UNIT_PHRASE.findall(clause)}
+            units |= {size: unit for size, unit in found.items() if size}
         if key := _ZONE_KEY.match(line):
             zone = zone_in_title(line[key.start(1) :].partition("(")[0]) or key[1]
             zone = f"UTC{float(zone):+g}" if re.fullmatch(r"[+-]?\d\d?(\.\d+)?", zone) else zone

@@ -1,5 +1,6 @@
 """What every format's reader hands on: rows in the order of the file."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ LONGEST_INTERVAL_S = 3600  # slower samples cannot follow a tide
 MISSING_HEIGHT = 9999.0
 COMMENT_MARKS = ("#", "%", "//", '"#', "```")
 RULING = ' \t,;|"-=+\x0c'  # all that the empty rows and ruled lines of reports are made of
+_SPREADSHEET_ERROR = re.compile(r'"?#(?:N/A|[A-Z/0]+[!?]|#{3,}"?[,;\t])')  # in a row's first cell
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,4 +38,6 @@ class Rows:
 
 
 def is_blank_or_comment(line: str) -> bool:
-    return not line.strip(RULING) or line.lstrip().startswith(COMMENT_MARKS)
+    text = line.lstrip()
+    is_comment = text.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text)
+    return is_comment or not text.strip(RULING)

@@ -65,7 +65,7 @@ def choose_time(columns: Sequence[Column], zone: str | None, options: ReadOption
     if stamp and not time_format and kinds[stamp] not in ("time", "date", None):
         time_format = _stated_format(stamp)
         if not time_format:
-            raise unknown_epoch(stamp.title, next(filter(None, stamp.sample)), options)
+            raise unknown_epoch(stamp.title, stamp.example, options)
     zone_column = next((c for c in columns if c not in parts.values() and _holds_zones(c)), None)
     titled = [zone_in_title(column.title) for column in parts.values()]
     return TimeColumns(parts, time_format, zone_column, next(filter(None, titled[::-1]), zone))
@@ -140,7 +140,7 @@ def _only_stamp(stamps: list[Column], columns: list[Column], options: ReadOption
 
 
 def _stated_format(column: Column) -> str | None:
-    return format_in_title(column.title, next(filter(None, column.sample), ""))
+    return format_in_title(column.title, column.example)
 
 
 def _is_part(column: Column, part: str) -> bool:

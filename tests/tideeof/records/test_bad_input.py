@@ -142,6 +142,7 @@ def test_a_damaged_line_is_numbered_and_the_rest_kept(line):
         "2011-13-12T00:07:00Z,900,5000.123",
         "now,900,5000.123",
         "garbage",
+        "#VALUE!,900,5000.123",
     ],
 )
 def test_a_damaged_line_of_a_table(line):

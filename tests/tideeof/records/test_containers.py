@@ -217,7 +217,7 @@ def test_netcdf_that_is_refused(change, cause):
 
 def test_netcdf_that_is_cut_off():
     for form in ("NETCDF3_CLASSIC", "NETCDF4"):
-        assert "cut off" in refusal(netcdf(PLAIN_VARIABLES, form)[:-300])
+        assert "cut off" in refusal(netcdf(PLAIN_VARIABLES, form)[:2000])
 
 
 def test_netcdf_too_long_is_refused_before_it_is_loaded(tmp_path):

@@ -66,6 +66,9 @@ def test_a_unit_in_the_title_is_understood(title, values):
         ("year month day hour minute second flag pressure_dbar", NDBC_ROW),
         ("#YY  MM DD hh mm ss T   HEIGHT\n#yr  mo dy hr mn  s -   dbar", NDBC_ROW),
         ("# pressure in dbar", NDBC_ROW),
+        ('"// time [ISO8601], pressure_raw [dbar], temperature [K]"', '"{t}"\t"{v}"\t"274.8"'),
+        ("// time, pressure [dbar]", "{t}\t{v}\t"),
+        ("time,pressure \uff08dbar\uff09", ROW),
     ],
 )
 def test_a_unit_is_found_wherever_it_is_stated(header, row):
@@ -90,7 +93,7 @@ def test_any_other_unit_is_refused_until_one_is_given(header):
 
 
 def test_a_fact_of_the_site_is_not_the_unit():
-    assert_is(read(text("# Sensor height (cm): 50\n# Depth (ft)\ntime,height", ROW)))
+    assert_is(read(text("# Sensor height (cm): 50\n# Air pressure in hPa\ntime,height", ROW)))
 
 
 def test_rows_in_two_units_are_refused():

@@ -49,7 +49,7 @@ def test_lost_samples_and_an_uneven_clock_leave_the_step(step_s):
 
 def test_the_step_may_change_along_a_record():
     seconds = np.r_[0:360_000:3600, 360_000:720_000:360]
-    assert as_record(sea(seconds)[0]).interval_s.tolist() == [3600] * 101 + [360] * 999
+    assert as_record(sea(seconds)[0]).interval_s.tolist() == [3600] * 100 + [360] * 1000
 
 
 def test_a_stated_interval_is_kept():

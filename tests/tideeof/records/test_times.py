@@ -108,9 +108,7 @@ def test_a_stated_epoch_is_used(title, counts):
     assert_is(read(text(f"{title},level", "{t},{v}", times=counts)))
 
 
-@pytest.mark.parametrize(
-    "counts", [DAYS + 7305, DAYS + 719_529, SECONDS + 2_208_988_800]
-)
+@pytest.mark.parametrize("counts", [DAYS + 7305, DAYS + 719_529, SECONDS + 2_208_988_800])
 def test_the_one_likely_epoch_is_offered_with_its_date(counts):
     data = text("time,level", "{t},{v}", times=counts)
     message = refusal(data)
