@@ -46,8 +46,7 @@ def parse_number(cell: str) -> float:
 def as_numbers(cells: Cells) -> NDArray[np.float64]:
     """`parse_number` of each cell."""
     if is_numeric_dtype(cells) and not is_bool_dtype(cells):
-        numbers = cells.to_numpy(np.float64, na_value=np.nan)
-        return np.where(np.isinf(numbers), np.nan, numbers)
+        return cells.to_numpy(np.float64, na_value=np.nan)
     return np.concatenate([np.empty(0), *map(_parse_numbers, as_text(cells).chunks)])
 
 
@@ -59,15 +58,16 @@ def as_text(cells: Cells) -> pa.ChunkedArray:
         text = pc.utf8_slice_codeunits(names, 0, _LONGEST_CELL).take(
             pa.array(codes, mask=codes < 0)
         )
-    elif is_datetime64_any_dtype(cells):
-        zone = "Z" if pd.DatetimeIndex(cells).tz else ""
-        stamps = np.datetime_as_string(ticks(cells), "s")
+    elif (moments := as_moments(cells)) is not None:
+        stamps = np.datetime_as_string(moments.to_numpy(), "s")
+        zone = "Z" if moments.type.tz else ""
         text = pa.array(np.char.add(stamps, zone), pa.string(), mask=stamps == "NaT")
     elif is_float_dtype(cells) and _are_whole(cells.dropna().to_numpy(np.float64)):
         text = pa.array(cells.astype("Int64")).cast(pa.string())  # 21418, never 21418.0
     else:
         text = pa.array(cells.astype("str"))
-    return pa.chunked_array(getattr(text, "chunks", [text]), text.type).fill_null("")
+    text = _chunked(text)
+    return text.fill_null("") if text.null_count else text
 
 
 def from_text(chunks: list[pa.Array]) -> Cells:
@@ -88,9 +88,12 @@ def cast_or_none(text: pa.Array, kind: pa.DataType) -> pa.Array | None:
     return None
 
 
-def ticks(cells: Cells) -> NDArray[np.datetime64]:
-    moments = pd.DatetimeIndex(cells)
-    return (moments.tz_convert(None) if moments.tz else moments).to_numpy()
+def as_moments(cells: Cells) -> pa.ChunkedArray | None:
+    """Arrow's timestamps, if the cells are of a type of time and not text or numbers."""
+    if cells.dtype.kind != "M":
+        return None
+    moments = _chunked(pa.array(cells))
+    return moments if pa.types.is_timestamp(moments.type) else moments.cast(pa.timestamp("s"))
 
 
 def is_marker(numbers: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -101,9 +104,11 @@ def is_marker(numbers: NDArray[np.float64]) -> NDArray[np.bool_]:
 
 def without_markers(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
     """NaN for each marker, unless the record passes through it, as one in mm may through -999."""
-    marked = is_marker(numbers)
-    if not marked.any():
+    low, high = np.fmin.reduce(numbers, initial=np.inf), np.fmax.reduce(numbers, initial=-np.inf)
+    within = (low <= sign * marker <= high for marker in _MARKERS for sign in (1, -1))
+    if not any(within) and max(-low, high) <= _SMALLEST_FILL:
         return numbers
+    marked = is_marker(numbers)
     others = numbers[~marked & np.isfinite(numbers)].clip(-_SMALLEST_FILL, _SMALLEST_FILL)
     if len(others):
         low, high = np.quantile(others, [0.01, 0.99])
@@ -120,21 +125,32 @@ def cut_short(
     They can be told only where the writer pads to three decimals, or at the very end of a file.
     `padded` counts the file's other heights that are known to be padded.
     """
-    point = np.maximum(*(pc.find_substring(text, mark).to_numpy() for mark in ".,"))
-    decimals = np.where(point < 0, 0, pc.binary_length(text).to_numpy() - point - 1)
-    whole, short = decimals == 3, np.isfinite(numbers) & (decimals < 3)
-    short[short] = ~is_marker(numbers[short])
-    if not short.any() or not (padded or whole.any()):
-        return np.zeros_like(short)
-    pads = padded or (whole & pc.ends_with(text, "0").to_numpy()).any()
-    if pads and short.sum() <= max(1, _SHARE_CUT_SHORT * (padded + whole.sum())):
-        return short
-    cut = np.zeros_like(short)
-    if last_is_unended and short[-1] and len(text) > 1:
+    fourth_last, last = np.concatenate([_bytes_from_end(chunk, 4, 1) for chunk in text.chunks], 1)
+    whole = (fourth_last == ord(".")) | (fourth_last == ord(","))
+    cut = np.zeros(len(numbers), bool)
+    if padded or (whole & (last == ord("0"))).any():
+        rows = np.flatnonzero(~whole & np.isfinite(numbers))
+        has_more_decimals = pc.match_substring_regex(text.take(rows), r"[.,].{3}").to_numpy()
+        rows = rows[~has_more_decimals & ~is_marker(numbers[rows])]
+        cut[rows] = len(rows) <= max(1, _SHARE_CUT_SHORT * (padded + whole.sum()))
+    if last_is_unended and len(text) > 1:
         # Where zeros are dropped, only a loss of digits before the point shows.
-        before, last = text[-2:].to_pylist()
-        cut[-1] = last.isdigit() and len(last) < len(re.split("[.,]", before.lstrip("+-"))[0])
+        before, final = text[-2:].to_pylist()
+        digits, point, _ = before.replace(",", ".").lstrip("+-").partition(".")
+        cut[-1] |= bool(point) and final.isdigit() and len(final) < len(digits)
     return cut
+
+
+def _chunked(values: pa.Array | pa.ChunkedArray) -> pa.ChunkedArray:
+    return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
+
+
+def _bytes_from_end(text: pa.Array, *places: int) -> NDArray[np.uint8]:
+    """For each place, counted from 1, that byte of every cell; zero where a cell is shorter."""
+    _, offsets, content = text.cast(pa.large_string()).buffers()
+    ends = np.frombuffer(offsets, np.int64)[text.offset : text.offset + len(text) + 1]
+    codes, lengths = np.frombuffer(content or b"\0", np.uint8), np.diff(ends)
+    return np.array([codes.take(ends[1:] - at, mode="clip") * (lengths >= at) for at in places])
 
 
 def _are_whole(numbers: NDArray[np.float64]) -> bool:
@@ -144,7 +160,7 @@ def _are_whole(numbers: NDArray[np.float64]) -> bool:
 def _parse_numbers(text: pa.Array) -> NDArray[np.float64]:
     if (clean := cast_or_none(text, pa.float64())) is not None:
         return np.asarray(clean)
-    pointed = pc.replace_substring(text, ",", ".")
+    pointed = pc.replace_substring(pc.ascii_trim_whitespace(text), ",", ".")
     plain = pc.match_substring_regex(pointed, r"^-?\d+\.?\d*$")
     numbers = np.array(pc.if_else(plain, pointed, None).cast(pa.float64()), np.float64)
     others, codes = distinct(text.filter(pc.invert(plain)))

@@ -11,6 +11,8 @@ from collections.abc import Callable
 from typing import IO
 from unicodedata import normalize
 
+import numpy as np
+
 from tideeof.errors import TideeofError
 from tideeof.records.limits import (
     MAX_BYTES,
@@ -45,6 +47,13 @@ _FULL_WIDTH = re.compile("[\uff01-\uff5e]+")  # ASCII, as East Asian keyboards t
 _TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2212": "-"}
 
 
+def count_lines(data: bytes | memoryview) -> int:
+    """Its newlines, several times faster than `bytes.count`."""
+    codes = np.frombuffer(data, np.uint8)
+    blocks = (codes[start : start + MEBIBYTE] for start in range(0, len(codes), MEBIBYTE))
+    return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
+
+
 def read_within_limits(
     stream: IO[bytes] | io.BufferedIOBase, packed_size: int = MAX_BYTES, limit: int = MAX_BYTES
 ) -> bytes:
@@ -52,7 +61,7 @@ def read_within_limits(
     content, lines = io.BytesIO(), 0
     while block := stream.read(MEBIBYTE):
         content.write(block)
-        lines += block.count(b"\n")
+        lines += count_lines(block)
         check_unpacked_size(content.tell(), packed_size, limit)
         check_row_count(lines)
     return content.getvalue()
@@ -87,7 +96,7 @@ def plain_text(data: bytes) -> bytes:
         data = _FULL_WIDTH.sub(lambda wide: normalize("NFKC", wide[0]), text).encode()
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    check_row_count(data.count(b"\n"))
+    check_row_count(count_lines(data))
     return data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
 
 

@@ -1,7 +1,12 @@
-"""Tables in text. Arrow splits the regular lines together, and Python the odd ones singly."""
+"""Tables in text.
+
+Arrow's reader takes a clean table whole. Of any other, Arrow splits the regular lines together,
+and Python the odd ones singly.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,19 +15,23 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tideeof.errors import TideeofError
-from tideeof.records.cells import as_numbers, as_text, cut_short, from_text
+from tideeof.records.cells import Cells, as_numbers, as_text, cast_or_none, cut_short, from_text
 from tideeof.records.columns import SAMPLED_ROWS, Column
+from tideeof.records.decoding import count_lines
 from tideeof.records.layout import Layout, check_one_header, find_layout, sample_lines, split_line
 from tideeof.records.limits import MAX_LINE_LENGTH, MEBIBYTE
 from tideeof.records.notes import read_notes
 from tideeof.records.options import ReadOptions
 from tideeof.records.providers import as_provider_means
-from tideeof.records.roles import assign_roles
+from tideeof.records.roles import Roles, assign_roles
 from tideeof.records.rows import COMMENT_MARKS, RULING, Rows, is_blank_or_comment
 from tideeof.records.tables import read_table
 
 _BLOCK_BYTES = 4 * MEBIBYTE
+_TEXT_MARKS = "'="  # with which spreadsheets keep a number as text
 _TEXT = pa.large_string()
+# The columns that have a role, the number of each of their lines, and of the damaged lines.
+_Split: TypeAlias = tuple[dict[int, Cells], range | NDArray[np.int64], list[int]]
 
 
 def read_delimited(text: bytes, options: ReadOptions) -> Rows:
@@ -38,29 +47,14 @@ def read_delimited(text: bytes, options: ReadOptions) -> Rows:
     columns, options = as_provider_means(columns, layout.notes, options)
     roles = assign_roles(columns, read_notes(layout.notes), options)
 
-    chunks: dict[int, list[pa.Array]] = {position: [] for position in roles.positions}
-    numbers, damaged, next_number = [], [], layout.body_start + 1
-    for block in _blocks(text, start, options):
-        lines = pc.split_pattern(pa.array([block], pa.large_binary()).view(_TEXT), "\n").values
-        found, kept, broken = _split_lines(lines, block, layout, sample[0], list(chunks))
-        for position, cells_of_block in found.items():
-            chunks[position].append(cells_of_block)
-        numbers.append(kept + next_number)
-        damaged += [index + next_number for index in broken]
-        next_number += len(lines)
-
-    cells = {position: from_text(chunks.pop(position)) for position in roles.positions}
-    line_numbers = np.concatenate(numbers)
-    typed = cells[roles.height.position]
-    heights = as_numbers(typed)
-    is_unended = not text.endswith(b"\n") and next_number - 1 in line_numbers[-1:]
-    # A frame's infinity is a missing height, so the unreadable ones are counted here.
-    unreadable = np.isinf(heights) | cut_short(as_text(typed), heights, is_unended)
-    cells[roles.height.position] = pd.Series(heights)
-    if unreadable.any():
-        damaged += line_numbers[unreadable].tolist()
-        cells = {position: column[~unreadable] for position, column in cells.items()}
-        line_numbers = line_numbers[~unreadable]
+    cells, line_numbers, damaged = _split_clean(text, start, layout, roles, options) or _split_any(
+        text, start, layout, sample[0], roles, options
+    )
+    at = roles.height.position
+    heights = as_numbers(cells[at])
+    is_unended = not text.endswith(b"\n") and count_lines(text) + 1 in line_numbers[-1:]
+    heights[cut_short(as_text(cells[at]), heights, is_unended)] = np.inf
+    cells[at] = pd.Series(heights, copy=False)
     rows, _ = read_table(cells, roles, line_numbers, options)
     damaged = sorted([*damaged, *rows.damaged_lines])
     check_one_header(text, damaged, layout)
@@ -81,15 +75,74 @@ def _sample_rows(text: bytes, start: int, layout: Layout) -> list[list[str]]:
     )
 
 
-def _blocks(text: bytes, start: int, options: ReadOptions) -> Iterator[bytes]:
+def _blocks(text: bytes, start: int, options: ReadOptions) -> Iterator[memoryview]:
     """Whole lines, a few megabytes at a time, without the last one's newline."""
     while start < len(text):
         end = text.find(b"\n", min(start + _BLOCK_BYTES, len(text) - 1))
         end = len(text) if end < 0 else end
-        yield text[start:end]
+        yield memoryview(text)[start:end]
         start = end + 1
         if options.on_progress:
             options.on_progress(end / len(text))
+
+
+def _split_clean(
+    text: bytes, start: int, layout: Layout, roles: Roles, options: ReadOptions
+) -> _Split | None:
+    """By Arrow's own reader, if every line is a row with a time in ISO 8601."""
+    from pyarrow import csv
+
+    stamp = roles.time.parts.get("stamp")
+    if not stamp or roles.time.format or layout.separator == " ":
+        return None
+    # A comment fails as a time, but would pass as the text of another first column.
+    marks = [*_TEXT_MARKS, *(mark[-1] for mark in COMMENT_MARKS if stamp.position)]
+    if any(text.find(mark.encode(), start) >= 0 for mark in marks):
+        return None
+    has_zone = cast_or_none(pa.array([stamp.example]), pa.timestamp("us", "UTC")) is not None
+    types = {str(position): _TEXT for position in roles.positions}
+    types[str(stamp.position)] = pa.timestamp("us", "UTC" if has_zone else None)
+    names = [str(position) for position in range(len(layout.names))]
+    tables, is_quoted = [], text.find(b'"', start) >= 0
+    for block in _blocks(text, start, options):
+        try:
+            table = csv.read_csv(
+                pa.BufferReader(block),
+                csv.ReadOptions(column_names=names),
+                csv.ParseOptions(delimiter=layout.separator, ignore_empty_lines=False),
+                csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[]),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if is_quoted and len(table) != count_lines(block) + 1:  # a quote swallowed some lines
+            return None
+        tables.append(table)
+    whole = pa.concat_tables(tables)
+    cells = {int(name): pd.Series(pd.arrays.ArrowExtensionArray(whole[name])) for name in types}
+    return cells, range(layout.body_start + 1, layout.body_start + 1 + len(whole)), []
+
+
+def _split_any(
+    text: bytes,
+    start: int,
+    layout: Layout,
+    example: Sequence[str],
+    roles: Roles,
+    options: ReadOptions,
+) -> _Split:
+    chunks: dict[int, list[pa.Array]] = {position: [] for position in roles.positions}
+    numbers, damaged, next_number = [], [], layout.body_start + 1
+    for view in _blocks(text, start, options):
+        block = bytes(view)
+        lines = pc.split_pattern(pa.array([block], pa.large_binary()).view(_TEXT), "\n").values
+        found, kept, broken = _split_lines(lines, block, layout, example, list(chunks))
+        for position, cells_of_block in found.items():
+            chunks[position].append(cells_of_block)
+        numbers.append(kept + next_number)
+        damaged += [index + next_number for index in broken]
+        next_number += len(lines)
+    cells = {position: from_text(pieces) for position, pieces in chunks.items()}
+    return cells, np.concatenate(numbers), damaged
 
 
 def _split_lines(

@@ -75,30 +75,32 @@ class ParsedRecord:
 def finish_record(rows: Rows, options: ReadOptions) -> tuple[ParsedRecord, NDArray[np.intp]]:
     """The record, and the position of each of its rows among `rows`."""
     heights = heights_in_metres(rows, options)
-    stated, firsts = rows.intervals, None
-    if rate := _samples_per_second(rows.seconds):
-        seconds, firsts, heights = _averaged(rows.seconds, heights)
-        stated = None
-    elif rows.seconds.dtype.kind == "f":
-        seconds = np.floor(rows.seconds + 0.5).astype(np.int64)
-    else:
-        seconds = rows.seconds.astype(np.int64, copy=False)
+    seconds, stated = rows.seconds.astype(np.int64, copy=False), rows.intervals
+    firsts, rate = None, 0.0
+    if (seconds != rows.seconds).any():
+        if rate := _samples_per_second(rows.seconds):
+            stated, (seconds, firsts, heights) = None, _averaged(rows.seconds, heights)
+        else:
+            seconds = np.floor(rows.seconds + 0.5).astype(np.int64)
 
     steps = infer_intervals(seconds, heights) if stated is None else stated
-    intervals = np.minimum(steps, LONGEST_INTERVAL_S).astype(np.int16)
+    intervals = np.where(steps > LONGEST_INTERVAL_S, LONGEST_INTERVAL_S, steps.astype(np.int16))
     kept, conflicts = choose_rows(seconds, intervals, heights)
-    check_span(seconds[kept])
+    repeats = len(seconds) - len(kept) - conflicts
+    if len(kept) < len(seconds) or (kept[1:] < kept[:-1]).any():
+        seconds, intervals, heights = seconds[kept], intervals[kept], heights[kept]
+    check_span(seconds)
     if len(kept) >= max(_ROWS_TO_JUDGE_STEP, conflicts) and steps.min() > LONGEST_INTERVAL_S:
         raise TooFewSamplesError(
             f"the samples are {steps.min() / 3600:.3g} hours apart, too far to follow a tide; "
             "use a record with at least one an hour"
         )
     parsed = ParsedRecord(
-        build_record(seconds[kept], intervals[kept], heights[kept]),
+        build_record(seconds, intervals, heights),
         replace(rows.labels, unit=options.height_unit or rows.labels.unit),
         rows.damaged_lines,
         conflicts,
-        repeats=len(seconds) - len(kept) - conflicts,
+        repeats=repeats,
         rejected=rows.rejected,
         samples_per_second=rate,
     )
@@ -107,8 +109,6 @@ def finish_record(rows: Rows, options: ReadOptions) -> tuple[ParsedRecord, NDArr
 
 def _samples_per_second(seconds: NDArray[np.int64] | NDArray[np.float64]) -> float:
     """Zero unless the record, or a good part of it, is faster than one a second."""
-    if seconds.dtype.kind != "f" or not (seconds != np.floor(seconds)).any():
-        return 0.0
     gaps = np.diff(np.sort(seconds))
     gaps = gaps[gaps > 0]
     if len(gaps) < 2 * len(seconds) / 3:  # many rows share a time, which averaging would hide

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pandas.api.types import is_numeric_dtype
+from pandas.api.types import is_float_dtype, is_numeric_dtype
 
 from tideeof.errors import TideeofError
 from tideeof.records.arrow_tables import table_as_frame
@@ -104,7 +104,9 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> tuple[Rows, NDArray
     shared = next((frame.attrs[key] for key in ("units", "unit") if key in frame.attrs), None)
     roles = assign_roles(columns, Notes(unit=shared if isinstance(shared, str) else None), options)
     cells = {position: named[position][1] for position in roles.positions}
-    return read_table(cells, roles, np.arange(1, len(frame) + 1), options)
+    if is_float_dtype(heights := cells[roles.height.position]):  # in text, infinity is damage
+        cells[roles.height.position] = heights.mask(heights.abs() == np.inf)
+    return read_table(cells, roles, range(1, len(frame) + 1), options)
 
 
 def _attribute(frame: pd.DataFrame, kind: str, column: str) -> str:

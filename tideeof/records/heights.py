@@ -20,7 +20,7 @@ _OCEAN_IN_LARGE_UNITS = (0.5, 70.0)  # what the ocean's depths come to in km or 
 _TYPICAL_RANGE_M, _TYPICAL_DEPTH_M = 1.2, 3500.0
 _RANGE_PER_HOURLY_CHANGE = 5.65  # of a half-daily tide, whose median change in an hour is taken
 _ROWS_TO_JUDGE = 20
-_ROWS_JUDGED = 20_000
+_ROWS_JUDGED = 2000
 
 
 def heights_in_metres(rows: Rows, options: ReadOptions) -> NDArray[np.float64]:
@@ -39,7 +39,8 @@ def heights_in_metres(rows: Rows, options: ReadOptions) -> NDArray[np.float64]:
         # To a nanometre, so that 5806902 mm is the same float as 5806.902 m.
         with np.errstate(over="ignore"):
             heights = np.round(heights * size, 9)
-    return np.where((np.abs(heights) == MISSING_HEIGHT) | np.isinf(heights), np.nan, heights)
+    missing = (heights == MISSING_HEIGHT) | (heights == -MISSING_HEIGHT) | np.isinf(heights)
+    return np.where(missing, np.nan, heights)
 
 
 def _check_plausible(rows: Rows, size: float, options: ReadOptions) -> None:
@@ -47,7 +48,8 @@ def _check_plausible(rows: Rows, size: float, options: ReadOptions) -> None:
     if not measured.any():
         return
     labels = rows.labels
-    level, tidal_range, spread = _describe(rows.seconds[measured], rows.heights[measured])
+    taken = slice(None) if measured.all() else measured
+    level, tidal_range, spread = _describe(rows.seconds[taken], rows.heights[taken])
     depth_m, range_m = abs(level) * size, tidal_range * size
     unit = quoted(labels.unit) if size != 1 else "metres"
     lowest, highest = _OCEAN_IN_LARGE_UNITS
@@ -79,13 +81,12 @@ def _describe(
     if (seconds[1:] < seconds[:-1]).any():
         order = np.argsort(seconds, kind="stable")
         seconds, heights = seconds[order], heights[order]
-    heights = heights.clip(-1e30, 1e30)
     rows = np.arange(0, len(seconds), 1 + len(seconds) // _ROWS_JUDGED)
-    low, level, high = np.quantile(heights[rows], [0.01, 0.5, 0.99]).tolist()
+    low, level, high = np.quantile(heights[rows].clip(-1e30, 1e30), [0.01, 0.5, 0.99]).tolist()
     if len(rows) < _ROWS_TO_JUDGE:
         return level, 0.0, 0.0
     now, later = (np.searchsorted(seconds[:-1], seconds[rows] + lag) for lag in (0, 3600))
-    change = float(np.median(np.abs(heights[later] - heights[now])))
+    change = float(np.median(np.abs(np.diff(heights[[now, later]].clip(-1e30, 1e30), axis=0))))
     spread = high - low if seconds[-1] - seconds[0] >= 86_400 else 0.0
     return level, _RANGE_PER_HOURLY_CHANGE * change, spread
 

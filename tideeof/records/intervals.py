@@ -16,6 +16,9 @@ _SHARE_OF_A_MODE = 0.001  # of the rows; random losses mimic fewer rows of a sec
 def infer_intervals(seconds: NDArray[np.int64], heights: NDArray[np.float64]) -> NDArray[np.int64]:
     """Each row's step in seconds. It may change along a record, as between two deployments."""
     gaps = np.diff(seconds)
+    step = gaps[len(gaps) // 2] if len(gaps) >= _LONGEST_EVENT else 0
+    if step > 0 and step != _STANDARD_STEP_S and np.count_nonzero(gaps != step) < _SHORTEST_RUN:
+        return np.broadcast_to(step, len(seconds))  # the quick way for a recorder's even rows
     times = seconds if (gaps > 0).all() else np.unique(seconds)
     gaps = gaps if times is seconds else np.diff(times)
     repeated = np.abs(np.diff(gaps)) <= np.maximum(1, _JITTER * gaps[1:])

@@ -139,7 +139,7 @@ def _read_bytes(path: Path) -> bytes:
     try:
         check_size(path.stat().st_size)
         with path.open("rb") as stream:
-            return read_within_limits(stream)  # a pipe has no size
+            return stream.read() if path.is_file() else read_within_limits(stream)
     except OSError as error:
         raise TideeofError(f"{error.strerror or error}; give the path of a record") from error
 

@@ -19,7 +19,10 @@ _ROWS_TO_JUDGE_TYPES = 48
 
 
 def read_table(
-    cells: Mapping[int, Cells], roles: Roles, numbers: NDArray[np.int64], options: ReadOptions
+    cells: Mapping[int, Cells],
+    roles: Roles,
+    numbers: range | NDArray[np.int64],
+    options: ReadOptions,
 ) -> tuple[Rows, NDArray[np.bool_]]:
     """The sound rows of one station, and which they are. `numbers` name those that are damaged."""
     seconds, zone = read_times(cells, roles.time, options)
@@ -42,9 +45,12 @@ def read_table(
     rejected = np.zeros(len(heights), bool)
     for position, bad_codes in roles.height.rejected_by.items():
         rejected |= np.isin(as_numbers(cells[position]), bad_codes)
-    heights = without_markers(np.where(heights == roles.notes.missing, np.nan, heights)[kept])
-    rejected = rejected[kept] & ~np.isnan(heights)
-    heights[rejected] = np.nan
+    taken = slice(None) if kept.all() else kept  # which spares a long record its copies
+    heights, rejected = without_markers(heights[taken]), rejected[taken]
+    if roles.notes.missing is not None:
+        heights = np.where(heights == roles.notes.missing, np.nan, heights)
+    if (rejected := rejected & ~np.isnan(heights)).any():
+        heights = np.where(rejected, np.nan, heights)
 
     height = roles.height
     labels = Labels(
@@ -56,12 +62,12 @@ def read_table(
         station=station,
     )
     rows = Rows(
-        seconds=seconds[kept],
-        intervals=None if intervals is None else intervals[kept],
+        seconds=seconds[taken],
+        intervals=None if intervals is None else intervals[taken],
         heights=heights,
         labels=labels,
-        damaged_lines=tuple(numbers[~sound].tolist()),
-        rejected=int(rejected.sum()),
+        damaged_lines=tuple(int(numbers[row]) for row in np.flatnonzero(~sound).tolist()),
+        rejected=int(np.count_nonzero(rejected)),
     )
     return rows, kept
 

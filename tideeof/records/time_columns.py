@@ -5,15 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
-from pandas.api.types import is_datetime64_any_dtype
 
 from tideeof.errors import TideeofError
 from tideeof.records import times
-from tideeof.records.cells import Cells, as_numbers, as_text, distinct, ticks
+from tideeof.records.cells import Cells, as_moments, as_numbers, as_text, distinct
 from tideeof.records.columns import Column, column_named
 from tideeof.records.epochs import epoch_of, format_in_title, unknown_epoch
 from tideeof.records.limits import FIRST_YEAR, LAST_YEAR
@@ -79,16 +77,19 @@ def read_times(
     wall, offset = _wall_clock(parts, time.format, options)
     wall = times.on_calendar(wall)
     unzoned = np.isnan(offset) & ~np.isnan(wall)
+    np.subtract(wall, offset, out=wall, where=~unzoned)
     if not unzoned.any():
-        return wall - offset, "zone as written"
+        return wall, "zone as written"
     if time.zone_column:
         zones, codes = distinct(as_text(cells[time.zone_column.position]))
         for code, zone in enumerate(zones):
-            if (zone or options.time_zone) and (rows := unzoned & (codes == code)).any():
-                offset[rows] = offsets_s(wall[rows], zone, options)
-        return wall - offset, f"zone from {quoted(time.zone_column.name)}"
-    offset[unzoned] = offsets_s(wall[unzoned], None if options.time_zone else time.zone, options)
-    return wall - offset, options.time_zone or time.zone or "UTC assumed"
+            if (rows := unzoned & (codes == code)).any():
+                is_known = zone or options.time_zone
+                wall[rows] -= offsets_s(wall[rows], zone, options) if is_known else np.nan
+        return wall, f"zone from {quoted(time.zone_column.name)}"
+    stated = None if options.time_zone else time.zone
+    np.subtract(wall, offsets_s(wall, stated, options), out=wall, where=unzoned)
+    return wall, options.time_zone or time.zone or "UTC assumed"
 
 
 def _choose_parts(kinds: Mapping[Column, str | None], options: ReadOptions) -> dict[str, Column]:
@@ -200,9 +201,8 @@ def _wall_clock(
     if "stamp" not in parts:
         wall = _midnights(parts)
         offset = np.full(len(wall), np.nan)
-    elif is_datetime64_any_dtype(stamps := parts["stamp"]):
-        wall = times.seconds_of(ticks(stamps))
-        offset = np.full(len(wall), 0.0 if pd.DatetimeIndex(stamps).tz else np.nan)
+    elif (moments := as_moments(stamps := parts["stamp"])) is not None:
+        wall, offset = times.from_moments(moments)
     elif not time_format:
         wall, offset = times.parse_stamps(as_text(stamps), options)
     elif epoch := epoch_of(time_format):

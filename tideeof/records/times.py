@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tideeof.errors import TideeofError
-from tideeof.records.cells import cast_or_none, distinct
+from tideeof.records.cells import as_moments, cast_or_none, distinct
 from tideeof.records.limits import FIRST_YEAR, LAST_YEAR
 from tideeof.records.options import ReadOptions, quoted
 from tideeof.records.zones import ABBREVIATION, fixed_offset_s
@@ -41,6 +41,7 @@ _SPLIT = r"(?s)^(?P<date>.*?)(?:(?:[Tt_]|,? +)(?P<clock>\d\d?:\d\d.*))?$"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|\d{8}T\d{4}", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d\d", re.ASCII)
 _ROWS_TO_SETTLE_ORDER = 3  # one or two could be slips of the hand
+_TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _FIRST_DAYS = (
     np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
     .astype("datetime64[D]")
@@ -67,10 +68,10 @@ def parse_stamps(text: pa.ChunkedArray, options: ReadOptions) -> WallAndOffset:
     is_iso, start = np.zeros(len(text), bool), 0
     for chunk in text.chunks:
         rows = slice(start, start := start + len(chunk))
-        for zone, east in (("UTC", 0.0), (None, np.nan)):
+        for zone in ("UTC", None):
             if (moments := cast_or_none(chunk, pa.timestamp("us", zone))) is not None:
-                wall[rows] = np.asarray(moments.cast(pa.int64())) / 1e6
-                offset[rows], is_iso[rows] = east, True
+                wall[rows], offset[rows] = from_moments(pa.chunked_array([moments]))
+                is_iso[rows] = True
                 break
     if not is_iso.all():
         # A long record has few different dates and clocks, so each is parsed once.
@@ -100,17 +101,22 @@ def parse_by_pattern(text: pa.ChunkedArray, pattern: str) -> WallAndOffset:
     except (ValueError, re.error) as error:
         message = f"the time format {quoted(pattern)} is no strptime pattern; check its fields"
         raise TideeofError(message) from error
-    east = 0.0 if "%z" in pattern.lower() else np.nan
-    return seconds_of(moments.dt.tz_convert(None).to_numpy()), np.full(len(cells), east)
+    has_zone = "%z" in pattern.lower()
+    return from_moments(as_moments(moments if has_zone else moments.dt.tz_convert(None)))
 
 
-def seconds_of(moments: NDArray[np.datetime64]) -> NDArray[np.float64]:
-    return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+def from_moments(moments: pa.ChunkedArray) -> WallAndOffset:
+    wall, start = np.empty(len(moments)), 0
+    for ticks in moments.cast(pa.int64()).chunks:
+        rows = slice(start, start := start + len(ticks))
+        np.divide(np.asarray(ticks), _TICKS_PER_SECOND[moments.type.unit], out=wall[rows])
+    return wall, np.broadcast_to(0.0 if moments.type.tz else np.nan, len(wall))
 
 
 def on_calendar(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
     earliest, latest = _FIRST_DAYS[[0, -1]] * 86_400
-    return np.where((seconds >= earliest) & (seconds < latest), seconds, np.nan)
+    outside = (seconds < earliest) | (seconds >= latest)
+    return np.where(outside, np.nan, seconds) if outside.any() else seconds
 
 
 def days_from_parts(

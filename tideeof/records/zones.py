@@ -66,7 +66,7 @@ def offsets_s(
     """Seconds east of UTC at each reading of a clock; NaN in an hour that the zone repeats."""
     zone = _zone_of(stated, options) if stated else _given_zone(options)
     if (offset := zone.utcoffset(None)) is not None:
-        return np.full(len(wall_s), offset.total_seconds())
+        return np.broadcast_to(offset.total_seconds(), len(wall_s))
     wall = pd.to_datetime(np.floor(wall_s), unit="s")
     moments = wall.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").tz_convert(None)
     return np.array((wall - moments).total_seconds(), np.float64)
