@@ -12,16 +12,15 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pandas.api.types import (
     is_bool_dtype,
-    is_datetime64_any_dtype,
     is_float_dtype,
     is_numeric_dtype,
 )
 
 Cells: TypeAlias = "pd.Series[Any]"
 
+_ARROW_TEXT = pd.ArrowDtype(pa.large_string())
 _LONGEST_CELL = 100  # characters of a repeated text; no time, number or name is longer
 _PROBED_CELLS = 16
-_SHARE_CUT_SHORT = 0.05  # more short numbers than this are a habit of the writer
 _MISSING_WORDS = frozenset(
     ["", "mm", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "--", "\\n"]
 )
@@ -43,11 +42,22 @@ def parse_number(cell: str) -> float:
     return math.nan if cell.lower() in _MISSING_WORDS else math.inf
 
 
-def as_numbers(cells: Cells) -> NDArray[np.float64]:
+def parse_numbers(text: pa.Array) -> NDArray[np.float64]:
     """`parse_number` of each cell."""
+    if (clean := cast_or_none(text, pa.float64())) is not None:
+        return np.array(clean)
+    pointed = pc.replace_substring(pc.ascii_trim_whitespace(text), ",", ".")
+    plain = pc.match_substring_regex(pointed, r"^-?\d+\.?\d*$")
+    numbers = np.array(pc.if_else(plain, pointed, None).cast(pa.float64()), np.float64)
+    others, codes = distinct(text.filter(pc.invert(plain)))
+    numbers[~np.asarray(plain)] = np.array([parse_number(cell) for cell in others])[codes]
+    return numbers
+
+
+def as_numbers(cells: Cells) -> NDArray[np.float64]:
     if is_numeric_dtype(cells) and not is_bool_dtype(cells):
         return cells.to_numpy(np.float64, na_value=np.nan)
-    return np.concatenate([np.empty(0), *map(_parse_numbers, as_text(cells).chunks)])
+    return np.concatenate([np.empty(0), *map(parse_numbers, as_text(cells).chunks)])
 
 
 def as_text(cells: Cells) -> pa.ChunkedArray:
@@ -65,13 +75,13 @@ def as_text(cells: Cells) -> pa.ChunkedArray:
     elif is_float_dtype(cells) and _are_whole(cells.dropna().to_numpy(np.float64)):
         text = pa.array(cells.astype("Int64")).cast(pa.string())  # 21418, never 21418.0
     else:
-        text = pa.array(cells.astype("str"))
+        text = pa.array(cells if cells.dtype == _ARROW_TEXT else cells.astype("str"))
     text = _chunked(text)
     return text.fill_null("") if text.null_count else text
 
 
-def from_text(chunks: list[pa.Array]) -> Cells:
-    return pd.Series(pa.chunked_array(chunks, pa.large_string()), dtype="str")
+def from_arrow(values: pa.ChunkedArray) -> Cells:
+    return pd.Series(pd.arrays.ArrowExtensionArray(values))
 
 
 def distinct(text: pa.Array | pa.ChunkedArray) -> tuple[list[str], NDArray[np.int32]]:
@@ -117,52 +127,9 @@ def without_markers(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.where(marked, np.nan, numbers)
 
 
-def cut_short(
-    text: pa.ChunkedArray, numbers: NDArray[np.float64], last_is_unended: bool, padded: int = 0
-) -> NDArray[np.bool_]:
-    """Heights that lost their last digits, such as `58` for `5806.902`.
-
-    They can be told only where the writer pads to three decimals, or at the very end of a file.
-    `padded` counts the file's other heights that are known to be padded.
-    """
-    fourth_last, last = np.concatenate([_bytes_from_end(chunk, 4, 1) for chunk in text.chunks], 1)
-    whole = (fourth_last == ord(".")) | (fourth_last == ord(","))
-    cut = np.zeros(len(numbers), bool)
-    if padded or (whole & (last == ord("0"))).any():
-        rows = np.flatnonzero(~whole & np.isfinite(numbers))
-        has_more_decimals = pc.match_substring_regex(text.take(rows), r"[.,].{3}").to_numpy()
-        rows = rows[~has_more_decimals & ~is_marker(numbers[rows])]
-        cut[rows] = len(rows) <= max(1, _SHARE_CUT_SHORT * (padded + whole.sum()))
-    if last_is_unended and len(text) > 1:
-        # Where zeros are dropped, only a loss of digits before the point shows.
-        before, final = text[-2:].to_pylist()
-        digits, point, _ = before.replace(",", ".").lstrip("+-").partition(".")
-        cut[-1] |= bool(point) and final.isdigit() and len(final) < len(digits)
-    return cut
-
-
 def _chunked(values: pa.Array | pa.ChunkedArray) -> pa.ChunkedArray:
     return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
 
 
-def _bytes_from_end(text: pa.Array, *places: int) -> NDArray[np.uint8]:
-    """For each place, counted from 1, that byte of every cell; zero where a cell is shorter."""
-    _, offsets, content = text.cast(pa.large_string()).buffers()
-    ends = np.frombuffer(offsets, np.int64)[text.offset : text.offset + len(text) + 1]
-    codes, lengths = np.frombuffer(content or b"\0", np.uint8), np.diff(ends)
-    return np.array([codes.take(ends[1:] - at, mode="clip") * (lengths >= at) for at in places])
-
-
 def _are_whole(numbers: NDArray[np.float64]) -> bool:
     return bool(((np.abs(numbers) < 2**53) & (numbers == numbers.round())).all())
-
-
-def _parse_numbers(text: pa.Array) -> NDArray[np.float64]:
-    if (clean := cast_or_none(text, pa.float64())) is not None:
-        return np.asarray(clean)
-    pointed = pc.replace_substring(pc.ascii_trim_whitespace(text), ",", ".")
-    plain = pc.match_substring_regex(pointed, r"^-?\d+\.?\d*$")
-    numbers = np.array(pc.if_else(plain, pointed, None).cast(pa.float64()), np.float64)
-    others, codes = distinct(text.filter(pc.invert(plain)))
-    numbers[~np.asarray(plain)] = np.array([parse_number(cell) for cell in others])[codes]
-    return numbers

@@ -5,8 +5,8 @@ and Python the odd ones singly.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tideeof.errors import TideeofError
-from tideeof.records.cells import Cells, as_numbers, as_text, cast_or_none, cut_short, from_text
+from tideeof.records.cells import Cells, cast_or_none, from_arrow
 from tideeof.records.columns import SAMPLED_ROWS, Column
 from tideeof.records.decoding import count_lines
 from tideeof.records.layout import Layout, check_one_header, find_layout, sample_lines, split_line
@@ -26,12 +26,41 @@ from tideeof.records.providers import as_provider_means
 from tideeof.records.roles import Roles, assign_roles
 from tideeof.records.rows import COMMENT_MARKS, RULING, Rows, is_blank_or_comment
 from tideeof.records.tables import read_table
+from tideeof.records.truncation import ends_early, is_padded, parse_heights
 
 _BLOCK_BYTES = 4 * MEBIBYTE
 _TEXT_MARKS = "'="  # with which spreadsheets keep a number as text
 _TEXT = pa.large_string()
-# The columns that have a role, the number of each of their lines, and of the damaged lines.
-_Split: TypeAlias = tuple[dict[int, Cells], range | NDArray[np.int64], list[int]]
+
+
+@dataclass(frozen=True)
+class _Body:
+    """The lines below the header, and what is known of them."""
+
+    text: bytes
+    start: int
+    layout: Layout
+    roles: Roles
+    is_padded: bool
+    options: ReadOptions
+
+    def blocks(self) -> Iterator[memoryview]:
+        """Whole lines, a few megabytes at a time, without the last one's newline."""
+        text, start = self.text, self.start
+        while start < len(text):
+            end = text.find(b"\n", min(start + _BLOCK_BYTES, len(text) - 1))
+            end = len(text) if end < 0 else end
+            yield memoryview(text)[start:end]
+            start = end + 1
+            if self.options.on_progress:
+                self.options.on_progress(min(start / len(text), 1))
+
+
+class _Split(NamedTuple):
+    cells: dict[int, Cells]  # of the columns that have a role, but for the heights
+    heights: NDArray[np.float64]
+    line_numbers: range | NDArray[np.int64]
+    damaged_lines: list[int]
 
 
 def read_delimited(text: bytes, options: ReadOptions) -> Rows:
@@ -47,13 +76,14 @@ def read_delimited(text: bytes, options: ReadOptions) -> Rows:
     columns, options = as_provider_means(columns, layout.notes, options)
     roles = assign_roles(columns, read_notes(layout.notes), options)
 
-    cells, line_numbers, damaged = _split_clean(text, start, layout, roles, options) or _split_any(
-        text, start, layout, sample[0], roles, options
-    )
+    body = _Body(text, start, layout, roles, is_padded(roles.height.sample), options)
+    cells, heights, line_numbers, damaged = _split_clean(body) or _split_any(body, sample[0])
     at = roles.height.position
-    heights = as_numbers(cells[at])
-    is_unended = not text.endswith(b"\n") and count_lines(text) + 1 in line_numbers[-1:]
-    heights[cut_short(as_text(cells[at]), heights, is_unended)] = np.inf
+    if not text.endswith(b"\n") and count_lines(text) + 1 in line_numbers[-1:]:
+        tail = text[-2 * MAX_LINE_LENGTH :].decode(errors="replace").split("\n")[-2:]
+        typed = [cell for line in tail for cell in split_line(line, layout.separator)[at : at + 1]]
+        if typed and ends_early(typed[-1], typed[0]):
+            heights[-1] = np.inf
     cells[at] = pd.Series(heights, copy=False)
     rows, _ = read_table(cells, roles, line_numbers, options)
     damaged = sorted([*damaged, *rows.damaged_lines])
@@ -75,74 +105,58 @@ def _sample_rows(text: bytes, start: int, layout: Layout) -> list[list[str]]:
     )
 
 
-def _blocks(text: bytes, start: int, options: ReadOptions) -> Iterator[memoryview]:
-    """Whole lines, a few megabytes at a time, without the last one's newline."""
-    while start < len(text):
-        end = text.find(b"\n", min(start + _BLOCK_BYTES, len(text) - 1))
-        end = len(text) if end < 0 else end
-        yield memoryview(text)[start:end]
-        start = end + 1
-        if options.on_progress:
-            options.on_progress(end / len(text))
-
-
-def _split_clean(
-    text: bytes, start: int, layout: Layout, roles: Roles, options: ReadOptions
-) -> _Split | None:
+def _split_clean(body: _Body) -> _Split | None:
     """By Arrow's own reader, if every line is a row with a time in ISO 8601."""
     from pyarrow import csv
 
+    layout, roles = body.layout, body.roles
     stamp = roles.time.parts.get("stamp")
     if not stamp or roles.time.format or layout.separator == " ":
         return None
     # A comment fails as a time, but would pass as the text of another first column.
     marks = [*_TEXT_MARKS, *(mark[-1] for mark in COMMENT_MARKS if stamp.position)]
-    if any(text.find(mark.encode(), start) >= 0 for mark in marks):
+    if any(body.text.find(mark.encode(), body.start) >= 0 for mark in marks):
         return None
     has_zone = cast_or_none(pa.array([stamp.example]), pa.timestamp("us", "UTC")) is not None
     types = {str(position): _TEXT for position in roles.positions}
     types[str(stamp.position)] = pa.timestamp("us", "UTC" if has_zone else None)
-    names = [str(position) for position in range(len(layout.names))]
-    tables, is_quoted = [], text.find(b'"', start) >= 0
-    for block in _blocks(text, start, options):
+    settings = (
+        csv.ReadOptions(column_names=[str(position) for position in range(len(layout.names))]),
+        csv.ParseOptions(delimiter=layout.separator, ignore_empty_lines=False),
+        csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[]),
+    )
+    count = count_lines(memoryview(body.text)[body.start : -1]) + 1
+    heights, tables, done = np.empty(count), [], 0
+    for block in body.blocks():
         try:
-            table = csv.read_csv(
-                pa.BufferReader(block),
-                csv.ReadOptions(column_names=names),
-                csv.ParseOptions(delimiter=layout.separator, ignore_empty_lines=False),
-                csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[]),
-            )
+            table = csv.read_csv(pa.BufferReader(block), *settings)
         except pa.ArrowInvalid:
             return None
-        if is_quoted and len(table) != count_lines(block) + 1:  # a quote swallowed some lines
-            return None
-        tables.append(table)
+        for typed in table[str(roles.height.position)].chunks:
+            heights[done : (done := done + len(typed))] = parse_heights(typed, body.is_padded)
+        tables.append(table.drop_columns(str(roles.height.position)))
+    if done != count:  # a stray quote swallowed some lines
+        return None
     whole = pa.concat_tables(tables)
-    cells = {int(name): pd.Series(pd.arrays.ArrowExtensionArray(whole[name])) for name in types}
-    return cells, range(layout.body_start + 1, layout.body_start + 1 + len(whole)), []
+    cells = {int(name): from_arrow(whole[name]) for name in whole.column_names}
+    first = layout.body_start + 1
+    return _Split(cells, heights, range(first, first + count), [])
 
 
-def _split_any(
-    text: bytes,
-    start: int,
-    layout: Layout,
-    example: Sequence[str],
-    roles: Roles,
-    options: ReadOptions,
-) -> _Split:
-    chunks: dict[int, list[pa.Array]] = {position: [] for position in roles.positions}
-    numbers, damaged, next_number = [], [], layout.body_start + 1
-    for view in _blocks(text, start, options):
-        block = bytes(view)
+def _split_any(body: _Body, example: Sequence[str]) -> _Split:
+    positions, at = list(body.roles.positions), body.roles.height.position
+    pieces, heights, numbers, damaged = [], [], [], []
+    next_number = body.layout.body_start + 1
+    for block in map(bytes, body.blocks()):
         lines = pc.split_pattern(pa.array([block], pa.large_binary()).view(_TEXT), "\n").values
-        found, kept, broken = _split_lines(lines, block, layout, example, list(chunks))
-        for position, cells_of_block in found.items():
-            chunks[position].append(cells_of_block)
+        found, kept, broken = _split_lines(lines, block, body.layout, example, positions)
+        heights.append(parse_heights(found.pop(at), body.is_padded))
+        pieces.append(found)
         numbers.append(kept + next_number)
         damaged += [index + next_number for index in broken]
         next_number += len(lines)
-    cells = {position: from_text(pieces) for position, pieces in chunks.items()}
-    return cells, np.concatenate(numbers), damaged
+    cells = {p: from_arrow(pa.chunked_array([found[p] for found in pieces])) for p in pieces[0]}
+    return _Split(cells, np.concatenate(heights), np.concatenate(numbers), damaged)
 
 
 def _split_lines(

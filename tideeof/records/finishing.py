@@ -18,6 +18,7 @@ _FEW_CONFLICTS = 100  # about a day sent twice
 _ROWS_TO_JUDGE_STEP = 8
 _CLOCK_TICK_S = 1e-3  # a time counted in days may fall short of its second by this much
 _STEPS_NAMED = 4
+_Positions = NDArray[np.intp] | slice
 
 
 @dataclass(frozen=True)
@@ -72,25 +73,26 @@ class ParsedRecord:
             )
 
 
-def finish_record(rows: Rows, options: ReadOptions) -> tuple[ParsedRecord, NDArray[np.intp]]:
+def finish_record(rows: Rows, options: ReadOptions) -> tuple[ParsedRecord, _Positions]:
     """The record, and the position of each of its rows among `rows`."""
     heights = heights_in_metres(rows, options)
     seconds, stated = rows.seconds.astype(np.int64, copy=False), rows.intervals
-    firsts, rate = None, 0.0
+    positions: _Positions = slice(None)
+    rate = 0.0
     if (seconds != rows.seconds).any():
         if rate := _samples_per_second(rows.seconds):
-            stated, (seconds, firsts, heights) = None, _averaged(rows.seconds, heights)
+            stated, (seconds, positions, heights) = None, _averaged(rows.seconds, heights)
         else:
             seconds = np.floor(rows.seconds + 0.5).astype(np.int64)
 
     steps = infer_intervals(seconds, heights) if stated is None else stated
     intervals = np.where(steps > LONGEST_INTERVAL_S, LONGEST_INTERVAL_S, steps.astype(np.int16))
-    kept, conflicts = choose_rows(seconds, intervals, heights)
-    repeats = len(seconds) - len(kept) - conflicts
-    if len(kept) < len(seconds) or (kept[1:] < kept[:-1]).any():
-        seconds, intervals, heights = seconds[kept], intervals[kept], heights[kept]
+    count, conflicts = len(seconds), 0
+    if (seconds[1:] <= seconds[:-1]).any():
+        positions, conflicts = choose_rows(seconds, intervals, heights)
+        seconds, intervals, heights = seconds[positions], intervals[positions], heights[positions]
     check_span(seconds)
-    if len(kept) >= max(_ROWS_TO_JUDGE_STEP, conflicts) and steps.min() > LONGEST_INTERVAL_S:
+    if len(seconds) >= max(_ROWS_TO_JUDGE_STEP, conflicts) and steps.min() > LONGEST_INTERVAL_S:
         raise TooFewSamplesError(
             f"the samples are {steps.min() / 3600:.3g} hours apart, too far to follow a tide; "
             "use a record with at least one an hour"
@@ -100,11 +102,11 @@ def finish_record(rows: Rows, options: ReadOptions) -> tuple[ParsedRecord, NDArr
         replace(rows.labels, unit=options.height_unit or rows.labels.unit),
         rows.damaged_lines,
         conflicts,
-        repeats=repeats,
+        repeats=count - len(seconds) - conflicts,
         rejected=rows.rejected,
         samples_per_second=rate,
     )
-    return parsed, kept if firsts is None else firsts[kept]
+    return parsed, positions
 
 
 def _samples_per_second(seconds: NDArray[np.int64] | NDArray[np.float64]) -> float:

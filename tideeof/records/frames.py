@@ -12,7 +12,7 @@ from pandas.api.types import is_float_dtype, is_numeric_dtype
 
 from tideeof.errors import TideeofError
 from tideeof.records.arrow_tables import table_as_frame
-from tideeof.records.cells import Cells, as_text
+from tideeof.records.cells import Cells, as_numbers, as_text
 from tideeof.records.columns import Column, sample_positions
 from tideeof.records.datasets import dataset_as_frame
 from tideeof.records.finishing import finish_record
@@ -104,8 +104,10 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> tuple[Rows, NDArray
     shared = next((frame.attrs[key] for key in ("units", "unit") if key in frame.attrs), None)
     roles = assign_roles(columns, Notes(unit=shared if isinstance(shared, str) else None), options)
     cells = {position: named[position][1] for position in roles.positions}
-    if is_float_dtype(heights := cells[roles.height.position]):  # in text, infinity is damage
-        cells[roles.height.position] = heights.mask(heights.abs() == np.inf)
+    if is_float_dtype(heights := cells[roles.height.position]):
+        # Only in text is infinity damage. The copy also parts the record from the caller's frame.
+        numbers = as_numbers(heights)
+        cells[roles.height.position] = pd.Series(np.where(np.isinf(numbers), np.nan, numbers))
     return read_table(cells, roles, range(1, len(frame) + 1), options)
 
 

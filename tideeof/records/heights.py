@@ -40,7 +40,7 @@ def heights_in_metres(rows: Rows, options: ReadOptions) -> NDArray[np.float64]:
         with np.errstate(over="ignore"):
             heights = np.round(heights * size, 9)
     missing = (heights == MISSING_HEIGHT) | (heights == -MISSING_HEIGHT) | np.isinf(heights)
-    return np.where(missing, np.nan, heights)
+    return np.where(missing, np.nan, heights) if missing.any() else heights
 
 
 def _check_plausible(rows: Rows, size: float, options: ReadOptions) -> None:

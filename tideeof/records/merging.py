@@ -15,9 +15,9 @@ _KEY_STRIDE = 2**15  # above the longest interval, so that keys sort by time and
 def build_record(
     seconds: NDArray[np.int64], intervals: NDArray[np.int16], heights: NDArray[np.float64]
 ) -> pd.DataFrame:
-    """Wrap arrays that are already in order."""
-    time = pd.DatetimeIndex((seconds * MICROSECONDS).view("datetime64[us]")).tz_localize("UTC")
-    return pd.DataFrame({"time": time, "interval_s": intervals, "height_m": heights})
+    """Wrap arrays that are already in order, without a copy."""
+    time = pd.DatetimeIndex(seconds * MICROSECONDS, dtype=TIME_DTYPE, copy=False)
+    return pd.DataFrame({"time": time, "interval_s": intervals, "height_m": heights}, copy=False)
 
 
 def empty_record() -> pd.DataFrame:

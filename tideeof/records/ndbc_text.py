@@ -13,13 +13,13 @@ import pyarrow as pa
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from tideeof.records.cells import cut_short, parse_number
 from tideeof.records.limits import MAX_LINE_LENGTH
 from tideeof.records.notes import read_notes
 from tideeof.records.options import ReadOptions
 from tideeof.records.roles import choose_station, names_a_pressure
 from tideeof.records.rows import INTERVAL_OF_TYPE, MISSING_HEIGHT, Labels, Rows, is_blank_or_comment
 from tideeof.records.times import days_from_parts
+from tideeof.records.truncation import ends_early, is_padded, parse_heights
 from tideeof.records.units import metres_per, unit_in_title
 from tideeof.records.zones import offsets_s, zone_in_title
 
@@ -90,10 +90,10 @@ def read_ndbc_text(text: bytes, options: ReadOptions) -> Rows:
     }
     loose = _read_loose_lines(lines, first_row=int(numbers[0]) if len(numbers) else len(starts))
     if loose.numbers:
-        loose_heights = np.array([parse_number(cell) for cell in loose.height_texts])
-        unended = loose.numbers[-1] == len(starts)
-        typed = pa.chunked_array([loose.height_texts], pa.string())
-        loose_heights[cut_short(typed, loose_heights, unended, padded=len(exact))] = np.inf
+        typed = loose.height_texts
+        loose_heights = parse_heights(pa.array(typed), is_padded(typed, known=len(exact)))
+        if loose.numbers[-1] == len(starts) and ends_early(typed[-1], typed[-2:][0]):
+            loose_heights[-1] = np.inf
         numbers = np.append(numbers, loose.numbers)
         fields = np.hstack([fields, np.array(loose.fields, np.int32).reshape(-1, len(fields)).T])
         heights = np.append(heights, loose_heights)

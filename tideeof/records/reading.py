@@ -11,13 +11,13 @@ import pandas as pd
 from tideeof.errors import TideeofError
 from tideeof.records.arrow_tables import PARQUET_MAGIC, read_parquet
 from tideeof.records.datasets import NETCDF_MAGIC, read_netcdf
-from tideeof.records.decoding import plain_text, read_within_limits, unpack
+from tideeof.records.decoding import count_lines, plain_text, read_within_limits, unpack
 from tideeof.records.delimited import read_delimited
 from tideeof.records.finishing import ParsedRecord, finish_record
 from tideeof.records.frames import as_record, read_frame
 from tideeof.records.json_series import is_json, read_json
 from tideeof.records.layout import NOT_A_RECORD
-from tideeof.records.limits import MAX_BYTES, SMALL_BYTES, check_size
+from tideeof.records.limits import MAX_BYTES, MEBIBYTE, SMALL_BYTES, check_row_count, check_size
 from tideeof.records.merging import RECORD_COLUMNS
 from tideeof.records.ndbc_text import is_ndbc_text, read_ndbc_text
 from tideeof.records.options import ReadOptions
@@ -27,6 +27,7 @@ from tideeof.records.workbooks import is_workbook, workbook_text
 from tideeof.records.zips import ZIP_MAGIC, record_in_zip
 
 _LINES_NAMED = 10
+_BYTES_READ_UNCOUNTED = 512 * MEBIBYTE  # to count lines is much quicker than to hold them
 
 
 class DamagedLinesWarning(UserWarning):
@@ -137,9 +138,14 @@ def parse_record(data: bytes, options: ReadOptions | None = None) -> ParsedRecor
 
 def _read_bytes(path: Path) -> bytes:
     try:
-        check_size(path.stat().st_size)
+        check_size(size := path.stat().st_size)
         with path.open("rb") as stream:
-            return stream.read() if path.is_file() else read_within_limits(stream)
+            if not path.is_file():  # a pipe has no size
+                return read_within_limits(stream)
+            if size > _BYTES_READ_UNCOUNTED:
+                check_row_count(sum(map(count_lines, iter(lambda: stream.read(MEBIBYTE), b""))))
+                stream.seek(0)
+            return stream.read()
     except OSError as error:
         raise TideeofError(f"{error.strerror or error}; give the path of a record") from error
 

@@ -37,6 +37,14 @@ def test_frames_and_series_of_any_shape(data):
     assert data.equals(before)
 
 
+@pytest.mark.parametrize("kind", ["float64", "Float64", "float64[pyarrow]", "int64"])
+def test_a_record_can_be_changed_without_changing_the_frame_it_came_from(kind):
+    data = QUIET[["time"]].assign(height_m=np.arange(60)).astype({"height_m": kind})
+    record = as_record(data)
+    record.loc[0, "height_m"] = -1.0
+    assert data.height_m[0] == 0
+
+
 def test_flags_follow_their_rows():
     flagged = RECORD.assign(qc_flag=np.arange(len(RECORD)), qc_reason="", segment=0)
     assert_frame_equal(as_record(flagged.sample(frac=1, random_state=0)), flagged)

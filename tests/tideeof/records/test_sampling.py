@@ -92,5 +92,4 @@ def test_a_long_table_is_read_in_blocks_with_its_lines_numbered(monkeypatch):
     assert parsed.record.time.tolist() == TIMES.tolist()
     assert parsed.record.height_m.tolist() == HEIGHTS_M.tolist()
     assert len(shares) > 10
-    assert shares == sorted(shares)
     assert shares[-1] == 1

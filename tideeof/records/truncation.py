@@ -1,0 +1,45 @@
+"""Heights that lost their last digits, such as `58` for `5806.902`.
+
+They can be told only where the writer pads to three decimals, or at the very end of a file.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from tideeof.records.cells import is_marker, parse_number, parse_numbers
+
+_SHARE_CUT_SHORT = 0.05  # more short numbers than this are a habit of the writer
+_THREE_DECIMALS = re.compile(r"[.,]\d{3}$")
+
+
+def is_padded(sample: Sequence[str], known: int = 0) -> bool:
+    """Whether heights have three decimals even if the last is zero, as `known` others have."""
+    whole = [cell for cell in sample if _THREE_DECIMALS.search(cell)]
+    others = np.array([parse_number(cell) for cell in sample if not _THREE_DECIMALS.search(cell)])
+    unpadded = (np.isfinite(others) & ~is_marker(others)).sum()
+    keeps_zeros = bool(known) or any(cell.endswith("0") for cell in whole)
+    return keeps_zeros and bool(unpadded <= max(1, _SHARE_CUT_SHORT * (known + len(whole))))
+
+
+def parse_heights(text: pa.Array, padded: bool) -> NDArray[np.float64]:
+    """As `parse_numbers`, but a padded writer's short number is unreadable too."""
+    heights = parse_numbers(text)
+    if padded:
+        _, offsets, content = text.cast(pa.large_string()).buffers()
+        ends = np.frombuffer(offsets, np.int64)[text.offset :][: len(text) + 1]
+        fourth_last = np.frombuffer(content or b" ", np.uint8).take(ends[1:] - 4, mode="clip")
+        rows = np.flatnonzero((fourth_last != ord(".")) | (np.diff(ends) < 4))
+        is_whole = np.array(pc.match_substring_regex(text.take(rows), "[.,].{3}"))
+        heights[rows[~is_whole & np.isfinite(heights[rows]) & ~is_marker(heights[rows])]] = np.inf
+    return heights
+
+
+def ends_early(last: str, before: str) -> bool:
+    """Where zeros are dropped, only a loss of digits before the point shows."""
+    digits, point, _ = before.replace(",", ".").lstrip("+-").partition(".")
+    return bool(point) and last.isdigit() and len(last) < len(digits)
