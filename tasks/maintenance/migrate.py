@@ -17,11 +17,12 @@ import pyarrow as pa
 from storage import schemas
 from storage.archive import Archive, Identity
 from storage.errors import DamagedFileError
+from storage.ledger import load_ledger
 from storage.manifest import update_manifest
 from storage.parquet import format_of
 from storage.schemas import EVENTS, FORMAT_VERSION
 from tasks.maintenance.stored_events import events_from_residuals
-from tasks.news import load_announced, save_announced
+from tasks.news import NEWS_LASTS, load_announced, save_announced
 from tasks.tsunamis.matching import match_tsunamis
 
 logger = logging.getLogger("tideeof.migration")
@@ -79,22 +80,31 @@ def _find_events_again(archive: Archive) -> None:
     # Before the old rows go, since only they show what has not been announced yet.
     announced = load_announced(archive)
     for station, events in new.items():
-        if until := _told_until(old[station], events, announced.disturbed_until.get(station)):
-            announced.disturbed_until[station] = until
+        told_until = announced.disturbed_until.get(station)
+        news_from = _oldest_news(archive, station, old[station], told_until)
+        history = [end for end in events["end"].to_pylist() if not news_from or end < news_from]
+        if history:
+            announced.disturbed_until[station] = max(*history, told_until or history[0])
     save_announced(archive, announced)
     for station, events in new.items():
         archive.write(EVENTS, archive.path(EVENTS, station=station), events)
 
 
-def _told_until(old: pa.Table, new: pa.Table, told_until: datetime | None) -> datetime | None:
-    """The new events count as announced, up to the first old one that was not."""
-    untold = [
+def _oldest_news(
+    archive: Archive, station: str, events: pa.Table, told_until: datetime | None
+) -> datetime | None:
+    """The onset of the first event that the older release had yet to announce, as after a kill."""
+    last_run = None
+    with suppress(DamagedFileError):
+        last_run = load_ledger(archive, station).horizon
+    onsets = (
         event["onset"]
-        for event in old.to_pylist()
-        if event["classification"] != "glitch" and not (told_until and event["onset"] <= told_until)
-    ]
-    history = [end for end in new["end"].to_pylist() if not untold or end < min(untold)]
-    return max(filter(None, [*history, told_until]), default=None)
+        for event in events.to_pylist()
+        if event["classification"] != "glitch"
+        and (told_until is None or event["onset"] > told_until)
+        and (last_run is None or event["end"] >= last_run - NEWS_LASTS)
+    )
+    return min(onsets, default=None)
 
 
 def _match_old_tsunamis(archive: Archive) -> None:

@@ -14,8 +14,8 @@ from storage.lock import writer_lock
 from tasks.maintenance import stored_events
 from tasks.maintenance.migrate import migrate
 from tasks.maintenance.verify import verify
-from tasks.news import load_announced
-from tests.archives import night, poll, snapshot
+from tasks.news import load_announced, new_disturbances
+from tests.archives import at, night, poll, snapshot
 from tests.release.fixtures import NEXT_NIGHT, stored_rows, unpack
 from tideeof import find_events
 
@@ -145,15 +145,17 @@ def test_a_poll_migrates_too_and_announces_nothing_old(old, release):
     assert len(Archive(old).read_tsunamis()) == 1
 
 
-def test_what_the_release_had_yet_to_announce_stays_news(old):
-    path = old / "state" / "announced.json"
-    told = json.loads(path.read_text())
-    del told["disturbed_until"]["99002"]
-    path.write_text(json.dumps(told))
-    waves = migrated(old).read_events().query("classification == 'wave'").set_index("station")
-    told_until = json.loads(path.read_text())["disturbed_until"]
-    assert pd.Timestamp(told_until["99001"]) >= waves.loc["99001", "end"]
-    assert pd.Timestamp(told_until.get("99002", "2000-01-01T00:00Z")) < waves.loc["99002", "onset"]
+@pytest.mark.parametrize(("last_run", "is_news"), [("2024-01-01", True), ("2024-01-04", False)])
+def test_a_wave_that_was_never_announced_is_news_only_if_it_still_was(old, last_run, is_news):
+    def edit(name, **changes):
+        path = old / "state" / name
+        path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+    edit("announced.json", disturbed_until={})
+    edit("stations/99001.json", horizon=f"{last_run}T06:30:00Z")
+    archive = migrated(old)
+    news = new_disturbances(archive, load_announced(archive), ["99001"], at("2024-01-01T06:30"))
+    assert [each.classification for each in news] == ["wave"] * is_news
 
 
 def test_a_damaged_day_keeps_its_old_events_and_is_left_for_repair(old, cli):
