@@ -11,7 +11,7 @@ export DO_NOT_TRACK := 1
 export PREFECT_SERVER_ANALYTICS_ENABLED := false
 
 .PHONY: help install demo test test-browser test-wheel test-s3 test-spark test-lowest
-.PHONY: lint format bench accuracy constraints
+.PHONY: lint format bench accuracy pictures constraints
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## /{printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -56,6 +56,9 @@ bench: $(VENV)/.has-dev ## Measure speed, memory and size against their baseline
 
 accuracy: $(VENV)/.has-dev ## Compare detiding and forecast methods on the records in TIDEEOF_CORPUS
 	$(BIN)/python -m benchmarks.accuracy $(ACCURACY_ARGS)
+
+pictures: $(VENV)/.has-dev demo ## Draw the manual's pictures again; needs Chromium
+	$(BIN)/python docs/pictures/draw.py demo-archive
 
 constraints: $(VENV)/.has-dev ## Pin what is installed; use the oldest supported Python
 	$(BIN)/python -m pip list --format=freeze --exclude-editable --exclude pip --exclude setuptools \
