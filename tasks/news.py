@@ -81,7 +81,7 @@ def new_disturbances(
         if event["classification"] in NOT_THE_SEA or onset > as_of:
             continue
         if known_until is None or onset > known_until:
-            details = (event[name] for name in ("classification", "largest_m", "evidence"))
+            details = (event["classification"], event["largest_m"], event["evidence"])
             news.append(Disturbance(station, onset, *details, tsunami_ids.get((station, onset))))
         end = event["end"].to_pydatetime()
         announced.disturbed_until[station] = max(end, known_until or end)

@@ -43,11 +43,12 @@ def summary_page(summary: RunSummary, healths: Healths, address: str | None = No
     facts += [("Note", note) for note in summary.notes]
     lines = [f"- **{label}:** {text(sentence)}" for label, sentence in facts]
     if summary.report or address:
-        report = link(address, address) if address else text(summary.report)
+        report = link("open it", address) if address else text(summary.report)
         lines.append(f"- **Report:** {report}")
     parts = [f"## {text(wording.headline(summary))}", "\n".join(lines)]
     if summary.tsunamis:
-        lines = [_tsunami_line(each, summary.report and address) for each in summary.tsunamis]
+        pages = address if summary.report else None  # A poll draws none.
+        lines = [_tsunami_line(each, pages) for each in summary.tsunamis]
         parts += ["### Tsunamis (not warnings)", "\n".join(lines)]
 
     unwell = {s: health for s, health in healths.items() if health[0] in ("failing", "warning")}

@@ -67,7 +67,7 @@ async def _delete_some_runs(flow_name: str, kept: timedelta) -> bool:
         ) as session:
             theirs = sa.select(artifact.id).where(artifact.flow_run_id.in_(ids))
             for artifact_id in (await session.scalars(theirs)).all():
-                await delete_artifact(session, artifact_id)
+                await delete_artifact(session, artifact_id)  # type: ignore[attr-defined]
             await session.execute(sa.delete(log).where(log.flow_run_id.in_(ids)))
             await session.execute(sa.delete(run).where(run.id.in_(ids)))
     return bool(ids)

@@ -12,7 +12,8 @@ _Result = TypeVar("_Result")
 
 def conceals_passwords(flow: Flow[_Parameters, _Result]) -> Flow[_Parameters, _Result]:
     """For a flow that is called from Python. The commands conceal theirs before the call."""
-    flow.__class__ = _ConcealingFlow  # `@flow` has no way to name a subclass.
+    # `@flow` has no way to name a subclass.
+    flow.__class__ = _ConcealingFlow  # type: ignore[assignment]
     return flow
 
 

@@ -67,6 +67,7 @@ def _proxies_for(url: str) -> dict[str, str]:
 def _first_to_connect(host: str, port: int, timeout_s: float) -> socket.socket:
     """Try a host's addresses in overlapping turns, so that dead ones cost a moment each."""
     addresses = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    attempt: socket.socket
     turn_s = min(_NEXT_ADDRESS_AFTER_S, timeout_s / len(addresses))
     with selectors.DefaultSelector() as pending:
         try:
@@ -85,7 +86,7 @@ def _first_to_connect(host: str, port: int, timeout_s: float) -> socket.socket:
                 if not (ended or addresses):
                     break
                 for key, _ in ended:
-                    attempt = pending.unregister(key.fileobj).data
+                    pending.unregister(attempt := key.data)
                     with suppress(OSError):
                         attempt.getpeername()
                         return attempt
@@ -142,6 +143,6 @@ class _Adapter(HTTPAdapter):
 
     def cert_verify(self, conn: Any, url: str, verify: Any, cert: Any) -> None:
         try:
-            super().cert_verify(conn, url, verify, cert)
+            super().cert_verify(conn, url, verify, cert)  # type: ignore[no-untyped-call]
         except OSError:
             raise NoConnectionError(f"there are no root certificates at {verify}") from None

@@ -188,9 +188,10 @@ def _columns(titles: list[str]) -> list[str]:
 
 def _cells(line: str, separator: str) -> list[str]:
     """A line at a time, so that a stray quote spoils no other. FDSN's text quotes nothing."""
+    if separator == "|":
+        return line.split("|")
     try:
-        quoting = csv.QUOTE_NONE if separator == "|" else csv.QUOTE_MINIMAL
-        return next(csv.reader([line], delimiter=separator, quoting=quoting, skipinitialspace=True))
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return []
 

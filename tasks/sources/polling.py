@@ -54,7 +54,10 @@ class PollSchedule:
     def pause(self) -> str | None:
         """Why nothing may be asked of the source now, if that is so."""
         if (pause := self._state.pause) and self._holds(pause):
-            return f"not polling until {pause.until:%Y-%m-%d %H:%M} UTC, after {pause.cause}"
+            return (
+                f"not polling until {pause.until:%Y-%m-%d %H:%M} UTC, after {pause.cause}; "
+                f"delete {self._path} to poll sooner"
+            )
         return None
 
     def due(self, stations: Iterable[str], *, all_urgent: bool = False) -> tuple[str, ...]:
@@ -110,7 +113,7 @@ class PollSchedule:
         places = stations[["latitude", "longitude"]].to_numpy(float)
         centres = places[stations["station"].isin(active).to_numpy()]
         is_near = (great_circle_km(places[:, None], centres) <= NEAR_KM).any(axis=1)
-        return active | set(stations["station"][is_near])
+        return active | set(stations["station"].to_numpy()[is_near])
 
 
 @contextmanager

@@ -125,22 +125,22 @@ def _ask_ranges(coverage: Coverage, layout: Layout, year: int) -> bool:
         answers |= answer is not NoRows.NOT_FOUND
         if isinstance(answer, NoRows) and not probed and len(months_of(rest)) > 1:
             # After an empty month, one query tells whether the rest of the year is empty too.
-            probed, asked = True, Span(rest[0].start, rest[-1].end)
-            path = layout.range_queries[0](coverage.station, asked)
-            # Like a feed, a long reply is believed only from its first row to its last.
-            length = asked.end - asked.start
-            if coverage.ask(path, asked, feed_length=length, optional=True) is answer:
+            probed = True
+            if _ask_range(coverage, layout, Span(rest[0].start, rest[-1].end), True) is answer:
                 break
     return answers
 
 
-def _ask_range(coverage: Coverage, layout: Layout, days: Span) -> Answer:
+def _ask_range(coverage: Coverage, layout: Layout, days: Span, is_probe: bool = False) -> Answer:
     """Both forms of the query are tried, until the server has shown which one it understands."""
+    # Like a feed, a probe's long reply is believed only from its first row to its last.
+    length = days.end - days.start if is_probe else None
     answers: list[Answer] = []
     doubtful = list(coverage.doubtful)
     for query in layout.range_queries:
-        path = query(coverage.station, days)
-        answers.append(answer := coverage.ask(path, _whole_days(days), optional=bool(answers)))
+        path, optional = query(coverage.station, days), is_probe or bool(answers)
+        answer = coverage.ask(path, _whole_days(days), feed_length=length, optional=optional)
+        answers.append(answer)
         if isinstance(answer, Span):
             layout.range_queries = (query,)
             return answer
@@ -167,10 +167,8 @@ def _ask_month(coverage: Coverage, layout: Layout, month: Span, script_answers: 
     if is_old and (script_answers or in_vain):
         return
     answer = coverage.ask(addresses.monthly_file(coverage.station, year, number), month)
-    may_be_newest = (
-        coverage.span.end if is_old else coverage.now
-    ) - month.end < _NEWEST_MONTH_WITHIN
-    if not isinstance(answer, Span) and (free or may_be_newest):
+    age = (coverage.span.end if is_old else coverage.now) - month.end
+    if not isinstance(answer, Span) and (free or age < _NEWEST_MONTH_WITHIN):
         answer = coverage.ask(addresses.newest_monthly_file(coverage.station, number), month)
     if is_old:
         layout.has_old_months |= isinstance(answer, Span)
@@ -193,12 +191,10 @@ def _conclude(coverage: Coverage, script_answers: Mapping[int, bool]) -> Fetched
     failed = union(part for span in coverage.unasked for part in overlap(coverage.wanted, span))
     no_data = subtract(coverage.wanted, failed)
     believed = _believed_empty(coverage, no_data, script_answers)
-    settled = subtract(
-        coverage.answered + believed, [Span(coverage.now - LATE_ROWS, coverage.span.end)]
-    )
+    may_change = Span(coverage.now - LATE_ROWS, coverage.span.end)
     return Fetched(
         tuple(coverage.downloads),
-        tuple(settled),
+        tuple(subtract(coverage.answered + believed, [may_change])),
         tuple(no_data),
         tuple(failed),
         tuple(coverage.problems),

@@ -115,12 +115,14 @@ def test_an_empty_year_costs_few_requests_and_is_not_asked_again(server):
     nights = Nights(server, start=utc(2015, 1, 1))
     fetched = nights.run(end=utc(2017, 1, 1))
     assert fetched.no_data == (Span(utc(2015, 1, 1), utc(2017, 1, 1)),)
-    assert len(nights.asked) == 2 * 4 + 1  # The file, two forms of a query, the rest; the feed
+    assert len(nights.asked) == 2 * 5 + 1  # The file, two queries in both forms; the feed
     nights.run(end=utc(2017, 1, 1))
     assert nights.asked == []
 
 
-def test_a_year_without_a_file_that_begins_empty_is_still_found(server):
+@pytest.mark.parametrize("ignored_form", ["&startyear=", "&start="])
+def test_a_year_without_a_file_that_begins_empty_is_still_found(server, ignored_form):
+    server.inject(ignored_form, Fault.HEADER_ONLY)
     server.buoys[0] = replace(BUOY, deployed=utc(2015, 10, 20))
     server.inject("historical", Fault.NOT_FOUND)
     nights = Nights(server, start=utc(2015, 1, 1))
