@@ -32,6 +32,12 @@ class Axis:
     def percent(self, value: float) -> float:
         return round(100 * (value - self.low) / (self.high - self.low), 2)
 
+    @property
+    def placed_ticks(self) -> list[tuple[float, float, str]]:
+        """Each tick's percent from the low end and from the high end, and its label."""
+        placed = ((self.percent(value), text) for value, text in self.ticks)
+        return [(percent, round(100 - percent, 2), text) for percent, text in placed]
+
 
 def number_axis(label: str, low: float, high: float) -> Axis:
     rough = (high - low) / MOST_TICKS

@@ -83,9 +83,12 @@ def _charts(reader: TraceReader, event: Row) -> list[Chart]:
     first = event["onset"].timestamp() - BEFORE_ONSET_S
     last = event["end"].timestamp() + AFTER_END_S
     whole, x = reader.trace(event["station"], first, last), time_axis(first, last)
-    residual, height = _marked(residual_chart(whole, x), event), height_chart(whole, x)
+    residual = _marked(residual_chart(whole, x), event)
     if event["classification"] == "glitch":
-        return [failed_chart(whole, x), residual, height]
+        return [failed_chart(whole, x), residual]
+    if event["classification"] == "shaking":  # Its minutes show nothing of the tide.
+        return [residual]
+    height = height_chart(whole, x)
     if event["classification"] == "level_change":  # The fitted tide follows it.
         return [height, residual]
     moments = (event[name] for name in ("first_crest_time", "arrival", "onset"))

@@ -52,7 +52,11 @@ def level_chart(observations: pd.DataFrame, x: Axis) -> Chart:
     """Each segment is drawn about its own median, since a new instrument lies metres deeper."""
     title, label = "Sea level without the daily tides", "Level less its median (mm)"
     try:
-        level = find_level(observations) if len(observations) else None
+        level = (
+            find_level(observations.drop(columns=["station", "qc_reason"]))
+            if len(observations)
+            else None
+        )
     except TooFewSamplesError:
         level = None
     if level is None:

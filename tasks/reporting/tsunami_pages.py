@@ -5,23 +5,24 @@ Like an event's page, each is drawn again only when what it shows has changed.
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from storage import Archive
 from tasks.reporting.axes import hour_axis
 from tasks.reporting.drawn import redrawing
 from tasks.reporting.jobs import Spread
-from tasks.reporting.network import DAY, Station
+from tasks.reporting.network import Station
 from tasks.reporting.pages import Row, records, write_page
 from tasks.reporting.record_section import Section, draw_section
 from tasks.reporting.traces import TraceReader
 from tasks.reporting.tsunami_map import draw_map
-from tideeof.core.arrays import HOUR_S, SLOT_S
+from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, to_seconds
 
 FIGURES = ("map", "section", "first-waves")
 # Hours around each arrival in the close-up. The whole section runs as long past the last arrival.
 BEFORE_ARRIVAL_H, AFTER_ARRIVAL_H = 1, 4
-GROWS_FOR = 2 * DAY  # Later samples lie beyond the figures.
+GROWS_FOR_S = 2 * DAY_S  # Later samples lie beyond the figures.
 STATUS_RANKS = {"seen": 0, "not_seen": 1, "no_data": 2}
 
 
@@ -69,8 +70,8 @@ def _digests(
     tsunamis: pd.DataFrame, arrivals: pd.DataFrame, stations: list[Station]
 ) -> dict[str, int]:
     """A buoy that joins the network or moves is no cause to draw every old tsunami again."""
-    newest = max((one.latest_sample for one in stations if one.latest_sample), default=None)
-    grown_to = (tsunamis["first_arrival"] + GROWS_FOR).clip(upper=newest)
+    newest_s = max((s.latest_sample.timestamp() for s in stations if s.latest_sample), default=0)
+    grown_to = np.minimum(to_seconds(tsunamis["first_arrival"]) + GROWS_FOR_S, float(newest_s))
     recorded = arrivals[arrivals["status"] != "no_data"].set_index("tsunami_id")
     recorded = recorded.drop(columns=["name", "latitude", "longitude", "distance_km"]).assign(
         is_placed=recorded["latitude"].notna().to_numpy()

@@ -54,7 +54,8 @@ def match_tsunamis(archive: Archive, as_of: datetime, earthquakes: str | None = 
     network, state = Network(archive), _load_state(archive)
     tsunamis, arrivals = _published(archive, TSUNAMIS), _published(archive, ARRIVALS)
     episodes = network.episodes()
-    kept, notes = kept_earthquakes(archive, tsunamis), []
+    kept = kept_earthquakes(archive, tsunamis)
+    notes: list[str] = []
     if earthquakes:
         kept, notes = _ask(archive, earthquakes, episodes, kept, state, as_of)
 

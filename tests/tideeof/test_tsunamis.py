@@ -148,6 +148,13 @@ def test_a_stray_wave_just_before_a_tsunami_does_not_split_it():
     assert matched(waves_from(JAPAN, PACIFIC), stray) == [(None, [0] * len(PACIFIC))]
 
 
+def test_waves_timed_too_early_still_belong_to_the_tsunami_that_they_hold():
+    shaken = waves_from(JAPAN, NEAR[ALASKA], scale=3).assign(arrival=START + HOUR / 2)
+    early = waves_from(JAPAN, NEAR[CHILE][:1], hours=-4.5)
+    found = matched(waves_from(JAPAN), shaken, early, earthquakes=[earthquake("main", JAPAN)])
+    assert found == [("main", [0] * 3 + [1] * 3 + [2])]
+
+
 def test_stations_without_positions_are_matched_by_time_alone():
     def unplaced(waves):
         return waves.assign(latitude=np.nan, longitude=np.nan)

@@ -20,7 +20,7 @@ OTHER_CAUSES = ("wave", "sensor", "level_change")
 TIMING = ("arrival", "first_crest_time", "first_crest_m")
 SIZE = ("largest_m", "largest_time")
 
-Row = dict[str, Any]
+Row = dict[Any, Any]
 
 
 def span_needed(source: Source | None, waves: pd.DataFrame) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -39,7 +39,7 @@ def list_arrivals(
 ) -> list[Row]:
     """A row for each station that saw the tsunami of these `waves`, or recorded and did not."""
     origin_s = _origin_s(source, waves)
-    records = dict(iter(detided.groupby("station")))
+    records = {str(station): rows for station, rows in detided.groupby("station")}
     other_events = other_events[other_events["classification"].isin(OTHER_CAUSES)]
     rows = []
     for station in sorted({*records, *waves["station"]}):
@@ -51,7 +51,7 @@ def list_arrivals(
         row: Row = {"station": station, "noise_m": look.noise_m if look else np.nan}
         if window and look and _is_crest(look, other_events[other_events["station"] == station]):
             row |= {name: getattr(look, name) for name in (*TIMING, *SIZE)}
-        row |= _from_events(waves[waves["station"] == station], row, end if window else None)
+        row |= _from_events(waves[waves["station"] == station], row, window)
         if "arrival" in row:
             rows.append(row | {"status": "seen"})
         elif _coverage(record, start_s, end_s + CREST_WITHIN_S) >= LEAST_COVERAGE:
@@ -94,16 +94,18 @@ def _is_crest(look: WindowMeasure, other_events: pd.DataFrame) -> bool:
     return not ((other_events["onset"] <= moment) & (other_events["end"] >= moment)).any()
 
 
-def _from_events(waves: pd.DataFrame, found: Row, due: pd.Timestamp | None) -> Row:
-    """An event gives the timing, unless it began late and the second look `found` the start."""
+def _from_events(waves: pd.DataFrame, found: Row, window: tuple[int, int] | None) -> Row:
+    """An event gives the timing, unless it began off time and the second look `found` the start."""
     if waves.empty:
         return {}
-    first = waves.iloc[0]
-    late_s = 0.0 if due is None else (first["arrival"] - due).total_seconds()
-    if late_s > LATE_S and "arrival" not in found:
+    events: list[Row] = waves.to_dict("records")
+    first = events[0]
+    arrival_s = first["arrival"].timestamp()
+    off_s = max(window[0] - arrival_s, arrival_s - window[1]) if window else 0
+    if off_s > LATE_S and "arrival" not in found:
         return {}
-    timing = found if late_s > 0 and "arrival" in found else first
-    sized = [*waves.to_dict("records"), *([found] if timing is found else [])]
+    timing = found if off_s > CREST_WITHIN_S and "arrival" in found else first
+    sized = [*events, timing]
     largest = max(sized, key=lambda row: abs(row["largest_m"]))
     values = {name: timing[name] for name in TIMING} | {name: largest[name] for name in SIZE}
     return values | {"event_onset": first["onset"]}

@@ -103,7 +103,7 @@ def open_ocean() -> Ocean:
 
 @lru_cache(maxsize=256)
 def _routes_from(node: int) -> Floats:
-    return np.asarray(dijkstra(open_ocean().routes_km, indices=node))
+    return np.asarray(dijkstra(open_ocean().routes_km, indices=[node])[0])
 
 
 def _coast_cells() -> Bools:

@@ -25,6 +25,7 @@ NAMED_SCORE = 0.5
 GROUP_KM, OWN_SOURCE_SCORE = 4000.0, 0.6
 # Where the first waves were too small or not recorded, an event begins up to this much later.
 LATE_S = 12 * HOUR_S
+SHAKING_S = 2 * HOUR_S  # after the origin, in which the ground's motion can pass for an arrival
 NEAR_FIELD_KM = 500.0  # within which a wave has not yet begun to spread
 LARGEST_CODA_M = 0.05  # a larger one would not have been parted from its wave's event
 # Waves are so rare that two this close together are related, though their places are unknown.
@@ -40,6 +41,7 @@ class Match:
 def match_waves(waves: Waves, earthquakes: Sequence[Earthquake] = ()) -> list[Match]:
     """The tsunamis among the waves, in order of first arrival. A lone wave belongs to none."""
     sources, owner, held = _take_sources(waves, _candidates(waves, earthquakes))
+    _match_early(waves, owner, sources)
     in_wake = (owner >= 0) & (held == 0)
     _match_unplaced(waves, owner, sources)
     matches = []
@@ -128,15 +130,12 @@ def _first_of_two(source: Source, waves: Waves, chosen: Bools) -> Source | None:
     scores = scores_of(source, waves)
     chosen = chosen & (scores > 0)
     is_first = great_circle_km(waves.place, waves.place[chosen.argmax()]) <= GROUP_KM
-    if (
-        great_circle_km(waves.place[chosen & is_first, None], waves.place[chosen & ~is_first])
-        < GROUP_KM
-    ).any():
+    first, rest = chosen & is_first, chosen & ~is_first
+    are_apart = (great_circle_km(waves.place[first, None], waves.place[rest]) > GROUP_KM).all()
+    if not are_apart or min(waves.station_count(first), waves.station_count(rest)) < 2:
         return None
     own_sources = []
-    for group in (chosen & is_first, chosen & ~is_first):
-        if waves.station_count(group) < 2:
-            return None
+    for group in (first, rest):
         own = fit_source(waves, np.flatnonzero(group), np.where(group, 0, np.inf))
         if np.mean((scores_of(own, waves) - scores)[group]) < OWN_SOURCE_SCORE:
             return None
@@ -145,20 +144,33 @@ def _first_of_two(source: Source, waves: Waves, chosen: Bools) -> Source | None:
 
 
 def _in_wake(source: Source, waves: Waves, on_time: Bools) -> Bools:
-    """The waves that came too late to be the source's first, and are small enough to be its own."""
+    """The waves that did not begin on time, and are small enough to be the source's own."""
     distance_km = np.maximum(great_circle_km(source.epicentre, waves.place), NEAR_FIELD_KM)
     strength = waves.size_m * np.sqrt(distance_km)  # the same all along a spreading wave's path
     has_seen_it = np.isin(waves.station, waves.station[on_time])
-    may_be_late = ~has_seen_it & (strength <= strength[on_time].max())
+    may_be_first = ~has_seen_it & (strength <= strength[on_time].max())
     may_be_coda = waves.size_m <= min(LARGEST_CODA_M, waves.size_m[on_time].max())
-    delays_s = waves.arrival_s - source.origin_s
-    ringing_s = waves.end_s[on_time].max() - source.origin_s
+    delays_s, ends_s = waves.arrival_s - source.origin_s, waves.end_s - source.origin_s
+    began_in_shaking = may_be_first & (delays_s >= 0) & (delays_s <= SHAKING_S)
     in_wake = np.zeros(len(on_time), bool)
-    for wave in np.flatnonzero(waves.is_placed & ~on_time & (may_be_late | may_be_coda)):
+    for wave in np.flatnonzero(waves.is_placed & ~on_time & (may_be_first | may_be_coda)):
         travel = source.travel_to(waves.place[wave])
-        last_s = max(float(travel.latest_s), may_be_coda[wave] * ringing_s) + LATE_S
-        in_wake[wave] = travel.is_in_reach and travel.earliest_s <= delays_s[wave] <= last_s
+        reaches_s = ends_s[wave] if began_in_shaking[wave] else delays_s[wave]
+        last_s = max(float(travel.latest_s), may_be_coda[wave] * ends_s[on_time].max()) + LATE_S
+        is_due = reaches_s >= travel.earliest_s and delays_s[wave] <= last_s
+        in_wake[wave] = travel.is_in_reach and is_due
     return in_wake
+
+
+def _match_early(waves: Waves, owner: Ints, sources: list[Source | None]) -> None:
+    """A lone wave joins a tsunami that must have reached its station while it lasted."""
+    for wave in np.flatnonzero(waves.is_placed & (owner < 0)):
+        for number, source in enumerate(sources):
+            if source and source.origin_s <= waves.arrival_s[wave] and (owner == number).any():
+                travel = source.travel_to(waves.place[wave])
+                due_s = source.origin_s + travel.earliest_s
+                if waves.arrival_s[wave] <= due_s <= waves.end_s[wave] and travel.is_in_reach:
+                    owner[wave] = number
 
 
 def _match_unplaced(waves: Waves, owner: Ints, sources: list[Source | None]) -> None:

@@ -60,9 +60,10 @@ class Travel:
     def best_score(self) -> Floats:
         """The score of a wave that is just on time. It is higher where the time is surer."""
         errors_s = _error_s(self.fast_s, EARLY_ERROR) + _error_s(self.slow_s, LATE_ERROR)
-        return np.log(CHANCE_SPAN_S / (self.slow_s - self.fast_s + np.sqrt(np.pi / 2) * errors_s))
+        width_s: Floats = self.slow_s - self.fast_s + np.sqrt(np.pi / 2) * errors_s
+        return np.log(CHANCE_SPAN_S / width_s)
 
-    def score(self, delay_s: ArrayLike) -> Floats:
+    def score(self, delay_s: Floats) -> Floats:
         """The log of how much likelier a delay is by this path than by chance.
 
         It is zero outside the window from `earliest_s` to `latest_s`.
