@@ -62,7 +62,7 @@ class Network:
 
     def describe(
         self, episode: Episode, earthquakes: list[Earthquake]
-    ) -> tuple[list[Described], set[date]]:
+    ) -> tuple[list[Described], list[date]]:
         """The episode's tsunamis, and the detided days that were read for them."""
         waves = self._waves.iloc[episode.rows]
         found, days = [], set()
@@ -74,7 +74,7 @@ class Network:
             arrivals = list_arrivals(match.source, own, others, detided, self.places)
             found.append((summarize(match.source, own, arrivals, detided), arrivals))
             days |= days_from(start.date(), end.date())
-        return found, days
+        return found, sorted(days)
 
 
 def _time(seconds: int) -> datetime:

@@ -59,14 +59,41 @@ def match_tsunamis(archive: Archive, as_of: datetime, earthquakes: str | None = 
     if earthquakes:
         kept, notes = _ask(archive, earthquakes, episodes, kept, state, as_of)
 
-    matched: dict[datetime, _Matched] = {}
-    found: list[tuple[_Matched, Described]] = []
+    found = _match_changed(network, episodes, kept, state, notes)
+    unchanged = {name for each in state.episodes.values() for name in each.ids}
+    ids = choose_ids([each for _, each in found], tsunamis, arrivals, unchanged) if found else []
+    new_tsunamis, new_arrivals = [], []
+    for name, (matched, (tsunami, rows)) in zip(ids, found, strict=True):
+        matched.ids.append(name)
+        new_tsunamis.append(tsunami | {"tsunami_id": name})
+        new_arrivals += [row | {"tsunami_id": name} for row in rows]
+    tsunamis = _replaced(TSUNAMIS, tsunamis, unchanged, new_tsunamis)
+    tsunamis["is_final"] |= tsunamis["first_arrival"] + FINAL_AFTER <= as_of
+    arrivals = _replaced(ARRIVALS, arrivals, unchanged, new_arrivals)
+    arrivals = _for_every_station(arrivals, tsunamis, network)
+
+    for table, frame in ((ARRIVALS, arrivals), (TSUNAMIS, tsunamis)):
+        archive.write(table, archive.path(table), table.sort(table.from_frame(frame)))
+    state.tables = _tables_digest(archive)
+    archive.folder.write_model(_state_path(archive), state)
+    return notes
+
+
+def _match_changed(
+    network: Network,
+    episodes: list[Episode],
+    earthquakes: list[Earthquake],
+    state: _State,
+    notes: list[str],
+) -> list[tuple[_Matched, Described]]:
+    """The tsunamis of the episodes that changed, each with its new entry in `state`."""
+    archive, found = network.archive, []
+    earlier, state.episodes = state.episodes, {}
     for episode in episodes:
         start, end = episode.span
-        nearby = [each for each in kept if start <= each.origin_time <= end]
-        before = state.episodes.get(start)
-        if before:
-            matched[start] = before
+        nearby = [each for each in earthquakes if start <= each.origin_time <= end]
+        if before := earlier.get(start):
+            state.episodes[start] = before
             if before.inputs == _inputs(archive, episode, nearby, before.days):
                 continue
         try:
@@ -74,28 +101,12 @@ def match_tsunamis(archive: Archive, as_of: datetime, earthquakes: str | None = 
         except DamagedFileError as error:
             if before is None:
                 raise
-            notes.append(f"the tsunami of {start:%Y-%m-%d} is left as it was, since {error}")
+            notes.append(f"{', '.join(before.ids) or 'a wave'} is left as it was, since {error}")
             continue
-        inputs = _inputs(archive, episode, nearby, sorted(days))
-        matched[start] = _Matched(inputs=inputs, days=sorted(days))
-        found += [(matched[start], each) for each in described]
-
-    unchanged = {name for each in matched.values() for name in each.ids}
-    ids = choose_ids([each for _, each in found], tsunamis, arrivals, unchanged) if found else []
-    new_tsunamis, new_arrivals = [], []
-    for name, (entry, (tsunami, rows)) in zip(ids, found, strict=True):
-        entry.ids.append(name)
-        new_tsunamis.append(tsunami | {"tsunami_id": name})
-        new_arrivals += [row | {"tsunami_id": name} for row in rows]
-    tsunamis = _replaced(TSUNAMIS, tsunamis, unchanged, new_tsunamis)
-    tsunamis["is_final"] |= tsunamis["first_arrival"] + FINAL_AFTER <= as_of
-    arrivals = _replaced(ARRIVALS, arrivals, unchanged, new_arrivals)
-    arrivals = _for_every_station(arrivals, tsunamis, network)
-    for table, frame in ((ARRIVALS, arrivals), (TSUNAMIS, tsunamis)):
-        archive.write(table, archive.path(table), table.sort(table.from_frame(frame)))
-    state.tables, state.episodes = _tables_digest(archive), matched
-    archive.folder.write_model(_state_path(archive), state)
-    return notes
+        matched = _Matched(inputs=_inputs(archive, episode, nearby, days), days=days)
+        state.episodes[start] = matched
+        found += [(matched, each) for each in described]
+    return found
 
 
 def _ask(
