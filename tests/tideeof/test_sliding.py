@@ -4,10 +4,11 @@ import pytest
 import tideeof
 from tests.seas import at, sea, without
 from tideeof import eof
+from tideeof.core.gaps import with_gap_rows
 from tideeof.core.grid import lay_out
 from tideeof.core.sliding import fit_sliding
 from tideeof.qc import flagged_samples
-from tideeof.simulation import Tsunami
+from tideeof.simulation import Trigger, Tsunami
 
 MODES = tideeof.builtin_basis().one_day
 
@@ -33,3 +34,12 @@ def test_every_row_gets_the_least_squares_fit_of_its_own_windows(shifts):
             for node in (time - past, time - past + 900)
         )
         assert tide[row] == pytest.approx(early + past / 900 * (late - early), abs=1e-8)
+
+
+def test_solving_only_beside_the_holes_moves_no_tide_by_a_millimetre():
+    record = without(sea(6, Trigger(at(4, 0, 7))), at(2, 2), at(2, 8))
+    samples = with_gap_rows(flagged_samples(record))
+    grid = lay_out(samples)
+    weights = 1 / np.bincount(slots := grid.slot[samples.usable])[slots]
+    exact, quick = (fit_sliding(grid, samples, MODES, weights, solved_slots=n)[0] for n in (49, 8))
+    assert 0 < np.abs(quick - exact).max() < 0.001

@@ -25,6 +25,7 @@ def test_many_matrices_agree_with_a_dense_solve_of_each():
     dense = np.linalg.solve(MATRICES, COLUMNS.T[:, :, None])[:, :, 0].T
     np.testing.assert_allclose(gaussian.solve(COLUMNS), dense)
     np.testing.assert_allclose(gaussian.variance(COLUMNS), (COLUMNS * dense).sum(axis=0))
+    np.testing.assert_allclose(gaussian.take([3, 3]).solve(COLUMNS[:, [3, 3]]), dense[:, [3, 3]])
     np.testing.assert_allclose(gaussian.log_determinant, np.linalg.slogdet(MATRICES)[1])
 
 

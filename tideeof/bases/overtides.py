@@ -19,24 +19,31 @@ def warn_of_overtides(samples: Samples) -> None:
     if not len(samples):
         return
     starts_s = samples.seconds[np.arange(FRAGMENTS) * len(samples) // FRAGMENTS].tolist()
-    sizes = [_overtides_m(samples.between(start, start + FRAGMENT_S)) for start in starts_s]
-    measured = [size for size in sizes if size is not None]
-    if measured and (size := np.median(measured)) > LARGEST_OVERTIDES_M:
+    fragments = (samples.between(start, start + FRAGMENT_S) for start in starts_s)
+    largest, calm_days = 0.0, 0
+    for size in (_overtides_m(day) for day in map(_by_slot, fragments) if day):
+        largest, calm_days = max(largest, size), calm_days + (size <= LARGEST_OVERTIDES_M)
+        if calm_days == 2:
+            return
+    if largest > LARGEST_OVERTIDES_M:
         warnings.warn(
-            f"this record does not look like the deep ocean: it has overtides of {size:.2f} m RMS, "
-            "as a coastal gauge does, and they are fitted poorly; use a harmonic analysis instead",
+            f"this record does not look like the deep ocean: it has overtides of {largest:.2f} m "
+            "RMS, as a coastal gauge does, and they are fitted poorly; use a harmonic analysis",
             stacklevel=3,
         )
 
 
-def _overtides_m(fragment: Samples) -> float | None:
-    """None unless it is a whole day at one level, and zero unless they are most of the misfit."""
+def _by_slot(fragment: Samples) -> Samples | None:
+    """One sample for each slot, if the fragment is a whole day at one level."""
     fragment = fragment[is_kept(fragment.flag, fragment.height_m)]
-    if len(np.unique(fragment.seconds // HOUR_S)) < 22 or np.ptp(fragment.segment):
+    if np.count_nonzero(np.diff(fragment.seconds // HOUR_S)) < 21 or np.ptp(fragment.segment):
         return None
-    # One sample a slot is plenty.
-    fragment = fragment[np.diff(fragment.seconds // SLOT_S, prepend=0) != 0]
-    seconds, heights = fragment.seconds - fragment.seconds[0], fragment.height_m
+    return fragment[np.diff(fragment.seconds // SLOT_S, prepend=0) != 0]
+
+
+def _overtides_m(day: Samples) -> float:
+    """Zero unless they are most of what the modes leave, as a tsunami never is."""
+    seconds, heights = day.seconds - day.seconds[0], day.height_m
     modes = builtin_basis().one_day.at(seconds / 60)
     angles = 2 * np.pi * seconds[:, None] / OVERTIDE_PERIODS_S
 

@@ -6,6 +6,11 @@ modes at the times asked for. For a prediction, A is the covariance of the sampl
 covariance with what is predicted, and the variance is the part that they explain.
 """
 
+from copy import copy
+from functools import cache
+from importlib import import_module
+from typing import Any
+
 import numpy as np
 
 from tideeof.core.arrays import Floats, Ints
@@ -23,11 +28,8 @@ class Gaussian:
 
     def __init__(self, matrix: Floats) -> None:
         if matrix.ndim == 2:
-            from scipy.linalg import lapack  # importing it costs more than detiding a year
-
-            self._lapack = lapack
             # Transposed, an array is in LAPACK's order.
-            upper, failed = lapack.dpotrf(matrix.T, clean=0)
+            upper, failed = _lapack().dpotrf(matrix.T, clean=0)
             self._factor = upper.T * np.nan if failed else upper.T
             return
         self._factor = factor = np.empty_like(matrix)
@@ -39,24 +41,25 @@ class Gaussian:
     def whiten(self, right: Floats) -> Floats:
         """L⁻¹b. The dot product of two whitened vectors b and c is cᵀA⁻¹b."""
         if self._factor.ndim == 2:
-            return np.asarray(self._lapack.dtrtrs(self._factor.T, right, trans=1)[0])
+            return np.asarray(_lapack().dtrtrs(self._factor.T, right, trans=1)[0])
         return _substitute(self._factor, right)
 
     def solve(self, right: Floats) -> Floats:
         """A⁻¹b."""
         if self._factor.ndim == 2:
-            return np.asarray(self._lapack.dpotrs(self._factor.T, right)[0])
+            return np.asarray(_lapack().dpotrs(self._factor.T, right)[0])
         mirrored = self._factor[::-1, ::-1].transpose(1, 0, 2)
         return _substitute(mirrored, self.whiten(right)[::-1])[::-1]
 
-    def variance(self, columns: Floats, which: Ints | None = None) -> Floats:
-        """cᵀA⁻¹c for each column c. Of many matrices, `which` may name one for each column."""
-        if which is None:
-            whitened = self.whiten(columns)
-        else:
-            whitened = _substitute(
-                [row[: k + 1].take(which, 1) for k, row in enumerate(self._factor)], columns
-            )
+    def take(self, indices: Ints) -> "Gaussian":
+        """Some of many matrices, or some of them several times."""
+        chosen = copy(self)
+        chosen._factor = self._factor.take(indices, axis=2)
+        return chosen
+
+    def variance(self, columns: Floats) -> Floats:
+        """cᵀA⁻¹c for each column c."""
+        whitened = self.whiten(columns)
         return np.asarray(np.einsum("k...,k...->...", whitened, whitened))
 
     @property
@@ -64,9 +67,15 @@ class Gaussian:
         return np.asarray(2 * np.log(self._factor.diagonal()).sum(axis=-1))
 
 
-def _substitute(lower: Floats | list[Floats], right: Floats) -> Floats:
+@cache
+def _lapack() -> Any:
+    """Imported on first use, since that costs more than detiding a year."""
+    return import_module("scipy.linalg.lapack")
+
+
+def _substitute(lower: Floats, right: Floats) -> Floats:
     solved = np.empty(right.shape)
     for row in range(len(right)):
-        known = np.einsum("kn,kn->n", lower[row][:row], solved[:row])
-        solved[row] = (right[row] - known) / lower[row][row]
+        known = np.einsum("kn,kn->n", lower[row, :row], solved[:row])
+        solved[row] = (right[row] - known) / lower[row, row]
     return solved

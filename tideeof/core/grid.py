@@ -54,9 +54,10 @@ class Grid:
         return np.asarray(fewest[self.slot] * samples.slots_a_sample)
 
 
-def count_in_window(mask: Bools) -> Ints:
-    running = np.cumsum(np.pad(mask, (HALF_WINDOW_SLOTS + 1, HALF_WINDOW_SLOTS)))
-    return running[LUNAR_DAY_SLOTS:] - running[:-LUNAR_DAY_SLOTS]
+def count_in_window(mask: Bools, reach: int = HALF_WINDOW_SLOTS) -> Ints:
+    margin = np.zeros(reach, dtype=bool)
+    running = np.cumsum(np.concatenate([[False], margin, mask, margin]))
+    return running[2 * reach + 1 :] - running[: len(mask)]
 
 
 def lay_out(samples: Samples) -> Grid:

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tideeof.bases.modes import Modes
-from tideeof.core.arrays import LUNAR_DAY_SLOTS, Floats, Ints, totals
+from tideeof.core.arrays import LUNAR_DAY_SLOTS, Bools, Floats, Ints, totals
 from tideeof.core.gaussian import Gaussian
 from tideeof.core.grid import HALF_WINDOW_SLOTS, OUTSIDE, Grid, count_in_window
 from tideeof.core.samples import Samples
 
-BATCH_NODES = 2048  # keeps a batch's arrays in the processor's cache
+BATCH_NODES = 1024  # keeps a batch's arrays in the processor's cache
 
 
 def fit_sliding(
@@ -28,7 +28,8 @@ def fit_sliding(
     weights: Floats | float = 1.0,
     prior: Floats | float = 0.0,
     shifts: tuple[int, ...] = (0,),
-    rows: Ints | slice = slice(None),
+    rows: Bools | slice = slice(None),
+    solved_slots: int = HALF_WINDOW_SLOTS,
 ) -> tuple[Floats, Floats]:
     """Minimise Σ weight·(height - tide)² + Σ prior·coefficient² in every window.
 
@@ -36,23 +37,32 @@ def fit_sliding(
     Each of the rows gets the mean of the windows centred `shifts` slots after it: its tide, and
     the tide's error variance if each weight is one over a sample's. Both are NaN where no window
     could be solved.
+
+    Only windows centred within `solved_slots` of an irregular slot are solved. The others are
+    convolutions, in which the solved tide stands in for the irregular slots, so each of those needs
+    a row. By default they hold none, and the result is exact.
     """
     windows = _Windows(grid, samples, weights, modes)
     prior = np.broadcast_to(prior, modes.vectors.shape[1])
     slot, fraction = grid.slot[rows], grid.fraction[rows]
     between = np.flatnonzero((fraction > 0) & (slot != OUTSIDE))
     left, fraction = slot[between], fraction[between]
+    is_plain = count_in_window(windows.is_irregular, solved_slots) == 0
+    is_plain &= grid.centres(np.arange(grid.size)) == np.arange(grid.size)
     is_solved = np.zeros(grid.size, dtype=bool)
     is_solved[slot] = True
-    is_solved &= ~np.all([np.roll(windows.is_plain, -shift) for shift in shifts], axis=0)
+    is_solved &= ~np.all([np.roll(is_plain, -shift) for shift in shifts], axis=0)
     is_solved[left], is_solved[left + 1], is_solved[OUTSIDE] = True, True, False
     nodes = np.flatnonzero(is_solved)
 
-    tide, variance = _fit_plain(windows.on_grid[1], modes, prior, shifts)
     centres = np.concatenate([grid.centres(nodes, shift) for shift in shifts])
     fits = windows.fit(np.tile(nodes, len(shifts)), centres, prior).reshape(9, len(shifts), -1)
-    after, before, (variance[nodes],) = np.split(fits.mean(axis=1), [4, 8])
-    tide[nodes], tide[OUTSIDE], variance[OUTSIDE] = after[0], np.nan, np.nan
+    after, before, (node_variance,) = np.split(fits.mean(axis=1), [4, 8])
+    heights = windows.on_grid[1].copy()
+    heights[nodes] = np.where(windows.is_irregular[nodes], after[0], heights[nodes])
+    tide, variance = _fit_plain(heights, modes, prior, shifts)
+    tide[nodes], variance[nodes] = after[0], node_variance
+    tide[OUTSIDE] = variance[OUTSIDE] = np.nan
     row_tide, row_variance = tide[slot], variance[slot]
     own = np.searchsorted(nodes, left)
     early, late = _cubic(after, own, fraction), _cubic(before, own + 1, fraction)
@@ -91,8 +101,9 @@ class _Windows:
             for power in sums.T:
                 power[slot[firsts]] = np.add.reduceat(term, firsts)
                 term *= fraction
-        self._is_mixed = count_in_window(np.bincount(slot[firsts], minlength=grid.size) > 0) > 0
-        self.is_plain = (count_in_window(self.on_grid[0] == 1) == LUNAR_DAY_SLOTS) & ~self._is_mixed
+        has_off_grid = np.bincount(slot[firsts], minlength=grid.size) > 0
+        self._is_mixed = count_in_window(has_off_grid) > 0
+        self.is_irregular = has_off_grid | (self.on_grid[0] != 1)
 
     def fit(self, nodes: Ints, centres: Ints, prior: Floats) -> Floats:
         """The cubics after and before each node, and the variance at it (9 x nodes)."""
@@ -109,7 +120,8 @@ class _Windows:
             coefficients = gaussian.solve(moments).take(own, axis=1)
             result[:4, part] = np.einsum("pnk,kn->pn", cubics.take(at, 1), coefficients)
             result[4:8, part] = np.einsum("pnk,kn->pn", cubics.take(at - 1, 1), coefficients)
-            result[8, part] = gaussian.variance(self._modes.vectors.T.take(at, axis=1), own)
+            by_node = gaussian if len(own) == len(windows) else gaussian.take(own)
+            result[8, part] = by_node.variance(self._modes.vectors.T.take(at, axis=1))
         return result
 
     def _normal_equations(self, centres: Ints) -> list[Floats]:

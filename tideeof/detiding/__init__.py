@@ -69,7 +69,7 @@ def detide(
     samples = with_gap_rows(known.samples if known else flagged_samples(record))
     warn_of_overtides(samples)
     if np.isnan(samples.height_m).all():
-        estimate = TideEstimate(samples.height_m, samples.height_m, np.zeros(len(samples)))
+        estimate = TideEstimate(*np.full((3, len(samples)), np.nan))
     elif known:
         estimate = _REALTIME[method](known.with_gap_rows(samples), basis)
     else:
@@ -89,15 +89,16 @@ def _table(
         {
             "time": to_times(samples.seconds),
             "interval_s": samples.interval_s.astype(np.int16),
-            "height_m": samples.height_m,
+            "height_m": samples.height_m.copy(),
             "tide_m": estimate.tide_m,
             "residual_m": np.where(samples.flag == Flag.FAIL, np.nan, residual),
             "tide_sigma_m": estimate.sigma_m,
-            "qc_flag": samples.flag,
+            "qc_flag": samples.flag.copy(),
             "is_gap": np.isnan(samples.height_m) & ~in_event_mode,
             "is_final": final & (not realtime),
             "method": text_column([method], same),
             "basis_id": text_column([basis.id], same),
             "tide_reason": text_column(NULL_REASONS, np.isnan(estimate.tide_m) * (2 - thin)),
-        }
+        },
+        copy=False,
     )

@@ -19,20 +19,19 @@ from tideeof.core.arrays import (
     SLOT_S,
     Bools,
     Floats,
-    Ints,
     totals,
-    within,
 )
-from tideeof.core.grid import HALF_WINDOW_SLOTS, OUTSIDE, lay_out
+from tideeof.core.grid import HALF_WINDOW_SLOTS, count_in_window, lay_out
 from tideeof.core.samples import Flag, Samples
 from tideeof.core.sliding import fit_sliding
 from tideeof.detiding import realtime
 from tideeof.detiding.estimate import TideEstimate
-from tideeof.disturbance.energy import running_mean, wave_variance
+from tideeof.disturbance.energy import running_mean, slot_errors, wave_variance
 from tideeof.qc.replay import Replay
 
 EOFS = 13  # up to about six cycles a day, far below any tsunami
 QUIET_NOISE_M = 0.004  # the sea above that frequency, with room for its being correlated
+SOLVED_SLOTS = 8  # beside a hole; further off, it hardly widens the tide's error
 PASSES = 2
 # Crests and troughs cancel, so a wave misleads a fit less than white noise of its size would.
 WAVE_WEIGHT = 0.1
@@ -44,34 +43,33 @@ LIVE_HISTORY_S = 2 * DAY_S
 def detide_archive(samples: Samples, basis: Basis) -> TideEstimate:
     modes = _weighted_modes(basis.spectrum)
     prior = np.r_[0, QUIET_NOISE_M**2 / modes.variances[1:]]
-    grid, usable = lay_out(samples), samples.usable
-    slot, heights = grid.slot[usable], samples.height_m[usable]
+    grid = lay_out(samples)
+    slot, heights = grid.slot[samples.usable], samples.height_m[samples.usable]
     count = np.bincount(slot, minlength=grid.size)
 
     def slot_means(values: Floats) -> Floats:
         return totals(slot, values, grid.size) / np.where(count > 0, count, np.nan)
 
-    def fit(waves: Floats, rows: Ints | slice) -> tuple[Floats, Floats]:
-        # A slot's samples share one weight equally: their errors are not independent, and shaking
-        # cancels in their plain mean.
-        weights = 1 / (count * (1 + waves / QUIET_NOISE_M**2))[slot]
-        return fit_sliding(grid, samples, modes, weights, prior, rows=rows)
-
-    tide, variance = fit(np.zeros(grid.size), slice(None))
-    slot_heights = slot_means(heights)
-    placed = np.flatnonzero(grid.slot != OUTSIDE)
-    centres = grid.centres(grid.slot[placed])
+    # A slot's samples share one weight equally: their errors are not independent, and shaking
+    # cancels in their plain mean.
+    solved = SOLVED_SLOTS if samples.is_dart else HALF_WINDOW_SLOTS
+    tide, variance = fit_sliding(grid, samples, modes, 1 / count[slot], prior, solved_slots=solved)
+    errors, centres = slot_errors(slot_means(heights)), grid.centres(grid.slot)
     for done in range(PASSES):
-        residual = heights - tide[usable]
+        residual = heights - tide[samples.usable]
         mean = slot_means(residual)
         scatter = slot_means(residual**2) - mean**2
         if not done:
             # The first fit is bent for hours around a large wave; that must not count as waves.
             mean -= running_mean(mean, np.ones(5), lead=2)
-        waves = WAVE_WEIGHT * wave_variance(mean**2 + SCATTER_WEIGHT * scatter, slot_heights)
-        bent = placed[within(centres, np.flatnonzero(waves), HALF_WINDOW_SLOTS + 1)]
-        if bent.size:
-            tide[bent], variance[bent] = fit(waves, bent)
+        waves = WAVE_WEIGHT * wave_variance(mean**2 + SCATTER_WEIGHT * scatter, errors)
+        # A row between two slots draws on the next one's window too.
+        bent = (count_in_window(waves > 0, HALF_WINDOW_SLOTS + 1) > 0)[centres]
+        if bent.any():
+            weights = 1 / (count * (1 + waves / QUIET_NOISE_M**2))[slot]
+            tide[bent], variance[bent] = fit_sliding(
+                grid, samples, modes, weights, prior, rows=bent
+            )
     sigma = QUIET_NOISE_M * np.sqrt(variance)
     _follow_live_edge(samples, (waves > 0)[grid.slot], basis, tide, sigma)
     return TideEstimate.where_certain(tide, sigma, grid.filled_slots(samples))
