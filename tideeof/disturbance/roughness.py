@@ -17,10 +17,12 @@ ORDER = 3  # a height is predicted from this many before it
 M2_RADIANS_PER_S = 1.405e-4
 GAP_S = 2 * SLOT_S  # no arc bridges a longer hole in a record sampled more often than this
 RECENT_SAMPLES = 6  # few enough to follow the onset of shaking
+SIDE_SAMPLES = 24  # enough for a median, and few enough to follow a wave's decay
 SLIDES = 10  # trials to each side, enough for a median
 SHAKING_STEP_S = 90  # between samples further apart, shaking cannot be told from a wave
 RESOLUTION_M = 0.0005  # heights come in whole millimetres, so no sea is known to be smoother
 MEDIAN_TO_SIGMA = 1.4826  # the standard deviation of a normal variable over its median size
+QUARTILE_TO_SIGMA = 3.14  # and over the lower quartile of its size
 
 
 def error_weights(seconds: Ints, rows: Ints) -> Floats:
@@ -69,15 +71,32 @@ def prediction_errors(seconds: Ints, heights: Floats) -> Floats:
 
 def excess_jumps(seconds: Ints, heights: Floats, rows: Ints) -> Floats:
     """The change of height into each of some rows, less what the slope around it accounts for."""
-    around = np.clip(rows[:, None] + np.arange(-2, 3), 1, len(seconds) - 1)
-    jumps, spacing = (each[around] - each[around - 1] for each in (heights, seconds))
-    slope = np.median(jumps / np.maximum(spacing, 1), axis=1)
-    return np.asarray(jumps[:, 2] - slope * spacing[:, 2])
+    around = rows[:, None] + np.arange(-2, 3)
+    inside = np.clip(around, 1, len(seconds) - 1)
+    jumps, spacing = (each[inside] - each[inside - 1] for each in (heights, seconds))
+    slopes = np.where(inside == around, jumps / np.maximum(spacing, 1), np.nan)
+    return np.asarray(
+        np.nan_to_num(jumps[:, 2] - row_quantile(slopes, 0.5) * spacing[:, 2]) * (rows > 0)
+    )
 
 
 def spread(values: Floats) -> Floats:
     """The robust standard deviation about zero of each row of values, ignoring NaN."""
     return MEDIAN_TO_SIGMA * row_quantile(np.abs(values), 0.5)
+
+
+def errors_around(seconds: Ints, errors: Floats, rows: Ints, later: int = SIDE_SAMPLES) -> Floats:
+    """The errors from `SIDE_SAMPLES` before each row to `later` after; NaN if over a day away."""
+    others = rows[:, None] + np.arange(-SIDE_SAMPLES, later + 1)
+    first, stop = seconds.searchsorted(np.add.outer([-DAY_S, DAY_S + 1], seconds[rows]))
+    near = (others >= first[:, None]) & (others < stop[:, None])
+    return np.where(near, errors.take(others, mode="clip"), np.nan)
+
+
+def calm_roughness(seconds: Ints, errors: Floats, rows: Ints, later: int = SIDE_SAMPLES) -> Floats:
+    """The roughness by the lower quartile of those errors, which sees through crowded faults."""
+    quartile = row_quantile(np.abs(errors_around(seconds, errors, rows, later)), 0.25)
+    return np.asarray(np.fmax(QUARTILE_TO_SIGMA * quartile, RESOLUTION_M))
 
 
 def uneven_roughness(seconds: Ints, heights: Floats, rows: Ints) -> Floats:

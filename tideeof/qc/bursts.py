@@ -6,52 +6,51 @@ garbage stops from one sample to the next.
 
 import numpy as np
 
-from tideeof.core.arrays import SLOT_S, Bools, Floats, Ints
+from tideeof.core.arrays import Bools, Floats, Ints, neighbourhoods
+from tideeof.core.least_squares import least_squares
+from tideeof.disturbance.roughness import ORDER, prediction_errors
+from tideeof.qc.settings import QcSettings
 
-ROUGH_M = 0.15  # a second difference this large
-LONGEST_LULL_SAMPLES = 3
-FEWEST_SAMPLES = 5  # shorter faults are spikes and offset runs
-SIDE_SAMPLES = 8
+SIDE_SAMPLES = 8  # also the fewest in a burst; shorter faults are spikes and offset runs
+ROUGH = 1.5  # times `spike_min_m`: an error this large may belong to one
 CONTRAST = 20.0  # between the burst's ends and the sea beyond them
-AFTERMATH_S = SLOT_S * np.arange(10)
-# Second differences over values: 2.4 in white noise, and under 1 in the shortest real waves.
-WHITENESS = 1.5
-FEWEST_RINGING_SAMPLES = 8
+CALM_M = 0.003  # no sea counts as calmer, so that a burst is always several centimetres
 RINGING_MISFIT = 0.15
 
 
-def bursts(seconds: Ints, interval_s: Ints, residual: Floats, largest_wave_m: float) -> Bools:
+def bursts(seconds: Ints, interval_s: Ints, heights: Floats, settings: QcSettings) -> Bools:
     """Rough runs that begin and end abruptly in a calm sea."""
-    found = np.zeros(len(residual), dtype=bool)
-    if len(residual) < FEWEST_SAMPLES:
-        return found
-    bends = np.r_[0, np.diff(residual, 2), 0]
-    size = np.abs(bends)
-    rough = np.flatnonzero(size > ROUGH_M)
-    for rows in np.split(rough, np.flatnonzero(np.diff(rough) > LONGEST_LULL_SAMPLES + 1) + 1):
-        # A bad sample roughens its neighbours too.
-        if len(rows) < FEWEST_SAMPLES + 2:
-            continue
-        run = slice(rows[0] + 1, rows[-1])
-        before, after = size[1 : rows[0]][-SIDE_SAMPLES:], size[rows[-1] + 1 : -1][:SIDE_SAMPLES]
+    found = np.zeros(len(heights), dtype=bool)
+    errors = prediction_errors(seconds, heights)
+    sizes = np.abs(errors)
+    rough = np.flatnonzero(sizes > ROUGH * settings.spike_min_m)
+    lulls = np.diff(rough, prepend=-np.inf, append=np.inf) > ORDER + 1
+    firsts, stops = rough[lulls[:-1]], rough[lulls[1:]] + 1
+    long = stops - firsts >= SIDE_SAMPLES
+    for first, stop in zip(firsts[long], stops[long], strict=True):
+        run = slice(first, stop - ORDER)  # a bad sample spoils the three errors after its own
+        sides = sizes[:first][-SIDE_SAMPLES:], sizes[stop:][:SIDE_SAMPLES]
+        known = [side[~np.isnan(side)] for side in sides]
         # Shaking seems to stop at once when 15-second values give way to means.
-        if min(len(before), len(after)) < SIDE_SAMPLES // 2 or (interval_s[run] == 15).any():
+        if min(map(len, known)) <= ORDER or (interval_s[run] == 15).any():
             continue
-        ends = min(np.median(size[run][:SIDE_SAMPLES]), np.median(size[run][-SIDE_SAMPLES:]))
-        later = np.interp(seconds[run.stop + 1] + AFTERMATH_S, seconds, residual)
-        calm = max(map(np.median, (before, after, np.abs(np.diff(later, 2)))))
-        is_white = np.std(bends[run]) > WHITENESS * np.std(residual[run])
-        if is_white and ends > CONTRAST * calm:
-            too_large = np.ptp(residual[run]) > largest_wave_m
-            found[run] = too_large or not _may_ring(bends[run])
+        inside = np.nan_to_num(sizes[first:stop])
+        ends = min(np.median(inside[:SIDE_SAMPLES]), np.median(inside[-SIDE_SAMPLES:]))
+        if ends < CONTRAST * max(*map(np.median, known), CALM_M):
+            continue
+        around = neighbourhoods(heights[first - ORDER : stop], ORDER, ORDER)[ORDER:-ORDER]
+        off = heights[run] - np.median(around, axis=1)
+        # Where most samples are in line, or all stray one way, glitches explain it at less cost.
+        if min(2 * np.median(np.abs(off)), off.max(), -off.min()) > np.std(inside, mean=0) / 2:
+            too_large = np.ptp(heights[run]) > settings.gross_range_m / 2
+            found[run] = too_large or not _may_ring(np.nan_to_num(errors[run][ORDER:]))
     return found
 
 
-def _may_ring(bends: Floats) -> bool:
-    """Whether each value follows from the two before, as in a wave of one period."""
-    if len(bends) < FEWEST_RINGING_SAMPLES:
+def _may_ring(errors: Floats) -> bool:
+    """Whether each error follows from the two before, as in a wave of one period."""
+    if len(errors) <= ORDER + 1:
         return True
-    inner = bends[1:-1]
-    earlier = np.column_stack([inner[:-2], inner[1:-1]])
-    misses = inner[2:] - earlier @ np.linalg.lstsq(earlier, inner[2:], rcond=None)[0]
-    return bool(np.linalg.norm(misses) < RINGING_MISFIT * np.linalg.norm(inner[2:]))
+    earlier = np.column_stack([errors[:-2], errors[1:-1]])
+    misses = errors[2:] - earlier @ least_squares(earlier, errors[2:])
+    return bool(np.linalg.norm(misses) < RINGING_MISFIT * np.linalg.norm(errors[2:]))

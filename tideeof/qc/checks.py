@@ -8,9 +8,9 @@ import numpy as np
 from tideeof.core.arrays import Floats, Ints, within
 from tideeof.core.samples import Flag, Samples
 from tideeof.qc import gross, telemetry
-from tideeof.qc.means import beyond_their_parts, doubled_means
+from tideeof.qc.overlaps import beyond_the_finer_rows, overlapping
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
-from tideeof.qc.residuals import check_against_the_tide
+from tideeof.qc.sea import check_the_sea
 from tideeof.qc.settings import FlagOverride, QcSettings
 
 
@@ -53,17 +53,17 @@ def run_checks(
     reason[rows[wild]], reason[rows[burst]] = Reason.GROSS_RANGE, Reason.BURST
 
     rows = remaining()
-    doubled = doubled_means(seconds[rows], interval_s[rows])
+    doubled = overlapping(seconds[rows], interval_s[rows])
     means, rows = rows[doubled], rows[~doubled]
     starts = np.zeros(len(seconds), dtype=np.int64)
     if len(rows) > 1:
-        passed = np.full(len(rows), Flag.PASS, dtype=np.int8)
-        sea = Samples(seconds[rows], interval_s[rows], heights[rows], passed, starts[rows])
-        reason[rows], steps = check_against_the_tide(sea, settings)
+        reason[rows], steps = check_the_sea(
+            seconds[rows], interval_s[rows], heights[rows], settings
+        )
         starts[rows[steps]] = 1
     if means.size:
         good = rows[FLAG_OF_REASON[reason[rows]] != Flag.FAIL]
-        astray = beyond_their_parts(
+        astray = beyond_the_finer_rows(
             seconds[means], heights[means], seconds[good], heights[good], settings.spike_min_m
         )
         reason[means[astray]] = Reason.SPIKE

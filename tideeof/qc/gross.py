@@ -43,8 +43,8 @@ def garbage(
         excess[block] = _beyond_the_tide(seconds[block], heights[block])
     excess[~within(seconds, leaps, LONGEST_HOLE_S)] = 0
 
-    gross = excess > limit_m * np.where(interval_s == 15, SHAKING_FACTOR, 1)
-    means = gross & (interval_s != 15)
+    gross = excess > limit_m * np.where(interval_s < 60, SHAKING_FACTOR, 1)
+    means = gross & (interval_s >= 60)
     around = neighbourhoods(gross.astype(np.float64), BURST_REACH_SAMPLES, BURST_REACH_SAMPLES)
     crowded = (around.sum(axis=1) >= 2) | within(seconds, seconds[means], 120)
     return gross, ~gross & crowded & (excess > BURST_SHARE * limit_m)

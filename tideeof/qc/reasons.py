@@ -24,9 +24,17 @@ class Reason(IntEnum):
     RATE_OF_CHANGE = 11
     PROVISIONAL = 12
     OPERATOR = 13
+    WRONG_DAY = 14
+    POSSIBLE_OFFSET = 15
 
 
-_SUSPECT = (Reason.ECHO, Reason.SMALL_SPIKE, Reason.RATE_OF_CHANGE, Reason.PROVISIONAL)
+_SUSPECT = (
+    Reason.ECHO,
+    Reason.SMALL_SPIKE,
+    Reason.RATE_OF_CHANGE,
+    Reason.PROVISIONAL,
+    Reason.POSSIBLE_OFFSET,
+)
 FLAG_OF_REASON = np.array(
     [
         Flag.PASS,

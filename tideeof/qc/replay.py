@@ -10,16 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, neighbourhoods, row_quantile
+from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, neighbourhoods
 from tideeof.core.samples import Flag, Samples
 from tideeof.core.tables import record_arrays
+from tideeof.disturbance.roughness import gaps, prediction_errors
 from tideeof.qc import flagged_samples, telemetry
 from tideeof.qc.checks import run_checks
-from tideeof.qc.glitches import GAP_S, STEP_SETTLES_S
-from tideeof.qc.jumps import CROWDED_FACTOR, SIDE_JUMPS
+from tideeof.qc.marks import stand_out
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
+from tideeof.qc.sea import JOLT_SETTLES_S, STEP_SETTLES_S
 from tideeof.qc.settings import QcSettings
-from tideeof.qc.steps import jolts
 
 REVISABLE_S = DAY_S
 SAMPLES_AFTER_A_SURPRISE = (0, 2, 4, 13)
@@ -80,20 +80,12 @@ def replay(record: pd.DataFrame, settings: QcSettings | None = None) -> Replay:
 
 def surprises(seconds: Ints, heights: Floats, settings: QcSettings) -> Bools:
     """The measured samples that the ones before them did not foreshadow."""
-    if len(seconds) < 4:
-        return np.zeros(len(seconds), dtype=bool)
-    spacing, change = np.maximum(np.diff(seconds), 15), np.diff(heights)
-    slope = change / spacing
-    miss = np.abs(np.diff(slope)) * spacing[1:]
-    # At 15 minutes the tide's own curvature is centimetres, but it carries on from the last one.
-    miss[1:] = np.minimum(miss[1:], np.abs(np.diff(slope, 2)) * spacing[2:])
-    surprising = miss > 0.75 * settings.spike_min_m
-    at = np.flatnonzero(surprising)
-    before = neighbourhoods(miss, SIDE_JUMPS, 0, np.nan)[at, :-1]
-    usual = np.minimum(row_quantile(before, 0.6), CROWDED_FACTOR * row_quantile(before, 0.25))
-    surprising[at] = ~(miss[at] < 0.75 * settings.spike_ratio * usual)
-    leaps = (spacing > GAP_S) | (np.abs(change) > settings.gross_range_m / 2)
-    return np.asarray(np.r_[False, leaps | np.r_[False, surprising]])
+    errors = prediction_errors(seconds, heights)
+    surprising = np.zeros(len(seconds), dtype=bool)
+    surprising[stand_out(seconds, errors, settings, later=-1)] = True
+    surprising[gaps(seconds)] = True
+    surprising[1:] |= np.abs(np.diff(heights)) > settings.gross_range_m / 2
+    return surprising
 
 
 def _replay(
@@ -143,8 +135,8 @@ def _replay(
 
 def _checkpoints(seconds: Ints, heights: Floats, settings: QcSettings) -> Ints:
     found = np.flatnonzero(surprises(seconds, heights, settings))
-    shaken = jolts(seconds, heights, settings, spacing_s=60)
-    breaks = np.r_[np.flatnonzero(np.diff(seconds) > GAP_S) + 1, shaken]
+    shaken = found[np.diff(seconds[found], prepend=-np.inf) > JOLT_SETTLES_S]
+    breaks = np.r_[gaps(seconds), shaken]
     later = np.searchsorted(seconds, np.add.outer(seconds[breaks], SECONDS_AFTER_A_BREAK))
     # A stuck sensor and a repeated day may begin without a jump.
     yesterday = np.searchsorted(seconds, seconds - DAY_S)

@@ -4,9 +4,10 @@ import time
 
 import numpy as np
 
-from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, ranges, runs
+from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints, ranges, runs
 
 EARLIEST_S = 315_532_800  # 1980, before the first deep-ocean tsunami recorder of this kind
+STRAY_S = 5 * 365 * DAY_S  # a clock that restarts goes back to 1970 or 1900
 CLOCK_SLACK_S = HOUR_S
 FEWEST_STUCK_SAMPLES = 6
 FEWEST_FROZEN_SAMPLES = 4
@@ -15,26 +16,26 @@ FEWEST_REPEATED_SAMPLES = 12  # chance never matches three hours of a tide to th
 
 
 def impossible_times(seconds: Ints, now_s: int | None) -> Bools:
-    """Rows dated before any such buoy existed, or in the future.
+    """Rows in the future, and strays from before 1980 that years of silence cut off.
 
     Without `now_s` the clock is used, and a record that lies mostly outside those bounds is
     taken to keep a calendar of its own, as model output does.
     """
-    impossible = (seconds < EARLIEST_S) | (
-        seconds > (time.time() if now_s is None else now_s) + CLOCK_SLACK_S
-    )
+    impossible = seconds > (time.time() if now_s is None else now_s) + CLOCK_SLACK_S
+    early = seconds[: seconds.searchsorted(EARLIEST_S) + 1]
+    impossible[: np.flatnonzero(np.diff(early) > STRAY_S).max(initial=-1) + 1] = True
     if now_s is None and 2 * np.count_nonzero(impossible) > len(seconds):
         return np.zeros(len(seconds), dtype=bool)
     return impossible
 
 
 def echoes(seconds: Ints, interval_s: Ints, heights: Floats) -> Bools:
-    """1-minute values that repeat one stamped less than a minute earlier."""
+    """1-minute values that repeat one stamped 15 to 45 seconds earlier."""
     rows = np.flatnonzero(interval_s == 60)
     echo = np.zeros(len(seconds), dtype=bool)
     for back in (1, 2, 3):
         later, earlier = rows[back:], rows[:-back]
-        echo[later] |= (seconds[later] - seconds[earlier] < 60) & (
+        echo[later] |= (seconds[later] - seconds[earlier] <= 45) & (
             heights[later] == heights[earlier]
         )
     return echo
@@ -51,7 +52,12 @@ def flat_lines(seconds: Ints, heights: Floats, flat_hours: float) -> Bools:
     # A tide that was still running when it froze, and then catches up at once, was never slack.
     change = np.diff(heights, prepend=np.nan, append=np.nan)
     caught_up = np.abs(change[stops + 1]) > CATCHING_UP_M
-    stuck |= (count >= FEWEST_FROZEN_SAMPLES) & (np.abs(change[starts]) > RUNNING_M) & caught_up
+    stuck |= (
+        (count >= FEWEST_FROZEN_SAMPLES)
+        & (duration >= SLOT_S)
+        & (np.abs(change[starts]) > RUNNING_M)
+        & caught_up
+    )
     flat = np.zeros(len(seconds), dtype=bool)
     flat[ranges(starts[stuck] + 1, stops[stuck] + 1)] = True
     return flat

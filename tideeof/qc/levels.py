@@ -1,0 +1,107 @@
+"""Hold the level of some rows against the tide around them.
+
+The tide is not fitted first. Heights are weighed under the built-in covariance of bottom pressure
+(generalised least squares), so a standard error knows how long an outage was.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from tideeof.bases.spectrum import BUILTIN_SPECTRUM
+from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, range_extremes
+from tideeof.core.gaussian import Gaussian
+from tideeof.core.reach import LONGEST_BRIDGED_OUTAGE
+from tideeof.disturbance.roughness import GAP_S, ORDER, prediction_errors
+
+LONGEST_OUTAGE_S = int(LONGEST_BRIDGED_OUTAGE.total_seconds())
+SIDE_S = 36 * HOUR_S
+# Close samples fix the level and distant ones the tide.
+SIDE_LAGS_S = np.r_[0:HOUR_S:SLOT_S, HOUR_S : 6 * HOUR_S : HOUR_S, 6 * HOUR_S : SIDE_S : 2 * HOUR_S]
+WAVE_S = 3 * HOUR_S  # a sample this close to a wave may lie in it, on either side of a break
+FREE_LEVEL_M = 100.0  # the spread of a level that may be anything
+FITTING_MISFIT = 5.0  # the χ² for each row up to which rows continue the sea
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Heights, and the rows at which their level may change."""
+
+    seconds: Ints
+    heights: Floats
+    breaks: Ints
+
+    def step(self, first: int) -> tuple[float, float]:
+        """The change of level at one of the breaks, and its standard error."""
+        rows = self._beside(first - 1, first)
+        level = self.breaks[self.breaks != first].searchsorted(rows, "right")
+        columns = np.column_stack([rows >= first, self.heights[rows] - self.heights[first]])
+        step, values = self._gaussian(rows, self.seconds[rows], level).whiten(columns).T
+        return step @ values / (step @ step), (step @ step) ** -0.5
+
+    def is_of_another_day(self, first: int, stop: int, sigmas: float) -> bool:
+        """Whether some rows miss the tide where they are, but continue the sea a day away."""
+        times = np.arange(self.seconds[first], self.seconds[stop - 1], SLOT_S)
+        inside = np.union1d(self._rows_at(times), [stop - 1])
+        misfit = self._misfit(inside, 0)
+        limit = min(misfit - sigmas**2, FITTING_MISFIT * len(inside))
+        return bool(
+            len(inside) < misfit - sigmas**2 < np.inf
+            and any(self._misfit(inside, shift_s) < limit for shift_s in (-DAY_S, DAY_S))
+        )
+
+    def _misfit(self, inside: Ints, shift_s: int) -> float:
+        """χ² of some rows, moved in time, given the others; infinite if none can test them."""
+        first, stop = inside[0], inside[-1] + 1
+        moved = self.seconds[inside] + shift_s
+        others = self._rows_at(
+            np.concatenate([moved[0] - SIDE_LAGS_S, moved, moved[-1] + SIDE_LAGS_S])
+        )
+        borders = self.seconds.searchsorted([moved[0], moved[-1] + 1]) - [1, 0]
+        others = np.union1d(others, np.clip(borders, 0, len(self.seconds) - 1))
+        others = others[(others < first) | (others >= stop)]
+        distance_s = np.abs(self.seconds[others, None] - moved).min(axis=1)
+        others, distance_s = others[distance_s <= SIDE_S], distance_s[distance_s <= SIDE_S]
+        if not others.size or (shift_s and distance_s.min() > GAP_S):
+            return np.inf
+        level = np.setdiff1d(self.breaks, [first, stop]).searchsorted(others, "right")
+        level = np.r_[level, np.full(len(inside), level[distance_s.argmin()])]
+        rows, times = np.r_[others, inside], np.r_[self.seconds[others], moved]
+        misses = self._gaussian(rows, times, level).whiten(self.heights[rows] - self.heights[first])
+        return float(np.sum(misses[len(others) :] ** 2))
+
+    def _rows_at(self, times: Ints) -> Ints:
+        return np.unique(np.minimum(self.seconds.searchsorted(times), len(self.seconds) - 1))
+
+    def _beside(self, earlier: int, later: int) -> Ints:
+        before = self.seconds.searchsorted(self.seconds[earlier] - SIDE_LAGS_S)
+        after = self.seconds.searchsorted(self.seconds[later] + SIDE_LAGS_S, "right") - 1
+        return np.unique(np.concatenate([before, [earlier, later], after]))
+
+    def _gaussian(self, rows: Ints, times: Ints, level: Ints) -> Gaussian:
+        """The covariance of some rows at the given times, each on the level of its number."""
+        minutes = np.rint((times - times[0]) / 60).astype(np.int64)
+        covariance = _covariance_by_minute()[np.abs(minutes[:, None] - minutes)]
+        covariance += FREE_LEVEL_M**2 * (level[:, None] == level)
+        return Gaussian(covariance + np.diag(self._noise(rows) ** 2))
+
+    def _noise(self, rows: Ints) -> Floats:
+        """Waves count as noise here, and shaking too. Waves show in one sample a quarter hour."""
+        times = self.seconds[rows]
+        sparse = self._rows_at(np.arange(times.min() - WAVE_S, times.max() + WAVE_S + 1, SLOT_S))
+        close = np.unique(np.clip(rows[:, None] + np.arange(-ORDER, ORDER + 1), 0, sparse[-1]))
+        noise = np.full(len(rows), 3 * BUILTIN_SPECTRUM.noise_m)
+        for seen, reach_s in ((sparse, WAVE_S), (close, SLOT_S)):
+            errors = np.abs(prediction_errors(self.seconds[seen], self.heights[seen]))
+            level = self.breaks.searchsorted(seen, "right")
+            errors[ORDER:][level[ORDER:] != level[:-ORDER]] = np.nan
+            starts, stops = self.seconds[seen].searchsorted([times - reach_s, times + reach_s + 1])
+            noise = np.fmax(noise, range_extremes(np.fmax, errors, starts, stops))
+        return noise
+
+
+@cache
+def _covariance_by_minute() -> Floats:
+    minutes = np.arange((LONGEST_OUTAGE_S + 2 * SIDE_S) // 60 + 2)
+    return BUILTIN_SPECTRUM.covariance(minutes * 60 / DAY_S)

@@ -1,0 +1,120 @@
+"""Explain spikes and sharp jumps by the faults that cost the fewest samples."""
+
+import numpy as np
+
+from tideeof.core.arrays import HOUR_S, Floats, Ints, neighbourhoods, runs, totals
+from tideeof.disturbance.roughness import GAP_S, ORDER, excess_jumps, gaps
+from tideeof.qc.marks import Marks, find_marks
+from tideeof.qc.reasons import Reason
+from tideeof.qc.settings import QcSettings
+
+CLOSURE = 0.35  # the sea after a fault is within this share of its size of the sea before
+MOST_EDGES = 4  # of one run; offset blocks come side by side
+UNMISTAKABLE = 2.0  # the sharpness that both edges need to condemn more than an hour
+SHORT_RUN_SAMPLES = 4
+STUB_SAMPLES = 8
+SHAKING_SHOWS_S = 300
+# In units of `spike_min_m`. A smaller lone value may be a moment of shaking, or a wave that was
+# sampled once; a 1-minute mean shows neither as plainly.
+SMALL_VALUE, SMALL_MEAN = 5, 2
+
+
+def judge_glitches(
+    seconds: Ints, interval_s: Ints, heights: Floats, settings: QcSettings
+) -> tuple[Ints, Marks]:
+    """A reason for each sample, and the sharp jumps that nothing undid."""
+    marks = find_marks(seconds, heights, settings)
+    reason = np.zeros(len(seconds), dtype=np.int64)
+    if not len(marks):
+        return reason, marks
+    spikes, jumps = marks[~marks.is_jump], marks[marks.is_jump]
+    offset = totals(spikes.row, spikes.size_m, len(seconds))
+    jumps, halfway = _joined(jumps)
+    reason[halfway] = Reason.RATE_OF_CHANGE
+    is_open = jumps.sharpness > 1
+    for edges in _closed_runs(seconds, jumps, settings):
+        rows, levels = jumps.row[edges], np.cumsum(jumps.size_m[edges])[:-1]
+        offset[rows[0] : rows[-1]] = np.repeat(levels, np.diff(rows))
+        is_open[edges] = False
+
+    resumes = np.r_[0, gaps(seconds)]
+    for start, stop in zip(*runs(offset != 0), strict=True):
+        small_m = settings.spike_min_m * (SMALL_MEAN if interval_s[start] == 60 else SMALL_VALUE)
+        if len(seconds) - stop <= ORDER or seconds[-1] - seconds[stop - 1] <= SHAKING_SHOWS_S:
+            reason[start:stop] = Reason.PROVISIONAL
+        elif stop in resumes:
+            # It may be the start of a wave, whose return was not seen.
+            reason[start:stop] = Reason.RATE_OF_CHANGE
+        elif stop - start <= SHORT_RUN_SAMPLES and np.abs(offset[start:stop]).max() < small_m:
+            reason[start:stop] = Reason.SMALL_SPIKE
+        else:
+            reason[start:stop] = Reason.SPIKE if stop - start == 1 else Reason.OFFSET_RUN
+    if is_open.any():
+        mended = heights - totals(spikes.row, spikes.size_m, len(seconds))
+        mended -= totals(jumps.row, jumps.size_m, len(seconds)).cumsum()
+    for k in np.flatnonzero(is_open):
+        row = jumps.row[k]
+        other = _hidden_edge(seconds, mended, row, jumps.size_m[k])
+        # Nothing vouches for the few samples between a jump and a gap either.
+        stub = resumes[np.abs(resumes - row).argmin()]
+        if other is None and abs(stub - row) <= STUB_SAMPLES and len(seconds) - row > ORDER:
+            other = stub
+        if other is not None:
+            run = reason[min(row, other) : max(row, other)]
+            run[run == Reason.NONE], is_open[k] = Reason.POSSIBLE_OFFSET, False
+    return reason, jumps[is_open]
+
+
+def _joined(jumps: Marks) -> tuple[Marks, Ints]:
+    """A jump within a sample's averaging time comes as two. Join them, and name that sample."""
+    early = np.flatnonzero((np.diff(jumps.row) == 1) & (jumps.size_m[1:] * jumps.size_m[:-1] > 0))
+    for k in early:
+        jumps.size_m[k + 1] += jumps.size_m[k]
+        jumps.sharpness[k + 1] += jumps.sharpness[k]
+    return jumps[np.setdiff1d(np.arange(len(jumps)), early)], jumps.row[early]
+
+
+def _hidden_edge(seconds: Ints, mended: Floats, edge: int, size_m: float) -> int | None:
+    """The nearest row that undoes a sharp jump, though a hole or a wave hides its own sharpness."""
+    first, stop = seconds.searchsorted([seconds[edge] - HOUR_S, seconds[edge] + HOUR_S])
+    rows = np.arange(max(first, 1), stop)
+    spacing = seconds[rows] - seconds[rows - 1]
+    times = seconds[rows, None] + spacing[:, None] * np.arange(-2, 2)
+    before, across, after = np.diff(np.interp(times, seconds, mended)).T
+    undone = (before + after - 2 * across) / (2 * size_m)
+    # A glitch has such an edge too, but its other edge is within a few samples.
+    beside = neighbourhoods(excess_jumps(seconds, mended, rows) / -size_m, ORDER, ORDER)
+    sides = np.hstack([beside[:, ORDER - 1 :: -1].cumsum(1), beside[:, ORDER + 1 :].cumsum(1)])
+    rows = rows[(np.abs(undone - 1) < CLOSURE) & (sides.min(axis=1) > -1 / 2) & (spacing <= GAP_S)]
+    return int(rows[np.abs(rows - edge).argmin()]) if rows.size else None
+
+
+def _closed_runs(seconds: Ints, jumps: Marks, settings: QcSettings) -> list[slice]:
+    """Group the jumps into offset runs, leaving over the fewest, then failing the fewest samples."""
+    # For the first k jumps: how many are left over, how many samples fail, where the last run starts.
+    best = [(0, 0, 0)]
+    for stop in range(1, len(jumps) + 1):
+        left_over, failed, _ = best[-1]
+        choices = [(left_over + 1, failed, stop - 1)]
+        for start in range(max(stop - MOST_EDGES, 0), stop - 1):
+            if _is_offset(seconds, jumps[start:stop], settings):
+                samples = int(jumps.row[stop - 1] - jumps.row[start])
+                choices.append((best[start][0], best[start][1] + samples, start))
+        best.append(min(choices))
+    found, stop = [], len(jumps)
+    while stop:
+        start = best[stop][2]
+        if stop - start > 1:
+            found.append(slice(start, stop))
+        stop = start
+    return found
+
+
+def _is_offset(seconds: Ints, edges: Marks, settings: QcSettings) -> bool:
+    """Whether the level stays away from the first edge to the last, and then is back."""
+    duration_s = seconds[edges.row[-1] - 1] - seconds[edges.row[0]]
+    levels, ends = np.abs(np.cumsum(edges.size_m)), edges.sharpness[[0, -1]]
+    is_back = levels < CLOSURE * max(levels.max(), abs(edges.size_m[-1]))
+    is_sharp = ends.min() > UNMISTAKABLE if duration_s > HOUR_S else ends.mean() > 1
+    in_time = duration_s <= settings.offset_max_hours * HOUR_S
+    return bool(is_back[-1] and not is_back[:-1].any() and is_sharp and in_time)
