@@ -33,9 +33,9 @@ def rms(values):
 
 
 def recorder(days, step_s):
-    """The same sea, from an instrument with one steady step. Every row has passed QC."""
+    """The same sea, from an instrument with one steady step."""
     times = pd.date_range(at(), at(days), freq=f"{step_s}s", inclusive="left", unit="us")
     truth = BUOY.truth(times)
     noise = np.random.default_rng(step_s).normal(0, BUOY.noise_m, len(times))
     heights = truth["tide_m"] + truth["background_m"] + noise
-    return pd.DataFrame({"time": times, "interval_s": step_s, "height_m": heights, "qc_flag": 1})
+    return pd.DataFrame({"time": times, "interval_s": step_s, "height_m": heights})

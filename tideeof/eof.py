@@ -1,13 +1,4 @@
-"""Tolkova's (2010) method on arrays: fragments, modes, the fit and the predicting matrix.
-
->>> from tideeof import builtin_basis
->>> modes = builtin_basis().one_day
->>> minutes = np.arange(0, 1471, 7)
->>> heights = 5000 + np.cos(2 * np.pi * minutes / 745.2)
->>> tide = modes.at(minutes) @ fit_fragment(modes, minutes, heights)
->>> bool(np.abs(heights - tide).max() < 0.005)
-True
-"""
+"""Tolkova's (2010) method on arrays: fragments, modes, the fit and the predicting matrix."""
 
 import numpy as np
 import pandas as pd
@@ -34,6 +25,13 @@ def sample_fragments(record: pd.DataFrame, length: int, count: int = 250, seed: 
 
     A fragment has no gap, no sample that did not pass QC, no level step and no event. The
     result has fewer rows, or none, when the record offers fewer.
+
+    Examples
+    --------
+    >>> heights = 4000 + 0.5 * np.cos(2 * np.pi * np.arange(960) / 49.68)
+    >>> record = pd.Series(heights, pd.date_range("2020-01-01", periods=960, freq="15min"))
+    >>> sample_fragments(record, 99, count=20).shape
+    (20, 99)
     """
     from tideeof.qc import flagged_samples
 
@@ -48,6 +46,13 @@ def fragment_covariance(
     Each fragment first loses its projection on the orthonormal columns of `preassigned`; by
     default that is its mean. `symmetric` averages the covariance with its mirror image about
     the centre, which makes every eigenvector even or odd.
+
+    Examples
+    --------
+    >>> fragment_covariance([[1.0, 2.0, 3.0]]).round(9) + 0
+    array([[ 1.,  0., -1.],
+           [ 0.,  0.,  0.],
+           [-1.,  0.,  1.]])
     """
     ensemble = np.asarray(fragments, dtype=np.float64)
     if ensemble.ndim != 2 or not np.isfinite(ensemble).all():
@@ -63,7 +68,16 @@ def fragment_covariance(
 def train_modes(
     fragments: ArrayLike, n_eofs: int, symmetric: bool = True, trend: bool = False
 ) -> Modes:
-    """The constant (and with `trend`, a line) followed by an ensemble's leading EOFs."""
+    """The constant (and with `trend`, a line) followed by an ensemble's leading EOFs.
+
+    Examples
+    --------
+    One tidal line, at any phase, needs two EOFs beside the constant.
+
+    >>> slots = np.add.outer(np.arange(50), np.arange(99))
+    >>> train_modes(np.cos(2 * np.pi * slots / 49.68), 2).vectors.shape
+    (99, 3)
+    """
     ensemble = np.atleast_2d(np.asarray(fragments, dtype=np.float64))
     if len(ensemble) < n_eofs:
         raise TooFewSamplesError(
@@ -77,6 +91,16 @@ def fit_fragment(modes: Modes, minutes: ArrayLike, heights: ArrayLike) -> Floats
     """Least-squares coefficients of one fragment; the tide is ``modes.at(t) @ coefficients``.
 
     `minutes` count from the fragment's start and need not be regular. NaN heights are skipped.
+
+    Examples
+    --------
+    >>> from tideeof import builtin_basis
+    >>> modes = builtin_basis().one_day
+    >>> minutes = np.arange(0, 1471, 7)
+    >>> heights = 5000 + np.cos(2 * np.pi * minutes / 745.2)
+    >>> tide = modes.at(minutes) @ fit_fragment(modes, minutes, heights)
+    >>> bool(np.abs(heights - tide).max() < 0.005)
+    True
     """
     times, values = np.asarray(minutes, dtype=np.float64), np.asarray(heights, dtype=np.float64)
     if times.shape != values.shape:
@@ -90,7 +114,16 @@ def fit_fragment(modes: Modes, minutes: ArrayLike, heights: ArrayLike) -> Floats
 
 
 def projection_matrix(modes: Modes) -> Floats:
-    """A = F Fᵀ (length x length), which takes a whole fragment to its tide."""
+    """A = F Fᵀ (length x length), which takes a whole fragment to its tide.
+
+    Examples
+    --------
+    >>> from tideeof import builtin_basis
+    >>> heights = np.cos(2 * np.pi * np.arange(99) / 49.68)
+    >>> tide = projection_matrix(builtin_basis().one_day) @ heights
+    >>> bool(np.abs(heights - tide).max() < 0.005)
+    True
+    """
     return modes.vectors @ modes.vectors.T
 
 
@@ -98,6 +131,14 @@ def predicting_matrix(modes: Modes, known: int = 2 * LUNAR_DAY_SLOTS) -> Floats:
     """P = E (GᵀG)⁻¹ Gᵀ, which takes a fragment's first `known` samples to the rest.
 
     G and E are the modes' first `known` rows and their remaining ones.
+
+    Examples
+    --------
+    >>> from tideeof import builtin_basis
+    >>> heights = np.cos(2 * np.pi * np.arange(297) / 49.68)
+    >>> third_day = predicting_matrix(builtin_basis().three_day) @ heights[:198]
+    >>> bool(np.abs(heights[198:] - third_day).max() < 0.05)
+    True
     """
     if not modes.vectors.shape[1] <= known < modes.length:
         raise TideeofError(

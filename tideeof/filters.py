@@ -4,13 +4,6 @@ Every row of the projection matrix, and of the predicting matrix, is a sliding w
 frequency response shows which part of a record the modes take for tide. Rows count from 1, as in
 the paper; frequencies are in cycles a day. Modes come from `tideeof.eof.train_modes`, which also
 offers a pre-assigned trend and the plain covariance.
-
->>> from tideeof import builtin_basis
->>> centre = projection_bank(builtin_basis().one_day).row(50)
->>> centre.amplitude([1.0, 2.0, 48.0]).round(1).tolist()
-[1.0, 1.0, 0.0]
->>> predicting_bank(builtin_basis().three_day).row(80).lead_minutes / 60
-20.0
 """
 
 from dataclasses import dataclass
@@ -103,19 +96,40 @@ class FilterBank:
 
 
 def projection_bank(modes: Modes) -> FilterBank:
-    """The detiding filters: the middle row is centred, and the last uses only the past."""
+    """The detiding filters: the middle row is centred, and the last uses only the past.
+
+    Examples
+    --------
+    >>> from tideeof import builtin_basis
+    >>> centre = projection_bank(builtin_basis().one_day).row(50)
+    >>> centre.amplitude([1.0, 2.0, 48.0]).round(1).tolist()
+    [1.0, 1.0, 0.0]
+    """
     return FilterBank(projection_matrix(modes), 0)
 
 
 def predicting_bank(modes: Modes, known: int = 2 * LUNAR_DAY_SLOTS) -> FilterBank:
-    """The predicting filters: row k looks k samples past the last of `known` samples."""
+    """The predicting filters: row k looks k samples past the last of `known` samples.
+
+    Examples
+    --------
+    >>> from tideeof import builtin_basis
+    >>> predicting_bank(builtin_basis().three_day).row(80).lead_minutes / 60
+    20.0
+    """
     return FilterBank(predicting_matrix(modes, known), known)
 
 
 def cosine_lanczos(
     cutoff_cycles_per_day: float = 3.5, width_minutes: float = 1440, step_minutes: float = 1
 ) -> SlidingFilter:
-    """A zero-phase low-pass, sinc times a raised cosine; by default the paper's reference."""
+    """A zero-phase low-pass, sinc times a raised cosine; by default the paper's reference.
+
+    Examples
+    --------
+    >>> cosine_lanczos().amplitude([1.0, 3.5, 24.0]).round(1).tolist()
+    [1.0, 0.5, 0.0]
+    """
     if not 0 < 2 * step_minutes < width_minutes:
         raise TideeofError("width_minutes must be over twice step_minutes, and both above zero")
     cutoff = cutoff_cycles_per_day * step_minutes / _DAY_MINUTES
@@ -132,6 +146,13 @@ def fit_k1_m2(minutes: ArrayLike, heights: ArrayLike) -> Floats:
     """The paper's baseline: the least-squares tide of a level, K1 and M2, at `minutes` (m).
 
     NaN heights are skipped, and get a tide too.
+
+    Examples
+    --------
+    >>> minutes = np.arange(0, 1440, 15)
+    >>> heights = 4000 + np.cos(2 * np.pi * minutes / 745.236)
+    >>> np.allclose(fit_k1_m2(minutes, heights), heights, rtol=0, atol=1e-6)
+    True
     """
     times, values = _series(minutes, "minutes"), _series(heights, "heights")
     if times.shape != values.shape or not np.isfinite(times).all():
@@ -150,6 +171,12 @@ def amplitude_spectrum(errors: ArrayLike, step_minutes: float = _SLOT_MINUTES) -
     """cycles_per_day and amplitude_m of a regular series, less its mean.
 
     A sinusoid of amplitude a at one of the frequencies reads a. NaN counts as no sample.
+
+    Examples
+    --------
+    >>> spectrum = amplitude_spectrum(0.03 * np.cos(2 * np.pi * np.arange(960) / 48))
+    >>> spectrum.nlargest(1, "amplitude_m").round(3).to_numpy().tolist()
+    [[2.0, 0.03]]
     """
     series = _series(errors, "errors")
     present = np.isfinite(series)
@@ -174,6 +201,16 @@ def replay_event(
     Samples strictly inside `gap` are withheld from the fit, like a transmission that has not
     arrived. Returns the fragment's usable samples: time, interval_s, height_m, tide_m, residual_m
     and is_withheld. A record without flags is checked first, as a whole.
+
+    Examples
+    --------
+    >>> from tideeof import builtin_basis
+    >>> heights = 4000 + 0.5 * np.cos(2 * np.pi * np.arange(960) / 49.68)
+    >>> record = pd.Series(heights, pd.date_range("2020-01-01", periods=960, freq="15min"))
+    >>> gap = ("2020-01-05T06:00", "2020-01-05T10:00")
+    >>> day = replay_event(record, builtin_basis().one_day, "2020-01-05T12:00", gap)
+    >>> len(day), int(day["is_withheld"].sum())
+    (99, 15)
     """
     end = instant_seconds(cut, "cut")
     start = end - (modes.length - 1) * SLOT_S

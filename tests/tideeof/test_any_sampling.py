@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import tideeof
-from tests.seas import BUOY, at, recorder, rms, sea, without
+from tests.seas import BUOY, at, recorder, rms, sea, shifted, without
 from tideeof.core import gaps
 from tideeof.qc import flagged_samples
 
@@ -20,12 +20,23 @@ def test_each_sample_gets_one_row_and_a_crest_is_kept(step_s, method):
     assert quiet[["time", "interval_s"]].equals(
         record[["time", "interval_s"]].astype(quiet.dtypes[:2])
     )
+    assert set(quiet["qc_flag"]) == {1}
     assert rms(quiet["residual_m"]) < 0.004
     if step_s <= 600:
         minutes = ((record["time"] - at(1, 12)).dt.total_seconds() / 60).clip(lower=0)
         wave = 0.2 * np.sin(2 * np.pi * minutes / 75) * np.exp((75 / 4 - minutes) / 120)
         detided = tideeof.detide(record.assign(height_m=record["height_m"] + wave), method)
+        assert set(detided["qc_flag"]) == {1}
         assert detided["residual_m"][wave.argmax()] == pytest.approx(wave.max(), abs=0.015)
+
+
+@pytest.mark.parametrize("step_s", STEPS_S)
+def test_a_spike_and_a_level_step_are_found(step_s):
+    record = shifted(recorder(4, step_s), at(2), at(4), 0.8)
+    record.loc[spike := len(record) // 4, "height_m"] -= 0.5
+    checked = tideeof.quality_control(record)
+    assert checked.query("qc_flag > 1")["qc_reason"].to_dict() == {spike: "spike"}
+    assert checked["segment"].tolist() == (record["time"] >= at(2)).tolist()
 
 
 @pytest.mark.parametrize("method", ["guarded", "eof"])
@@ -52,7 +63,7 @@ def test_a_forecast_is_as_good_as_from_a_buoy(step_s, method, origin):
 
 @pytest.mark.parametrize("step_s", [1, 15, 60, 360, 3600])
 def test_gaps_follow_the_records_own_step(step_s):
-    whole = recorder(1, step_s)
+    whole = recorder(1, step_s).assign(qc_flag=1)
     record = whole.drop([5, 10, 11, 12])
     record.loc[[20, 21], "qc_flag"] = 4
     time = whole["time"]

@@ -74,7 +74,14 @@ def named_by_content(one_day: Modes, three_day: Modes, spectrum: Spectrum) -> Ba
 
 @cache
 def builtin_basis() -> Basis:
-    """The basis that needs no data: eigenvectors of the covariance of tidal lines and red noise."""
+    """The basis that needs no data: eigenvectors of the covariance of tidal lines and red noise.
+
+    Examples
+    --------
+    >>> basis = builtin_basis()
+    >>> basis.one_day.vectors.shape, basis.three_day.vectors.shape
+    ((99, 8), (297, 10))
+    """
     covariance = BUILTIN_SPECTRUM.fragment_covariance(THREE_DAY_SLOTS)
     # Named after its recipe: the eigenvectors' last digits differ from one processor to the next.
     recipe = hashlib.sha256(repr(BUILTIN_SPECTRUM).encode()).hexdigest()

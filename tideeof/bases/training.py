@@ -53,8 +53,25 @@ class Challenge:
 def train_basis(records: Mapping[str, pd.DataFrame], seed: int = 0) -> Basis:
     """Train both sets of modes, and the spectrum, on the clean quiet fragments of some records.
 
-    `records` maps a station's name to its record. Each gives up to 250 fragments of each length.
-    The spectrum is learned from gap-free fortnights, and stays the built-in one without any.
+    Parameters
+    ----------
+    records : mapping of str to DataFrame
+        Each station's record, which gives up to 250 fragments of each length.
+    seed : int
+        Decides which fragments are drawn.
+
+    Returns
+    -------
+    Basis
+        Its spectrum is learned from gap-free fortnights, and is the built-in one without any.
+
+    Examples
+    --------
+    >>> heights = 4000 + 0.5 * np.cos(2 * np.pi * np.arange(960) / 49.68)
+    >>> heights += np.random.default_rng(0).normal(0, 0.001, 960)
+    >>> record = pd.Series(heights, pd.date_range("2020-01-01", periods=960, freq="15min"))
+    >>> train_basis({"mine": record}).one_day.vectors.shape
+    (99, 8)
     """
     if not isinstance(records, Mapping):
         raise TideeofError("records must map names to records, like {'46411': record}")

@@ -23,14 +23,33 @@ def quality_control(
     overrides: Sequence[FlagOverride] = (),
     now: datetime | str | None = None,
 ) -> pd.DataFrame:
-    """Return the record with `qc_flag`, `qc_reason` and `segment`. No height is altered.
+    """Flag the faults of a record, and part it into segments. No height is altered.
 
     The last few samples can be judged only provisionally: run it again when more have arrived.
 
-    Args:
-        settings: thresholds other than the defaults.
-        overrides: an operator's flags, which win over the checks. A later one wins an overlap.
-        now: rows dated after it are impossible; by default, the clock.
+    Parameters
+    ----------
+    record : DataFrame
+        As from `read_record`, at any step from a second to an hour.
+    settings : QcSettings, optional
+        Thresholds other than the defaults.
+    overrides : sequence of FlagOverride
+        An operator's flags, which win over the checks. A later one wins an overlap.
+    now : datetime or str, optional
+        Rows dated after it are impossible. By default it is the clock.
+
+    Returns
+    -------
+    DataFrame
+        The record with `qc_flag`, `qc_reason` and `segment`.
+
+    Examples
+    --------
+    >>> heights = 4000 + 0.5 * np.cos(2 * np.pi * np.arange(288) / 49.68)
+    >>> heights[100] -= 0.3
+    >>> record = pd.Series(heights, pd.date_range("2020-01-01", periods=288, freq="15min"))
+    >>> quality_control(record).query("qc_flag > 1")["qc_reason"].to_dict()
+    {100: 'spike'}
     """
     record = as_record(record)
     now_s = None if now is None else instant_seconds(now, "now")
