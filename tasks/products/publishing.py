@@ -56,8 +56,8 @@ def publish_staged(
 def _submit_months(
     run: RunContext, year: int, stations: list[str], workers: Executor
 ) -> list[Future[_Written]]:
-    archive = Archive(run.root)
-    results = [load_staged(archive, year, station) for station in stations]
+    with run.locked(str(year)) as archive:
+        results = [load_staged(archive, year, station) for station in stations]
     days = set().union(*(staged.detided_days | staged.scored_days for staged in results))
     months = sorted({day.month for day in days})
     return [workers.submit(_publish_month, run, year, month, stations) for month in months]

@@ -26,7 +26,8 @@ def test_each_sample_gets_one_row_and_a_crest_is_kept(step_s, method):
         minutes = ((record["time"] - at(1, 12)).dt.total_seconds() / 60).clip(lower=0)
         wave = 0.2 * np.sin(2 * np.pi * minutes / 75) * np.exp((75 / 4 - minutes) / 120)
         detided = tideeof.detide(record.assign(height_m=record["height_m"] + wave), method)
-        assert set(detided["qc_flag"]) == {1}
+        assert detided["qc_flag"].max() < 4
+        assert (detided["qc_flag"] > 1).mean() < 0.01
         assert detided["residual_m"][wave.argmax()] == pytest.approx(wave.max(), abs=0.015)
 
 

@@ -38,7 +38,10 @@ class Levels:
         level = self.breaks[self.breaks != first].searchsorted(rows, "right")
         columns = np.column_stack([rows >= first, self.heights[rows] - self.heights[first]])
         step, values = self._gaussian(rows, self.seconds[rows], level).whiten(columns).T
-        return step @ values / (step @ step), (step @ step) ** -0.5
+        size = step @ values / (step @ step)
+        # Where the sea does what the covariance cannot, the level is known that much worse.
+        misfit = max(1, np.sqrt(np.mean((values - size * step) ** 2)))
+        return size, misfit * (step @ step) ** -0.5
 
     def is_of_another_day(self, first: int, stop: int, sigmas: float) -> bool:
         """Whether some rows miss the tide where they are, but continue the sea a day away."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tideeof.core.arrays import HOUR_S, Floats, Ints, neighbourhoods, runs, totals
+from tideeof.core.arrays import HOUR_S, SLOT_S, Floats, Ints, runs, totals
 from tideeof.disturbance.roughness import GAP_S, ORDER, excess_jumps, gaps
 from tideeof.qc.marks import Marks, find_marks
 from tideeof.qc.reasons import Reason
@@ -11,11 +11,12 @@ from tideeof.qc.settings import QcSettings
 CLOSURE = 0.35  # the sea after a fault is within this share of its size of the sea before
 MOST_EDGES = 4  # of one run; offset blocks come side by side
 UNMISTAKABLE = 2.0  # the sharpness that both edges need to condemn more than an hour
+CROWD_OF_SPIKES = 3  # within an hour to each side
 SHORT_RUN_SAMPLES = 4
 STUB_SAMPLES = 8
 SHAKING_SHOWS_S = 300
 # In units of `spike_min_m`. A smaller lone value may be a moment of shaking, or a wave that was
-# sampled once; a 1-minute mean shows neither as plainly.
+# sampled once; a 1-minute mean shows neither as plainly, and hourly values hide larger waves.
 SMALL_VALUE, SMALL_MEAN = 5, 2
 
 
@@ -29,8 +30,12 @@ def judge_glitches(
         return reason, marks
     spikes, jumps = marks[~marks.is_jump], marks[marks.is_jump]
     offset = totals(spikes.row, spikes.size_m, len(seconds))
+    mended = heights - offset - totals(jumps.row, jumps.size_m, len(seconds)).cumsum()
     jumps, halfway = _joined(jumps)
     reason[halfway] = Reason.RATE_OF_CHANGE
+    # Among glitches, a jump that is not unmistakable is more likely half of another one.
+    nearby = seconds[spikes.row].searchsorted(np.add.outer([-HOUR_S, HOUR_S], seconds[jumps.row]))
+    jumps.sharpness[nearby[1] - nearby[0] >= CROWD_OF_SPIKES] /= UNMISTAKABLE
     is_open = jumps.sharpness > 1
     for edges in _closed_runs(seconds, jumps, settings):
         rows, levels = jumps.row[edges], np.cumsum(jumps.size_m[edges])[:-1]
@@ -39,7 +44,8 @@ def judge_glitches(
 
     resumes = np.r_[0, gaps(seconds)]
     for start, stop in zip(*runs(offset != 0), strict=True):
-        small_m = settings.spike_min_m * (SMALL_MEAN if interval_s[start] == 60 else SMALL_VALUE)
+        small = SMALL_MEAN if interval_s[start] == 60 else SMALL_VALUE
+        small_m = settings.spike_min_m * small * max(interval_s[start] / SLOT_S, 1)
         if len(seconds) - stop <= ORDER or seconds[-1] - seconds[stop - 1] <= SHAKING_SHOWS_S:
             reason[start:stop] = Reason.PROVISIONAL
         elif stop in resumes:
@@ -49,9 +55,6 @@ def judge_glitches(
             reason[start:stop] = Reason.SMALL_SPIKE
         else:
             reason[start:stop] = Reason.SPIKE if stop - start == 1 else Reason.OFFSET_RUN
-    if is_open.any():
-        mended = heights - totals(spikes.row, spikes.size_m, len(seconds))
-        mended -= totals(jumps.row, jumps.size_m, len(seconds)).cumsum()
     for k in np.flatnonzero(is_open):
         row = jumps.row[k]
         other = _hidden_edge(seconds, mended, row, jumps.size_m[k])
@@ -74,6 +77,14 @@ def _joined(jumps: Marks) -> tuple[Marks, Ints]:
     return jumps[np.setdiff1d(np.arange(len(jumps)), early)], jumps.row[early]
 
 
+def _soon_undone(seconds: Ints, mended: Floats, rows: Ints, size_m: float) -> Floats:
+    """The share of a jump at each row that is undone within a few samples, as a glitch's is."""
+    beside = np.clip(rows[:, None] + np.r_[-ORDER:0, 1 : ORDER + 1], 0, len(seconds) - 1)
+    back = -excess_jumps(seconds, mended, beside.ravel()).reshape(beside.shape) / size_m
+    sides = np.hstack([back[:, ORDER - 1 :: -1].cumsum(1), back[:, ORDER:].cumsum(1)])
+    return np.asarray(sides.max(axis=1).clip(0, 1))
+
+
 def _hidden_edge(seconds: Ints, mended: Floats, edge: int, size_m: float) -> int | None:
     """The nearest row that undoes a sharp jump, though a hole or a wave hides its own sharpness."""
     first, stop = seconds.searchsorted([seconds[edge] - HOUR_S, seconds[edge] + HOUR_S])
@@ -82,24 +93,24 @@ def _hidden_edge(seconds: Ints, mended: Floats, edge: int, size_m: float) -> int
     times = seconds[rows, None] + spacing[:, None] * np.arange(-2, 2)
     before, across, after = np.diff(np.interp(times, seconds, mended)).T
     undone = (before + after - 2 * across) / (2 * size_m)
-    # A glitch has such an edge too, but its other edge is within a few samples.
-    beside = neighbourhoods(excess_jumps(seconds, mended, rows) / -size_m, ORDER, ORDER)
-    sides = np.hstack([beside[:, ORDER - 1 :: -1].cumsum(1), beside[:, ORDER + 1 :].cumsum(1)])
-    rows = rows[(np.abs(undone - 1) < CLOSURE) & (sides.min(axis=1) > -1 / 2) & (spacing <= GAP_S)]
+    lasting = undone - _soon_undone(seconds, mended, rows, -size_m)
+    rows = rows[(undone < 1 + CLOSURE) & (lasting > 1 - CLOSURE) & (spacing <= GAP_S)]
     return int(rows[np.abs(rows - edge).argmin()]) if rows.size else None
 
 
 def _closed_runs(seconds: Ints, jumps: Marks, settings: QcSettings) -> list[slice]:
-    """Group the jumps into offset runs, leaving over the fewest, then failing the fewest samples."""
-    # For the first k jumps: how many are left over, how many samples fail, where the last run starts.
-    best = [(0, 0, 0)]
+    """Group the jumps into offset runs: the fewest left over, and then the fewest samples lost."""
+    # For the first k jumps: those two counts, and where the last run starts.
+    best = [(0.0, 0, 0)]
     for stop in range(1, len(jumps) + 1):
         left_over, failed, _ = best[-1]
         choices = [(left_over + 1, failed, stop - 1)]
         for start in range(max(stop - MOST_EDGES, 0), stop - 1):
-            if _is_offset(seconds, jumps[start:stop], settings):
-                samples = int(jumps.row[stop - 1] - jumps.row[start])
-                choices.append((best[start][0], best[start][1] + samples, start))
+            if _is_offset(seconds, edges := jumps[start:stop], settings):
+                # Edges that only just cancel leave half a jump over.
+                rest = abs(edges.size_m.sum()) > CLOSURE / 2 * np.abs(edges.size_m).max()
+                samples = int(np.ptp(edges.row))
+                choices.append((best[start][0] + rest / 2, best[start][1] + samples, start))
         best.append(min(choices))
     found, stop = [], len(jumps)
     while stop:

@@ -102,12 +102,16 @@ def _steps(levels: Levels, settings: QcSettings) -> Ints:
         size, error = Levels(seconds, heights, breaks).step(first)
         return abs(size) > max(settings.step_min_m, settings.step_sigmas * error)
 
-    steps = [first for first in levels.breaks if is_step(first, levels.breaks)]
+    # A break that proves to be no step ties its two sides together for the tests that follow.
+    steps = levels.breaks
+    for first in levels.breaks:
+        if not is_step(first, steps):
+            steps = steps[steps != first]
     shaken = _jolts(seconds, heights, settings)
     shaken = shaken[seconds[-1:] - seconds[shaken] >= JOLT_SETTLES_S]
     shaken = shaken[~within(seconds[shaken], seconds[steps], JOLT_SETTLES_S)]
-    steps += [first for first in shaken if is_step(first, np.union1d(levels.breaks, shaken))]
-    return np.sort(np.array(steps, dtype=np.int64))
+    moved = [is_step(first, np.union1d(steps, [first])) for first in shaken]
+    return np.union1d(steps, shaken[np.flatnonzero(moved)])
 
 
 def _brief_levels(seconds: Ints, steps: Ints) -> list[slice]:

@@ -17,6 +17,7 @@ def build_record(
 ) -> pd.DataFrame:
     """Wrap arrays that are already in order, without a copy."""
     time = pd.DatetimeIndex(seconds * MICROSECONDS, dtype=TIME_DTYPE, copy=False)
+    heights = np.require(heights, requirements="W")  # a view of pandas or Arrow is read-only
     return pd.DataFrame({"time": time, "interval_s": intervals, "height_m": heights}, copy=False)
 
 

@@ -115,7 +115,7 @@ def test_a_flag_wins_over_its_variable(monkeypatch):
 def test_the_manual_names_every_command_flag_and_variable():
     manual = (ROOT / "docs/commands.md").read_text()
     app = build_app()
-    own_page = ("detide", "forecast", "reproduce")
+    own_page = ("detide", "forecast", "level", "reproduce")
     flags = {
         argument.name
         for name in COMMANDS
