@@ -16,7 +16,7 @@ from tideeof.core.tables import record_arrays
 from tideeof.disturbance.roughness import gaps, prediction_errors
 from tideeof.qc import flagged_samples, telemetry
 from tideeof.qc.checks import run_checks
-from tideeof.qc.marks import stand_out
+from tideeof.qc.outliers import stand_out
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
 from tideeof.qc.sea import JOLT_SETTLES_S, STEP_SETTLES_S
 from tideeof.qc.settings import QcSettings

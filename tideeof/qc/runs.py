@@ -4,7 +4,7 @@ import numpy as np
 
 from tideeof.core.arrays import HOUR_S, SLOT_S, Floats, Ints, runs, totals
 from tideeof.disturbance.roughness import GAP_S, ORDER, excess_jumps, gaps
-from tideeof.qc.marks import Marks, find_marks
+from tideeof.qc.outliers import Outliers, find_outliers
 from tideeof.qc.reasons import Reason
 from tideeof.qc.settings import QcSettings
 
@@ -22,13 +22,13 @@ SMALL_VALUE, SMALL_MEAN = 5, 2
 
 def judge_glitches(
     seconds: Ints, interval_s: Ints, heights: Floats, settings: QcSettings
-) -> tuple[Ints, Marks]:
+) -> tuple[Ints, Outliers]:
     """A reason for each sample, and the sharp jumps that nothing undid."""
-    marks = find_marks(seconds, heights, settings)
+    outliers = find_outliers(seconds, heights, settings)
     reason = np.zeros(len(seconds), dtype=np.int64)
-    if not len(marks):
-        return reason, marks
-    spikes, jumps = marks[~marks.is_jump], marks[marks.is_jump]
+    if not len(outliers):
+        return reason, outliers
+    spikes, jumps = outliers[~outliers.is_jump], outliers[outliers.is_jump]
     offset = totals(spikes.row, spikes.size_m, len(seconds))
     mended = heights - offset - totals(jumps.row, jumps.size_m, len(seconds)).cumsum()
     jumps, halfway = _joined(jumps)
@@ -68,7 +68,7 @@ def judge_glitches(
     return reason, jumps[is_open]
 
 
-def _joined(jumps: Marks) -> tuple[Marks, Ints]:
+def _joined(jumps: Outliers) -> tuple[Outliers, Ints]:
     """A jump within a sample's averaging time comes as two. Join them, and name that sample."""
     early = np.flatnonzero((np.diff(jumps.row) == 1) & (jumps.size_m[1:] * jumps.size_m[:-1] > 0))
     for k in early:
@@ -98,7 +98,7 @@ def _hidden_edge(seconds: Ints, mended: Floats, edge: int, size_m: float) -> int
     return int(rows[np.abs(rows - edge).argmin()]) if rows.size else None
 
 
-def _closed_runs(seconds: Ints, jumps: Marks, settings: QcSettings) -> list[slice]:
+def _closed_runs(seconds: Ints, jumps: Outliers, settings: QcSettings) -> list[slice]:
     """Group the jumps into offset runs: the fewest left over, and then the fewest samples lost."""
     # For the first k jumps: those two counts, and where the last run starts.
     best = [(0.0, 0, 0)]
@@ -121,7 +121,7 @@ def _closed_runs(seconds: Ints, jumps: Marks, settings: QcSettings) -> list[slic
     return found
 
 
-def _is_offset(seconds: Ints, edges: Marks, settings: QcSettings) -> bool:
+def _is_offset(seconds: Ints, edges: Outliers, settings: QcSettings) -> bool:
     """Whether the level stays away from the first edge to the last, and then is back."""
     duration_s = seconds[edges.row[-1] - 1] - seconds[edges.row[0]]
     levels, ends = np.abs(np.cumsum(edges.size_m)), edges.sharpness[[0, -1]]

@@ -8,7 +8,7 @@ from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, within
 from tideeof.disturbance.roughness import GAP_S, gaps, prediction_errors
 from tideeof.qc.bursts import bursts
 from tideeof.qc.levels import LONGEST_OUTAGE_S, Levels
-from tideeof.qc.marks import Marks
+from tideeof.qc.outliers import Outliers
 from tideeof.qc.reasons import Reason
 from tideeof.qc.runs import UNMISTAKABLE, judge_glitches
 from tideeof.qc.settings import QcSettings
@@ -81,7 +81,7 @@ def _other_days(levels: Levels, interval_s: Ints, settings: QcSettings) -> list[
     ]
 
 
-def _unmatched(seconds: Ints, jumps: Marks) -> list[Ints]:
+def _unmatched(seconds: Ints, jumps: Outliers) -> list[Ints]:
     """The edges of each run that leaves the sea and soon jumps back, but by another amount."""
     jumps, found, k = jumps[jumps.sharpness > UNMISTAKABLE], [], 0
     while k + 1 < len(jumps):

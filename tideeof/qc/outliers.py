@@ -1,6 +1,6 @@
 """Find the spikes and the sharp jumps that the sea around them cannot explain.
 
-Running medians suggest where they are. Each leaves a known mark in the model's prediction errors,
+Running medians suggest where they are. Each leaves a known pattern in the prediction errors,
 so all are then fitted to the errors together, and one is believed only if the errors that remain
 around it are small. A fault leaves a calm sea behind; a wave or an earthquake leaves it rough, and
 so raises its own limit.
@@ -35,7 +35,7 @@ CHUNK_ROWS = 2**16  # bounds the memory that a long and noisy record takes
 
 
 @dataclass(frozen=True, eq=False)
-class Marks:
+class Outliers:
     """Spikes and jumps, in the order of their rows.
 
     Attributes:
@@ -53,40 +53,40 @@ class Marks:
     def __len__(self) -> int:
         return len(self.row)
 
-    def __getitem__(self, which: slice | Bools | Ints) -> "Marks":
-        return Marks(*(column[which] for column in vars(self).values()))
+    def __getitem__(self, which: slice | Bools | Ints) -> "Outliers":
+        return Outliers(*(column[which] for column in vars(self).values()))
 
-    def __add__(self, other: "Marks") -> "Marks":
-        both = Marks(*map(np.append, vars(self).values(), vars(other).values()))
+    def __add__(self, other: "Outliers") -> "Outliers":
+        both = Outliers(*map(np.append, vars(self).values(), vars(other).values()))
         return both[np.argsort(both.row, kind="stable")]
 
 
-NO_MARKS = Marks(np.zeros(0, np.int64), np.zeros(0, bool), np.zeros(0), np.zeros(0))
+NO_OUTLIERS = Outliers(np.zeros(0, np.int64), np.zeros(0, bool), np.zeros(0), np.zeros(0))
 
 
 def stand_out(seconds: Ints, errors: Floats, settings: QcSettings, later: int) -> Ints:
-    """The rows whose error may be part of a mark, judged with `later` errors after each."""
+    """The rows whose error may be part of an outlier, judged with `later` errors after each."""
     # The newest height shows least: in one error, with a weight of 0.22.
     rows = np.flatnonzero(np.abs(errors) > settings.spike_min_m / 5)
     calm = calm_roughness(seconds, errors, rows, later)
     return rows[np.abs(errors[rows]) > WORTH_FITTING * settings.spike_ratio * calm]
 
 
-def find_marks(seconds: Ints, heights: Floats, settings: QcSettings) -> Marks:
-    marks, margin = NO_MARKS, 10 * SIDE_SAMPLES
+def find_outliers(seconds: Ints, heights: Floats, settings: QcSettings) -> Outliers:
+    outliers, margin = NO_OUTLIERS, 10 * SIDE_SAMPLES
     for first in range(0, len(seconds), CHUNK_ROWS):
         part = slice(max(first - margin, 0), first + CHUNK_ROWS + margin)
-        found = _marks_of_chunk(seconds[part], heights[part], settings)
+        found = _outliers_of_chunk(seconds[part], heights[part], settings)
         found.row[:] += part.start
-        marks += found[found.row // CHUNK_ROWS == first // CHUNK_ROWS]
-    return marks
+        outliers += found[found.row // CHUNK_ROWS == first // CHUNK_ROWS]
+    return outliers
 
 
-def _marks_of_chunk(seconds: Ints, heights: Floats, settings: QcSettings) -> Marks:
+def _outliers_of_chunk(seconds: Ints, heights: Floats, settings: QcSettings) -> Outliers:
     errors = prediction_errors(seconds, heights)
     large = stand_out(seconds, errors, settings, later=SIDE_SAMPLES)
     if not large.size:
-        return NO_MARKS
+        return NO_OUTLIERS
     rows = np.flatnonzero(within(np.arange(len(seconds)), large, 2 * SIDE_SAMPLES))
     jumps = np.where(np.isin(rows, gaps(seconds)), 0, excess_jumps(seconds, heights, rows))
     sizes = _suggested_sizes(np.cumsum(jumps))
@@ -114,7 +114,7 @@ def _marks_of_chunk(seconds: Ints, heights: Floats, settings: QcSettings) -> Mar
     jumps[:, ORDER : ORDER + 3] = 0
     swings = np.where(kind, jumps.max(axis=1), -spikes.min(axis=1))
     worth &= swings < SWING_SHARE * np.abs(sizes[at, kind])
-    guesses = Marks(at, kind == 1, sizes[at, kind], np.zeros(len(at)))[worth]
+    guesses = Outliers(at, kind == 1, sizes[at, kind], np.zeros(len(at)))[worth]
     found = _believed(seconds_kept, errors, guesses, shapes[worth], settings)
     found.row[:] = rows[found.row]
     return found
@@ -130,9 +130,9 @@ def _suggested_sizes(level: Floats) -> Floats:
 
 
 def _believed(
-    seconds: Ints, errors: Floats, guesses: Marks, shapes: Floats, settings: QcSettings
-) -> Marks:
-    """Give weak marks back to the sea, which roughens it for the rest, until none is weak."""
+    seconds: Ints, errors: Floats, guesses: Outliers, shapes: Floats, settings: QcSettings
+) -> Outliers:
+    """Give weak outliers back to the sea, which roughens it for the rest, until none is weak."""
     known = np.append(np.nan_to_num(errors), np.zeros(ORDER))
     while len(guesses):
         rows = guesses.row
@@ -143,12 +143,12 @@ def _believed(
         sharpness = np.linalg.norm(shown, axis=1) / (
             settings.spike_ratio * _roughness_at(seconds, left, rows)
         )
-        # Shaking can mimic a jump's mark, but not the move of the median.
+        # Shaking can mimic a jump's pattern, but not the move of the median.
         is_hollow = guesses.is_jump & (guesses.size_m / sizes < 1 / 2)
         sharpness[is_hollow | (np.abs(sizes) < settings.spike_min_m)] = 0
         weak = sharpness < np.where(guesses.is_jump, WEAKEST_EDGE, 1)
         if not weak.any():
-            return Marks(rows, guesses.is_jump, sizes, sharpness)
+            return Outliers(rows, guesses.is_jump, sizes, sharpness)
         # The smallest go first: a neighbour may be weak only for sharing its size with them.
         smallest = np.full(len(errors), np.inf)
         np.minimum.at(smallest, rows[weak], np.abs(sizes[weak]))
@@ -158,7 +158,7 @@ def _believed(
 
 
 def _roughness_at(seconds: Ints, errors: Floats, rows: Ints) -> Floats:
-    """The largest of the roughness before each fitted mark, after it and close around it."""
+    """The largest of the roughness before each fitted outlier, after it and close around it."""
     around = errors_around(seconds, errors, rows)
     sides = np.fmax(spread(around[:, :SIDE_SAMPLES]), spread(around[:, -SIDE_SAMPLES:]))
     near = around[:, SIDE_SAMPLES + 1 + np.arange(-NEAR_SAMPLES, NEAR_SAMPLES + 1)]
@@ -169,7 +169,7 @@ def _roughness_at(seconds: Ints, errors: Floats, rows: Ints) -> Floats:
 
 
 def _fit_sizes(rows: Ints, shapes: Floats, errors: Floats) -> Floats:
-    """Least squares for marks in row order. Only neighbours overlap, so the system is banded."""
+    """Least squares for outliers in row order. Only neighbours overlap, so the system is banded."""
     from scipy.linalg import solveh_banded  # slow to import, and most records never need it
 
     bands = np.zeros((min(2 * len(SHOWN_IN), len(rows)), len(rows)))
