@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from prefect.runtime import flow_run
 
@@ -33,7 +33,7 @@ def takes_settings(body: Callable[..., RunSummary]) -> Callable[..., RunSummary]
             name,
             inspect.Parameter.POSITIONAL_OR_KEYWORD,
             default=None,
-            annotation=_TYPES.get(name, field.annotation) | None,
+            annotation=cast(type, _TYPES.get(name, field.annotation)) | None,
         )
         for name, field in Settings.model_fields.items()
     ]

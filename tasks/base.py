@@ -12,10 +12,11 @@ from functools import wraps
 from typing import Any, Generic, TypeVar
 
 import prefect
+from prefect import State
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
-from prefect.results import ResultRecord
-from prefect.states import Failed, State
+from prefect.results import ResultRecord  # type: ignore[attr-defined]
+from prefect.states import Failed
 from prefect.utilities.annotations import allow_failure, opaque
 from prefect.utilities.callables import get_call_parameters
 

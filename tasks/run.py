@@ -7,7 +7,7 @@ from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 from prefect import get_run_logger
 from prefect.task_runners import TaskRunner
@@ -81,7 +81,7 @@ class Run:
         """To the current task's log. An error that we did not foresee brings its traceback."""
         if self.task_runner:
             # A logger of our own, since Prefect's is kept quiet about every change of state.
-            logger = get_run_logger().getChild("tideeof")
+            logger = cast(logging.Logger, get_run_logger()).getChild("tideeof")
             logger.setLevel(logging.INFO)
         else:
             logger = logging.getLogger("tideeof.pipeline")

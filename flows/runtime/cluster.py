@@ -25,7 +25,8 @@ def dask_cluster(address: str) -> Iterator[tuple[Callable[[Job], Any], int]]:
             "a Dask scheduler is set but Dask is missing; install tideeof's dask extra"
         ) from None
     try:
-        client: Any = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        connect: Callable[..., Any] = Client
+        client = connect(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise TideeofError(
             f"no Dask scheduler answers at {address}; start it, or unset the setting"

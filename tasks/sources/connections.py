@@ -6,7 +6,7 @@ import selectors
 import socket
 from contextlib import suppress
 from importlib.metadata import version
-from typing import Any
+from typing import Any, cast
 from urllib.parse import SplitResult, unquote_to_bytes
 from urllib.request import getproxies
 
@@ -76,7 +76,7 @@ def _first_to_connect(host: str, port: int, timeout_s: float) -> socket.socket:
                     family, kind, protocol, _, address = addresses.pop(0)
                     try:
                         attempt = socket.socket(family, kind, protocol)
-                        pending.register(attempt, selectors.EVENT_WRITE, attempt)
+                        pending.register(attempt, selectors.EVENT_WRITE)
                     except OSError:  # This machine lacks that family.
                         continue
                     attempt.setblocking(False)
@@ -86,7 +86,7 @@ def _first_to_connect(host: str, port: int, timeout_s: float) -> socket.socket:
                 if not (ended or addresses):
                     break
                 for key, _ in ended:
-                    pending.unregister(attempt := key.data)
+                    attempt = cast(socket.socket, pending.unregister(key.fileobj).fileobj)
                     with suppress(OSError):
                         attempt.getpeername()
                         return attempt

@@ -57,7 +57,7 @@ class Grid:
 def count_in_window(mask: Bools, reach: int = HALF_WINDOW_SLOTS) -> Ints:
     margin = np.zeros(reach, dtype=bool)
     running = np.cumsum(np.concatenate([[False], margin, mask, margin]))
-    return running[2 * reach + 1 :] - running[: len(mask)]
+    return np.asarray(running[2 * reach + 1 :] - running[: len(mask)])
 
 
 def lay_out(samples: Samples) -> Grid:

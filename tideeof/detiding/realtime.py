@@ -65,7 +65,7 @@ def _shaking(seconds: Ints, heights: Floats) -> Floats:
     seconds, heights = seconds[is_first], heights[is_first]
     variance = shaking_variance(seconds, heights)
     jolts = JOLT_FACTOR * prediction_errors(seconds, heights) ** 2 * (variance > 0)
-    return np.fmax(variance, jolts)[np.cumsum(is_first) - 1]
+    return np.asarray(np.fmax(variance, jolts)[np.cumsum(is_first) - 1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,7 @@ def gaps(seconds: Ints) -> Ints:
     spacing = np.diff(seconds)
     rows = np.flatnonzero(spacing > GAP_S)
     earlier = spacing[np.maximum(rows[:, None] - np.arange(1, ORDER + 1), 0)].min(axis=1)
-    return rows[spacing[rows] > np.minimum(2 * earlier, 4 * GAP_S)] + 1
+    return np.asarray(rows[spacing[rows] > np.minimum(2 * earlier, 4 * GAP_S)] + 1)
 
 
 def prediction_errors(seconds: Ints, heights: Floats) -> Floats:

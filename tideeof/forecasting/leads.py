@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,8 @@ def _check_lead(method: str, hours: float) -> None:
 
 def _utc_times(times: Iterable[object]) -> pd.DatetimeIndex:
     try:
-        given = pd.Index([times] if pd.api.types.is_scalar(times) else times)  # type: ignore[call-overload]
+        listed: Any = [times] if pd.api.types.is_scalar(times) else times
+        given = pd.Index(listed)
         # Pandas would take numbers for nanoseconds.
         if len(given) and not pd.api.types.is_numeric_dtype(given):
             parsed = pd.DatetimeIndex(pd.to_datetime(given, utc=True, format="mixed"))

@@ -33,6 +33,8 @@ def check_the_sea(
         breaks = np.union1d(gaps(times), edges[(edges > 0) & (edges < len(rows))])
         return rows, Levels(times, heights[rows], breaks)
 
+    rows, levels = remaining()
+
     def flag(faults: list[Ints], why: Reason) -> None:
         """Flag each run of rows. Its edges are then explained."""
         nonlocal jumps, rows, levels
@@ -42,7 +44,6 @@ def check_the_sea(
         if faults:
             rows, levels = remaining()
 
-    rows, levels = remaining()
     flag([rows[run] for run in _other_days(levels, interval_s[rows], settings)], Reason.WRONG_DAY)
     flag(
         [rows[slice(*rows.searchsorted(run))] for run in _unmatched(seconds, jumps)],

@@ -42,7 +42,7 @@ def settle(seconds: Ints, heights: Floats, starts: Ints, last_is_newest: bool) -
                 weights[0 if before < after else -1] *= WEAKER_SIDE
         path = _smoothest_path(offers, drift, weights, apart / 4, OLDER_COST_M * last_is_newest)
         winners[times] = starts[times] + path
-    return winners
+    return np.asarray(winners)
 
 
 def _witnesses(

@@ -169,7 +169,9 @@ def _rank(column: Column, tide_is_modelled: bool) -> int | None:
 
 
 def _is_constant(column: Column) -> bool:
-    numbers = column.numbers[~is_marker(column.numbers)] if len(column.numbers) else []
+    if not len(column.numbers):
+        return False
+    numbers = column.numbers[~is_marker(column.numbers)]
     settings = max(1, len(numbers) // _ROWS_PER_SETTING)
     return len(numbers) >= _ROWS_TO_JUDGE_CONSTANT and len(set(numbers)) <= settings
 

@@ -113,7 +113,7 @@ def _keep_one(
 
 
 def _present(names: Sequence[str], codes: NDArray[np.int32]) -> list[str]:
-    return sorted({names[code] for code in np.flatnonzero(np.bincount(codes))} - {""})
+    return sorted({names[int(code)] for code in np.flatnonzero(np.bincount(codes))} - {""})
 
 
 def _stated_unit(

@@ -144,7 +144,7 @@ def _is_day_first(
         return bool(days_first > months_first)
     advice = "--day-first or --month-first (day_first=True or False in Python)"
     raise TideeofError(
-        f"dates such as {quoted(dates[np.argmax(first != second)])} could have the day or the "
+        f"dates such as {quoted(dates[int(np.argmax(first != second))])} could have the day or the "
         "month first; say which with "
         + ("read_record(data, day_first=True), or False" if options.in_memory else advice)
     )
