@@ -57,12 +57,12 @@ def judge_glitches(
             reason[start:stop] = Reason.SPIKE if stop - start == 1 else Reason.OFFSET_RUN
     for k in np.flatnonzero(is_open):
         row = jumps.row[k]
-        other = _hidden_edge(seconds, mended, row, jumps.size_m[k])
+        ends = _hidden_edges(seconds, mended, row, jumps.size_m[k])
         # Nothing vouches for the few samples between a jump and a gap either.
-        stub = resumes[np.abs(resumes - row).argmin()]
-        if other is None and abs(stub - row) <= STUB_SAMPLES and len(seconds) - row > ORDER:
-            other = stub
-        if other is not None:
+        if len(seconds) - row > ORDER:
+            ends = np.append(ends, resumes[np.abs(resumes - row) <= STUB_SAMPLES])
+        if ends.size:
+            other = ends[np.abs(ends - row).argmin()]
             run = reason[min(row, other) : max(row, other)]
             run[run == Reason.NONE], is_open[k] = Reason.POSSIBLE_OFFSET, False
     return reason, jumps[is_open]
@@ -85,17 +85,19 @@ def _soon_undone(seconds: Ints, mended: Floats, rows: Ints, size_m: float) -> Fl
     return np.asarray(sides.max(axis=1).clip(0, 1))
 
 
-def _hidden_edge(seconds: Ints, mended: Floats, edge: int, size_m: float) -> int | None:
-    """The nearest row that undoes a sharp jump, though a hole or a wave hides its own sharpness."""
+def _hidden_edges(seconds: Ints, mended: Floats, edge: int, size_m: float) -> Ints:
+    """The rows that undo a sharp jump, though a hole or a wave hides their own sharpness."""
     first, stop = seconds.searchsorted([seconds[edge] - HOUR_S, seconds[edge] + HOUR_S])
     rows = np.arange(max(first, 1), stop)
     spacing = seconds[rows] - seconds[rows - 1]
     times = seconds[rows, None] + spacing[:, None] * np.arange(-2, 2)
     before, across, after = np.diff(np.interp(times, seconds, mended)).T
     undone = (before + after - 2 * across) / (2 * size_m)
+    # A sea that makes many jumps of this size vouches for none of them as an edge.
+    if np.count_nonzero(np.abs(undone) > 1 - CLOSURE) > 2 * MOST_EDGES:
+        return rows[:0]
     lasting = undone - _soon_undone(seconds, mended, rows, -size_m)
-    rows = rows[(undone < 1 + CLOSURE) & (lasting > 1 - CLOSURE) & (spacing <= GAP_S)]
-    return int(rows[np.abs(rows - edge).argmin()]) if rows.size else None
+    return np.asarray(rows[(undone < 1 + CLOSURE) & (lasting > 1 - CLOSURE) & (spacing <= GAP_S)])
 
 
 def _closed_runs(seconds: Ints, jumps: Outliers, settings: QcSettings) -> list[slice]:

@@ -134,6 +134,26 @@ def test_a_day_sent_again_fails_and_the_original_does_not():
     assert doubted(record) == span(record, at(3), at(3, 23, 45), ("repeated_day", 4))
 
 
+@pytest.mark.parametrize("days", [-1, 1])
+def test_rows_stamped_a_day_off_fail(days):
+    record, rows = QUIET.copy(), np.arange(288, 300)
+    noise = np.random.default_rng(0).normal(0, 0.001, len(rows)).round(3)
+    record.loc[rows, "height_m"] = QUIET["height_m"][rows + 96 * days].to_numpy() + noise
+    record = without(without(record, at(2, 22), at(2, 23, 45)), at(3, 3), at(3, 5))
+    assert doubted(record) == span(record, at(3), at(3, 2, 45), ("wrong_day", 4))
+
+
+def test_two_glitches_are_not_paired_into_a_run():
+    drops = at(3, 2, 1), at(3, 3, 1)
+    record = shifted(shifted(WAVY, drops[0], drops[0], -0.2), drops[1], drops[1], -0.2)
+    assert doubted(record) == dict.fromkeys(drops, ("spike", 4))
+
+
+def test_a_run_whose_edges_do_not_match_is_only_suspect():
+    record = shifted(shifted(QUIET, at(3), at(3, 2), 0.3), at(3, 2, 15), at(6), -0.3)
+    assert doubted(record) == span(record, at(3), at(3, 2), ("possible_offset", 3))
+
+
 def test_an_echo_is_suspect_and_the_echo_of_a_glitch_fails():
     record = shifted(WAVY, at(3, 5, 2), at(3, 5, 2), 1)
     echoes = record[record["time"].isin([at(3, 4, 2), at(3, 5, 2)])]

@@ -1,7 +1,10 @@
+from functools import cache
+
 import pandas as pd
 import pytest
 
 import tideeof
+from benchmarks.accuracy import faults
 from tests.seas import rms
 
 FAULTS, CRESTS = 22, 8
@@ -77,3 +80,49 @@ def test_an_offset_run_on_the_crest_of_a_wave_fails(flagged):
 def test_a_wave_is_recovered_from_among_garbage(real):
     detided = tideeof.detide(tideeof.read_record(real.folder / "files/21416_2011_5day.txt"))
     assert 0.3 < detided["residual_m"].abs().max() < 0.4
+
+
+@pytest.mark.parametrize("as_feed", [True, False])
+@pytest.mark.parametrize("kind", ["glitch", "wrong_day", "offset_block", "wave", "shaking", "calm"])
+def test_the_hard_cases_get_the_flags_that_their_kind_must(real, checked_file, kind, as_feed):
+    cases = [case for case in real.hard_cases() if case["kind"] == kind]
+    assert cases
+    for case in cases:
+        checked = checked_file(case["record"], as_feed and case["record"].startswith("kamchatka"))
+        span = case["first"], case["last"]
+        rows = checked[checked["time"].between(*span) & (checked["qc_reason"] != "echo")].dropna()
+        doubted = rows["qc_flag"] > 2
+        if kind == "glitch":
+            assert doubted.tolist() == [True], case
+        elif kind == "wrong_day":
+            assert doubted.mean() > 0.95, case
+        elif kind == "offset_block":
+            # The true rows were in the file for the first part of each block.
+            assert doubted.is_monotonic_increasing, case
+            assert 0.3 < doubted.mean() < 0.7, case
+            passed = tideeof.detide(checked).query("qc_flag == 1")
+            assert passed["residual_m"][passed["time"].between(*span)].abs().max() < 0.03, case
+        elif kind == "shaking":
+            assert doubted.mean() < 0.01, case
+        else:
+            assert doubted.sum() <= (30 if "46412" in case["record"] else 0), case
+
+
+@pytest.fixture(scope="module")
+def checked_file(real):
+    return cache(lambda name, as_feed: tideeof.quality_control(real.read(name, as_feed)))
+
+
+@pytest.fixture(scope="module")
+def tsunamis(real):
+    return list(faults.tsunamis(real))
+
+
+@pytest.mark.parametrize(
+    ("kind", "share"), [("ten drops", 0.9), ("a block", 0.9), ("25 drops of 5 to 13 cm", 0.5)]
+)
+def test_faults_added_to_real_tsunamis_are_found_and_cost_no_wave(tsunamis, kind, share):
+    trials = pd.DataFrame(trial for each in tsunamis for trial in faults.trials(each, kind, 3))
+    assert len(trials) >= 60
+    assert trials["found"].sum() >= share * trials["added"].sum()
+    assert trials["lost"].max() <= 10
