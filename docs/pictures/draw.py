@@ -1,10 +1,11 @@
-"""Draw the pictures of the README and the tutorial from the demo. `make pictures` runs this."""
+"""Draw the pictures of the manual from the demo. `make pictures` runs this."""
 
 import shutil
 import sys
 from pathlib import Path
 
 import matplotlib.dates
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
@@ -40,6 +41,20 @@ def wave_figure(detided: pd.DataFrame) -> Figure:
     return figure
 
 
+def modes_figure(modes: tideeof.Modes) -> Figure:
+    figure = Figure(figsize=(10, 2.9), layout="constrained")
+    panels = figure.subplots(2, 4, sharex=True, sharey=True)
+    hours = np.arange(len(modes.vectors)) / 4
+    for number, (axes, vector) in enumerate(zip(panels.flat, modes.vectors.T, strict=True)):
+        axes.axhline(0, color=GREY, linewidth=0.5)
+        axes.plot(hours, vector, color=BLUE)
+        axes.set_title(f"EOF {number}" if number else "Constant", fontsize=10)
+        axes.set(xticks=range(0, 25, 6), yticks=[])
+        axes.spines[["top", "right", "left"]].set_visible(False)
+    figure.supxlabel("Hours of a lunar day", fontsize=10)
+    return figure
+
+
 def photograph(page_path: Path, path: Path) -> None:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
@@ -55,6 +70,7 @@ def main(demo: Path) -> None:
     detided = tideeof.detide(flagged)
     figures = {
         "wave": wave_figure(detided),
+        "modes": modes_figure(tideeof.builtin_basis().one_day),
         "detided": detided_figure(detided, "99001.dart"),
         "forecast": forecast_figure(flagged, tideeof.forecast(flagged, hours=48), "99001.dart"),
     }
