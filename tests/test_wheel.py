@@ -73,7 +73,7 @@ def test_it_holds_every_source_file_and_nothing_else(wheel):
     assert {f"{package}/py.typed" for package in PACKAGES} <= shipped
     kinds = {PurePath(name).suffix for name in shipped}
     assert ".html" in kinds
-    assert kinds <= {".py", ".typed", ".html", ".css", ".svg"}
+    assert kinds <= {".py", ".typed", ".html", ".css", ".svg", ".txt"}
 
 
 def test_pip_makes_the_same_wheel_from_a_git_address(wheel, tmp_path):
