@@ -14,7 +14,7 @@ from benchmarks.speed.workbench import Workbench
 ROWS = {
     row.__name__: row
     for row in (
-        *(records.detide, records.read, records.command),
+        *(records.detide, records.read, records.command, records.long_record),
         *(runs.first_start, runs.backfill, runs.years, runs.night),
         *(sizes.disk, sizes.raw, sizes.query),
     )

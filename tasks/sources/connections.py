@@ -76,7 +76,7 @@ def _first_to_connect(host: str, port: int, timeout_s: float) -> socket.socket:
                     family, kind, protocol, _, address = addresses.pop(0)
                     try:
                         attempt = socket.socket(family, kind, protocol)
-                        pending.register(attempt, selectors.EVENT_WRITE)
+                        pending.register(attempt, selectors.EVENT_WRITE, attempt)
                     except OSError:  # This machine lacks that family.
                         continue
                     attempt.setblocking(False)
@@ -86,7 +86,7 @@ def _first_to_connect(host: str, port: int, timeout_s: float) -> socket.socket:
                 if not (ended or addresses):
                     break
                 for key, _ in ended:
-                    attempt = cast(socket.socket, pending.unregister(key.fileobj).fileobj)
+                    attempt = cast(socket.socket, pending.unregister(key.fileobj).data)
                     with suppress(OSError):
                         attempt.getpeername()
                         return attempt
