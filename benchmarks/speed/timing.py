@@ -60,7 +60,7 @@ def tideeof(*arguments: object, home: Path) -> Cost:
 def process_of(*arguments: object, python: bool = False) -> Callable[[], object]:
     """A short command, to be timed without the cost of watching its memory."""
     command = [sys.executable if python else _TIDEEOF, *map(str, arguments)]
-    return lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return lambda: subprocess.run(command, check=True, capture_output=True)
 
 
 def _resident_bytes(parent: psutil.Process) -> int:

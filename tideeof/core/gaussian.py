@@ -29,7 +29,7 @@ class Gaussian:
     def __init__(self, matrix: Floats) -> None:
         if matrix.ndim == 2:
             # Transposed, an array is in LAPACK's order.
-            upper, failed = _lapack().dpotrf(matrix.T, clean=0)
+            upper, failed = _linalg().lapack.dpotrf(matrix.T, clean=0)
             self._factor = upper.T * np.nan if failed else upper.T
             return
         self._factor = factor = np.empty_like(matrix)
@@ -41,13 +41,14 @@ class Gaussian:
     def whiten(self, right: Floats) -> Floats:
         """L⁻¹b. The dot product of two whitened vectors b and c is cᵀA⁻¹b."""
         if self._factor.ndim == 2:
-            return np.asarray(_lapack().dtrtrs(self._factor.T, right, trans=1)[0])
+            # LAPACK's dtrtrs wakes SciPy's threads at any size, and they then fight NumPy's.
+            return np.asarray(_linalg().blas.dtrsm(1.0, self._factor.T, right, trans_a=1))
         return _substitute(self._factor, right)
 
     def solve(self, right: Floats) -> Floats:
         """A⁻¹b."""
         if self._factor.ndim == 2:
-            return np.asarray(_lapack().dpotrs(self._factor.T, right)[0])
+            return np.asarray(_linalg().lapack.dpotrs(self._factor.T, right)[0])
         mirrored = self._factor[::-1, ::-1].transpose(1, 0, 2)
         return _substitute(mirrored, self.whiten(right)[::-1])[::-1]
 
@@ -68,9 +69,9 @@ class Gaussian:
 
 
 @cache
-def _lapack() -> Any:
+def _linalg() -> Any:
     """Imported on first use, since that costs more than detiding a year."""
-    return import_module("scipy.linalg.lapack")
+    return import_module("scipy.linalg")
 
 
 def _substitute(lower: Floats, right: Floats) -> Floats:

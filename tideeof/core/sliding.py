@@ -18,7 +18,7 @@ from tideeof.core.gaussian import Gaussian
 from tideeof.core.grid import HALF_WINDOW_SLOTS, OUTSIDE, Grid, count_in_window
 from tideeof.core.samples import Samples
 
-BATCH_NODES = 1024  # keeps a batch's arrays in the processor's cache
+BATCH_NODES = 2048  # keeps a batch's arrays in the processor's cache
 
 
 def fit_sliding(

@@ -11,6 +11,7 @@ from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, to_seconds
 from tideeof.core.nodes import Nodes, to_nodes
 from tideeof.core.samples import Flag, Samples
 from tideeof.disturbance import energy
+from tideeof.disturbance.roughness import ORDER, prediction_errors
 from tideeof.forecasting.operator import HISTORY_S
 from tideeof.qc import flagged_samples
 from tideeof.qc.checks import run_checks
@@ -79,8 +80,7 @@ class Hindsight:
         self._settings = settings
         self._segment = cache(lambda n: Segment(samples[samples.usable & (samples.segment == n)]))
         measured = samples[~np.isnan(samples.height_m)]
-        unsettled = surprises(measured.seconds, measured.height_m, settings) | ~measured.usable
-        self._unsettled_s = measured.seconds[unsettled].tolist()
+        self._unsettled_from_s, self._unsettled_until_s = _unsettled_spans(measured, settings)
         by_operator = flagged.get("qc_reason", pd.Series(dtype="str")).str.startswith("operator")
         self._overridden_s = to_seconds(flagged["time"])[np.flatnonzero(by_operator)]
 
@@ -88,8 +88,8 @@ class Hindsight:
         stop = int(self._samples.seconds.searchsorted(origin_s, "right"))
         whole = self._segment(int(self._samples.segment[stop - 1]) if stop else 0)
         known = whole.samples.between(origin_s - REACH_S, origin_s)
-        since = bisect_left(self._unsettled_s, origin_s - UNSETTLED_S)
-        if since < bisect_right(self._unsettled_s, origin_s):
+        begun = bisect_right(self._unsettled_from_s, origin_s)
+        if begun and origin_s <= self._unsettled_until_s[begun - 1]:
             afresh = History.before(self._judged_afresh(origin_s), origin_s)
             if not np.array_equal(afresh.samples.height_m, known.height_m):
                 return afresh
@@ -112,3 +112,15 @@ class Hindsight:
             segment[before] + fresh.segment[before - start :] - fresh.segment[before - start]
         )
         return replace(past, flag=flag, segment=segment)
+
+
+def _unsettled_spans(measured: Samples, settings: QcSettings) -> tuple[list[int], list[int]]:
+    """The spans, in order of both ends, in which QC may judge otherwise than it does later."""
+    seconds, heights = measured.seconds, measured.height_m
+    rows = np.flatnonzero(surprises(seconds, heights, settings) | ~measured.usable)
+    until_s = seconds[rows] + UNSETTLED_S
+    # Once a fault shows in all its errors, one of them is over a third of its size.
+    is_slight = np.abs(prediction_errors(seconds, heights)[rows]) < settings.spike_min_m / 3
+    is_slight &= measured.usable[rows] & (rows + ORDER < len(seconds))
+    until_s[is_slight] = np.minimum(until_s[is_slight], seconds[rows[is_slight] + ORDER])
+    return seconds[rows].tolist(), np.maximum.accumulate(until_s).tolist()

@@ -21,6 +21,8 @@ SIDE_S = 36 * HOUR_S
 SIDE_LAGS_S = np.r_[0:HOUR_S:SLOT_S, HOUR_S : 6 * HOUR_S : HOUR_S, 6 * HOUR_S : SIDE_S : 2 * HOUR_S]
 WAVE_S = 3 * HOUR_S  # a sample this close to a wave may lie in it, on either side of a break
 FREE_LEVEL_M = 100.0  # the spread of a level that may be anything
+CALM_NOISE_M = 3 * BUILTIN_SPECTRUM.noise_m
+CALM_MISFIT = 1.5
 FITTING_MISFIT = 5.0  # the χ² for each row up to which rows continue the sea
 
 
@@ -32,16 +34,24 @@ class Levels:
     heights: Floats
     breaks: Ints
 
-    def step(self, first: int) -> tuple[float, float]:
-        """The change of level at one of the breaks, and its standard error."""
+    def is_step(self, first: int, least_m: float, sigmas: float) -> bool:
+        """Whether the level changes at one of the breaks, by that much and beyond its error."""
         rows = self._beside(first - 1, first)
         level = self.breaks[self.breaks != first].searchsorted(rows, "right")
         columns = np.column_stack([rows >= first, self.heights[rows] - self.heights[first]])
-        step, values = self._gaussian(rows, self.seconds[rows], level).whiten(columns).T
-        size = step @ values / (step @ step)
+
+        def fit(noise: Floats) -> tuple[float, float, float]:
+            step, values = _gaussian(self.seconds[rows], level, noise).whiten(columns).T
+            size = step @ values / (step @ step)
+            return abs(size), (step @ step) ** -0.5, np.sqrt(np.mean((values - size * step) ** 2))
+
+        # Most breaks are holes in a calm sea, whose noise need not be measured.
+        size, _, misfit = fit(np.full(len(rows), CALM_NOISE_M))
+        if size < least_m / 2 and misfit < CALM_MISFIT:
+            return False
+        size, error, misfit = fit(self._noise(rows))
         # Where the sea does what the covariance cannot, the level is known that much worse.
-        misfit = max(1, np.sqrt(np.mean((values - size * step) ** 2)))
-        return size, misfit * (step @ step) ** -0.5
+        return size > max(least_m, sigmas * error * max(misfit, 1))
 
     def is_of_another_day(self, first: int, stop: int, sigmas: float) -> bool:
         """Whether some rows miss the tide where they are, but continue the sea a day away."""
@@ -71,7 +81,8 @@ class Levels:
         level = np.setdiff1d(self.breaks, [first, stop]).searchsorted(others, "right")
         level = np.r_[level, np.full(len(inside), level[distance_s.argmin()])]
         rows, times = np.r_[others, inside], np.r_[self.seconds[others], moved]
-        misses = self._gaussian(rows, times, level).whiten(self.heights[rows] - self.heights[first])
+        gaussian = _gaussian(times, level, self._noise(rows))
+        misses = gaussian.whiten(self.heights[rows] - self.heights[first])
         return float(np.sum(misses[len(others) :] ** 2))
 
     def _rows_at(self, times: Ints) -> Ints:
@@ -82,19 +93,12 @@ class Levels:
         after = self.seconds.searchsorted(self.seconds[later] + SIDE_LAGS_S, "right") - 1
         return np.unique(np.concatenate([before, [earlier, later], after]))
 
-    def _gaussian(self, rows: Ints, times: Ints, level: Ints) -> Gaussian:
-        """The covariance of some rows at the given times, each on the level of its number."""
-        minutes = np.rint((times - times[0]) / 60).astype(np.int64)
-        covariance = _covariance_by_minute()[np.abs(minutes[:, None] - minutes)]
-        covariance += FREE_LEVEL_M**2 * (level[:, None] == level)
-        return Gaussian(covariance + np.diag(self._noise(rows) ** 2))
-
     def _noise(self, rows: Ints) -> Floats:
         """Waves count as noise here, and shaking too. Waves show in one sample a quarter hour."""
         times = self.seconds[rows]
         sparse = self._rows_at(np.arange(times.min() - WAVE_S, times.max() + WAVE_S + 1, SLOT_S))
         close = np.unique(np.clip(rows[:, None] + np.arange(-ORDER, ORDER + 1), 0, sparse[-1]))
-        noise = np.full(len(rows), 3 * BUILTIN_SPECTRUM.noise_m)
+        noise = np.full(len(rows), CALM_NOISE_M)
         for seen, reach_s in ((sparse, WAVE_S), (close, SLOT_S)):
             errors = np.abs(prediction_errors(self.seconds[seen], self.heights[seen]))
             level = self.breaks.searchsorted(seen, "right")
@@ -102,6 +106,14 @@ class Levels:
             starts, stops = self.seconds[seen].searchsorted([times - reach_s, times + reach_s + 1])
             noise = np.fmax(noise, range_extremes(np.fmax, errors, starts, stops))
         return noise
+
+
+def _gaussian(times: Ints, level: Ints, noise: Floats) -> Gaussian:
+    """The covariance of some rows at the given times, each on the level of its number."""
+    minutes = np.rint((times - times[0]) / 60).astype(np.int64)
+    covariance = _covariance_by_minute()[np.abs(minutes[:, None] - minutes)]
+    covariance += FREE_LEVEL_M**2 * (level[:, None] == level)
+    return Gaussian(covariance + np.diag(noise**2))
 
 
 @cache

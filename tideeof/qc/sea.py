@@ -100,8 +100,8 @@ def _steps(levels: Levels, settings: QcSettings) -> Ints:
     def is_step(first: int, breaks: Ints) -> bool:
         if seconds[first] - seconds[first - 1] > LONGEST_OUTAGE_S:
             return True
-        size, error = Levels(seconds, heights, breaks).step(first)
-        return abs(size) > max(settings.step_min_m, settings.step_sigmas * error)
+        tied = Levels(seconds, heights, breaks)
+        return tied.is_step(first, settings.step_min_m, settings.step_sigmas)
 
     # A break that proves to be no step ties its two sides together for the tests that follow.
     steps = levels.breaks

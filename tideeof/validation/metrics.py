@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, to_seconds
-from tideeof.core.least_squares import least_squares
+from tideeof.core.gaussian import Gaussian
 from tideeof.core.samples import Flag, is_usable
 from tideeof.validation.forecast_scores import tally_forecasts
 from tideeof.validation.samples import Disturbances, QuietHeights
@@ -129,10 +129,11 @@ def _tally_residuals(
 def _tidal_band_rms(tally: DailyTally, bins: Ints, seconds: Ints, residual: Floats) -> Floats:
     """RMS of the diurnal and semidiurnal sinusoids that best fit each day's residual."""
     phases = [2 * np.pi * (seconds % DAY_S) / period for period in TIDAL_BAND_PERIODS_S]
-    design = np.column_stack([wave(phase) for phase in phases for wave in (np.cos, np.sin)])
-    rms = np.full(len(tally.days), np.nan)
-    for day in np.flatnonzero(tally.count(bins) >= TIDAL_BAND_MIN_SAMPLES):
-        rows = np.flatnonzero(bins == day)
-        fitted = design[rows] @ least_squares(design[rows], residual[rows])
-        rms[day] = np.sqrt(np.mean(fitted**2))
+    design = [wave(phase) for phase in phases for wave in (np.cos, np.sin)]
+    normal = np.array([[tally.total(bins, one * other) for other in design] for one in design])
+    moments = np.array([tally.total(bins, each * residual) for each in design])
+    count, rms = tally.count(bins), np.full(len(tally.days), np.nan)
+    # Solved one by one, a day gives the same bits in any batch.
+    for day in np.flatnonzero(count >= TIDAL_BAND_MIN_SAMPLES):
+        rms[day] = np.sqrt(Gaussian(normal[:, :, day]).variance(moments[:, day]) / count[day])
     return rms
