@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
@@ -229,6 +229,14 @@ class Archive:
             return False
         with self.journal.recording(describe(self.relative(path), table, rows, content)):
             return self.folder.write(path, content, sync=sync)
+
+    def write_all(self, table: Table, files: Mapping[Path, pa.Table]) -> None:
+        """The same for a few dozen files that are known to change, in less time."""
+        contents = {p: encode_parquet(table, files[p], simulated=self.simulated) for p in files}
+        entries = [describe(self.relative(p), table, files[p], contents[p]) for p in files]
+        if entries:
+            with self.journal.recording(*entries):
+                self.folder.write_all(contents)
 
     def declare(self, *, simulated: bool | None = None) -> None:
         """Stamp the format version and, once it is known, the kind of data."""

@@ -3,9 +3,11 @@
 import errno
 import os
 import uuid
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, TypeVar
+from typing import IO, ClassVar, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -65,23 +67,33 @@ class Folder:
         """
         if self.holds(path, content):
             return False
-        temporary = self._unfinished / uuid.uuid4().hex
+        self.write_all({path: content}, sync=sync)
+        return True
+
+    def write_all(self, contents: Mapping[Path, bytes], *, sync: bool = True) -> None:
+        """Replace a few dozen files, one by one. To be fast, the disk flushes them together."""
+        temporaries = {path: self._unfinished / uuid.uuid4().hex for path in contents}
+        path, folders = self._unfinished, {path.parent for path in contents}
         try:
-            for folder in (temporary.parent, path.parent):
-                if not folder.is_dir():
-                    folder.mkdir(parents=True, exist_ok=True)
-            with temporary.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            temporary.replace(path)
+            for path in (self._unfinished, *folders):
+                if not path.is_dir():
+                    path.mkdir(parents=True, exist_ok=True)
+            with ExitStack() as stack:
+                files = {}
+                for path, temporary in temporaries.items():
+                    files[path] = file = stack.enter_context(temporary.open("wb"))
+                    file.write(contents[path])
+                    _start_flushing(file)
+                for path in files:
+                    os.fsync(files[path].fileno())
+            for path, temporary in temporaries.items():
+                temporary.replace(path)
         except OSError as error:
-            if temporary.exists():
+            for temporary in filter(Path.exists, temporaries.values()):
                 temporary.unlink()
             raise cannot_write(path, error) from error
-        if sync:
-            self.sync(path.parent)
-        return True
+        for folder in folders if sync else ():
+            self.sync(folder)
 
     def remove(self, path: Path) -> None:
         path.unlink(missing_ok=True)
@@ -106,6 +118,13 @@ class Folder:
         # By their names, since an archive may have been started in a folder with a .tmp of its own.
         for partial in self._unfinished.glob("[0-9a-f]" * 32):
             partial.unlink(missing_ok=True)
+
+
+def _start_flushing(file: IO[bytes]) -> None:
+    file.flush()
+    if hasattr(os, "posix_fadvise"):  # On this advice Linux begins to write, and does not wait.
+        with suppress(OSError):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def cannot_write(path: Path, error: OSError) -> TideeofError:

@@ -51,17 +51,17 @@ class Journal:
         self._home = folder.root / "state" / "journal"
 
     @contextmanager
-    def recording(self, entry: Entry) -> Iterator[None]:
-        """Write the entry's file inside this."""
+    def recording(self, *entries: Entry) -> Iterator[None]:
+        """Write the entries' files inside this."""
         path = self._home / f"{socket.gethostname()}-{os.getpid()}.jsonl"
         try:
             if not path.exists():
                 self._folder.write(self._home / "open", b"")
             with path.open("ab", buffering=0) as file:
                 # A line starts with its break, so one that a full disk cut short spoils no other.
-                file.write(b"\n" + json.dumps(entry[:1]).encode())
+                file.write("".join(f"\n{json.dumps(entry[:1])}" for entry in entries).encode())
                 yield
-                file.write(b"\n" + json.dumps(entry).encode())
+                file.write("".join(f"\n{json.dumps(entry)}" for entry in entries).encode())
         except OSError as error:
             raise cannot_write(path, error) from error
 

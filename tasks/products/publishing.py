@@ -1,9 +1,9 @@
 """Staged results of all stations into the daily files. Each month is a job for one worker."""
 
 from collections.abc import Collection, Mapping, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from datetime import date
-from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +18,6 @@ from tasks.context import RunContext
 
 # Computing a day again within another span can move its last bits. That is not a change.
 SAME_VALUE = 1e-9
-_FILES_AT_ONCE = 2  # One is encoded while the disk flushes the other.
 
 # The detided days whose file changed, and the days whose file is damaged.
 _Written = tuple[list[date], dict[date, DamagedFileError]]
@@ -65,18 +64,19 @@ def _submit_months(
 
 def _publish_month(run: RunContext, year: int, month: int, stations: list[str]) -> _Written:
     changed, damaged = [], {}
-    with run.locked(f"{year}-{month}") as archive, ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
+    with run.locked(f"{year}-{month}") as archive:
         results = [load_staged(archive, year, station) for station in stations]
         for table in DAILY_TABLES:
-            days = _month_by_day(archive, table, results, month)
-            outcomes = pool.map(partial(_publish_day, archive, table), days)
-            for (day, _, _), outcome in zip(days, outcomes, strict=True):
-                if isinstance(outcome, DamagedFileError):
-                    damaged[day] = outcome
-                elif outcome and table is DETIDED:
-                    changed.append(day)
-            if days:
-                archive.folder.sync(archive.path(table, day=days[0][0]).parent)
+            files = {}
+            for day, replaced, rows in _month_by_day(archive, table, results, month):
+                path = archive.path(table, day=day)
+                try:
+                    if (whole := _changed_day(archive, table, path, replaced, rows)) is not None:
+                        files[path] = whole
+                        changed += [day] * (table is DETIDED)
+                except DamagedFileError as error:
+                    damaged[day] = error
+            archive.write_all(table, files)
     return changed, damaged
 
 
@@ -105,17 +105,13 @@ def _month_by_day(
     ]
 
 
-def _publish_day(
-    archive: Archive, table: Table, update: tuple[date, list[str], pa.Table]
-) -> bool | DamagedFileError:
-    day, stations, rows = update
-    path = archive.path(table, day=day)
+def _changed_day(
+    archive: Archive, table: Table, path: Path, stations: list[str], rows: pa.Table
+) -> pa.Table | None:
+    """All of a daily file, with these stations' rows replaced; None if that changes nothing."""
     if not path.exists():
-        return len(rows) > 0 and archive.write(table, path, rows, sync=False)
-    try:
-        stored = archive.read(table, path)
-    except DamagedFileError as error:
-        return error
+        return rows if len(rows) else None
+    stored = archive.read(table, path)
     replaced = pc.is_in(stored["station"], pa.array(stations, pa.string()))
     if table is FORECASTS:
         # Whatever was staged, a stored live forecast stays and nothing takes its key.
@@ -123,7 +119,7 @@ def _publish_day(
         live = stored.filter(pc.invert(stored["is_hindcast"]))
         rows = rows.filter(pc.invert(pc.is_in(_issues(rows), pc.unique(_issues(live)))))
     rows = table.sort(pa.concat_tables([stored.filter(pc.invert(replaced)), rows]))
-    return not _same(stored, rows) and archive.write(table, path, rows, sync=False)
+    return None if _same(stored, rows) else rows
 
 
 def _finish_station(run: RunContext, station: str, year: int, unpublished: set[date]) -> None:

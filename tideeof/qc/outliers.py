@@ -92,6 +92,8 @@ def _outliers_of_chunk(seconds: Ints, heights: Floats, settings: QcSettings) -> 
     sizes = _suggested_sizes(np.cumsum(jumps))
     doubted = within(rows, large, ORDER + 1)
     at, kind = np.nonzero(doubted[:, None] & (np.abs(sizes) > settings.spike_min_m / 2))
+    if not at.size:
+        return NO_OUTLIERS
 
     # An error across a hole counts for less, by as much as this sea makes it larger.
     usual = uneven_roughness(seconds, heights, rows)
