@@ -136,6 +136,18 @@ def test_a_hindcast_is_the_forecast_that_could_have_been_issued():
         )
 
 
+@pytest.mark.parametrize("size_m", [0.015, 0.022, 0.03])
+def test_so_it_is_with_a_barely_visible_fault_just_before_the_origin(size_m):
+    record = sea(40)
+    for lag, day in enumerate(range(30, 38)):
+        record = shifted(record, at(day, 0, -15 * lag), at(day, 0, 20), size_m)
+    made = hindcast(tideeof.quality_control(record), map(at, range(30, 38)), ["wiener"])
+    assert made["origin"].nunique() == 8
+    for origin, rows in made.groupby("origin"):
+        live = tideeof.forecast(record[record["time"] <= origin], "wiener", origin)
+        np.testing.assert_allclose(rows["tide_m"], live["tide_m"], 0, 1e-6)
+
+
 def test_real_quiet_months(quiet_months):
     scored = []
     for name, month in quiet_months.items():
