@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from storage.errors import DamagedFileError, shown
 from storage.schemas import DAILY_TABLES, FORMAT_VERSION, TIME, Table
+from tideeof.core.tables import arrow_reader
 from tideeof.errors import TideeofError
 
 # A quarter of a nanometre. As a power of two, it turns the bits below it into zeros.
@@ -76,7 +77,7 @@ def _encodings(table: Table) -> dict[str, object]:
 def decode_parquet(table: Table, content: bytes, path: Path) -> pa.Table:
     """A file's rows, checked against its checksums and schema, in the current format."""
     try:
-        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        file = pq.ParquetFile(arrow_reader(content), page_checksum_verification=True)
         rows = file.read(use_threads=False)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise DamagedFileError(path, error) from error

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from tideeof.core.arrays import Floats, Ints, to_seconds
 from tideeof.errors import TideeofError
@@ -21,6 +22,13 @@ def record_arrays(record: pd.DataFrame) -> tuple[Ints, Ints, Floats]:
 def text_column(texts: Sequence[str], choices: Ints) -> pd.api.extensions.ExtensionArray:
     """``texts[choice]`` for each choice, without making a Python string for every row."""
     return pd.array(list(texts), dtype="str").take(choices)
+
+
+def arrow_reader(data: bytes | memoryview) -> pa.BufferReader:
+    """Over a copy: an Arrow thread that lets go of Python's bytes as Python exits aborts it."""
+    copy = pa.allocate_buffer(len(data))
+    memoryview(copy).cast("B")[:] = data
+    return pa.BufferReader(copy)
 
 
 def check_method(method: str, known: Sequence[str]) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from tideeof.core.tables import arrow_reader
 from tideeof.errors import TideeofError
 from tideeof.records.limits import check_table_size, check_unpacked_size
 
@@ -15,12 +16,12 @@ def read_parquet(data: bytes) -> pd.DataFrame:
     import pyarrow.parquet as pq
 
     try:
-        layout = pq.read_metadata(pa.BufferReader(data))
+        layout = pq.read_metadata(reader := arrow_reader(data))
         groups = [layout.row_group(number) for number in range(layout.num_row_groups)]
         check_table_size(sum(group.num_rows for group in groups), layout.num_columns, len(data))
         check_unpacked_size(sum(group.total_byte_size for group in groups), len(data))
         file = pq.ParquetFile(
-            pa.BufferReader(data),
+            reader,
             read_dictionary=range(layout.num_columns),  # a repeated text stays a code
             page_checksum_verification=True,
         )

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from tideeof.core.tables import arrow_reader
 from tideeof.errors import TideeofError
 from tideeof.records.cells import Cells, cast_or_none, from_arrow
 from tideeof.records.columns import SAMPLED_ROWS, Column
@@ -129,7 +130,7 @@ def _split_clean(body: _Body) -> _Split | None:
     heights, tables, done = np.empty(count), [], 0
     for block in body.blocks():
         try:
-            table = csv.read_csv(pa.BufferReader(block), *settings)
+            table = csv.read_csv(arrow_reader(block), *settings)
         except pa.ArrowInvalid:
             return None
         for typed in table[str(roles.height.position)].chunks:
