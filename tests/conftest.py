@@ -1,3 +1,5 @@
+import gc
+import logging
 import os
 import shutil
 import tempfile
@@ -24,6 +26,10 @@ def pytest_configure(config):
         PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS="3",
         OPENBLAS_NUM_THREADS="1",
     )
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or every full collection walks through all that Prefect and pandas imported.
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -83,9 +89,14 @@ class CommandResult:
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Run a `tideeof` command in this process."""
     from flows.cli.main import main
+
+    # A command of its own quiets Prefect before importing it, which here has already happened.
+    for handler in logging.getLogger().handlers:
+        if handler.name == "console":
+            monkeypatch.setattr(handler, "level", logging.CRITICAL)
 
     def run(*arguments):
         capsys.readouterr()
