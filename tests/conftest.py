@@ -1,8 +1,8 @@
 import gc
-import logging
 import os
 import shutil
 import tempfile
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +26,10 @@ def pytest_configure(config):
         PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS="3",
         OPENBLAS_NUM_THREADS="1",
     )
+
+
+def pytest_xdist_auto_num_workers():
+    return (os.cpu_count() or 1) + 1  # Some tests mostly wait for a server or a schedule.
 
 
 def pytest_collection_finish():
@@ -89,18 +93,15 @@ class CommandResult:
 
 
 @pytest.fixture
-def cli(capsys, monkeypatch):
+def cli(capsys):
     """Run a `tideeof` command in this process."""
     from flows.cli.main import main
 
-    # A command of its own quiets Prefect before importing it, which here has already happened.
-    for handler in logging.getLogger().handlers:
-        if handler.name == "console":
-            monkeypatch.setattr(handler, "level", logging.CRITICAL)
-
     def run(*arguments):
         capsys.readouterr()
-        status = main([str(argument) for argument in arguments])
+        # Python hides these from a user, and the libraries' newest versions come with some.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            status = main([str(argument) for argument in arguments])
         return CommandResult(status, *capsys.readouterr())
 
     return run
