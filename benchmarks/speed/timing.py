@@ -8,12 +8,14 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from statistics import median
 
 import psutil
 
 _SAMPLE_EVERY_S = 0.1
+_SAMPLES_PER_SEARCH = 10  # Searching for new children takes processor time from the run.
 _TIDEEOF = str(Path(sys.executable).with_name("tideeof"))
 
 
@@ -45,8 +47,10 @@ def tideeof(*arguments: object, home: Path) -> Cost:
         started, peak = time.perf_counter(), 0
         environment = inherited | {"PREFECT_HOME": str(home)}
         with psutil.Popen(command, env=environment, stdout=output, stderr=output) as process:
-            while True:
-                peak = max(peak, _resident_bytes(process))
+            for sample in count():
+                if sample % _SAMPLES_PER_SEARCH == 0:
+                    family = _family(process)
+                peak = max(peak, _resident_bytes(family))
                 with suppress(psutil.TimeoutExpired):
                     status = process.wait(_SAMPLE_EVERY_S)
                     break
@@ -63,10 +67,15 @@ def process_of(*arguments: object, python: bool = False) -> Callable[[], object]
     return lambda: subprocess.run(command, check=True, capture_output=True)
 
 
-def _resident_bytes(parent: psutil.Process) -> int:
-    total = 0
+def _family(parent: psutil.Process) -> list[psutil.Process]:
     with suppress(psutil.NoSuchProcess):
-        for process in (parent, *parent.children(recursive=True)):
-            with suppress(psutil.NoSuchProcess):
-                total += process.memory_info().rss
+        return [parent, *parent.children(recursive=True)]
+    return []
+
+
+def _resident_bytes(processes: list[psutil.Process]) -> int:
+    total = 0
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            total += process.memory_info().rss
     return total

@@ -23,6 +23,8 @@ from tideeof.errors import TideeofError
 ONE_BLAS_THREAD = dict.fromkeys(
     ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
+# Or glibc hands each array of a year back to the system, and pays for its pages again.
+KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**24), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 _LENGTH_BYTES = 8
 
 
@@ -72,7 +74,8 @@ class ProcessPool:
             return self._start() if self._idle.empty() else self._idle.get()
 
     def _start(self, *modules: str) -> Child:
-        self._children.append(Child(__name__, *modules, environment=os.environ | ONE_BLAS_THREAD))
+        environment = KEEP_FREED_MEMORY | os.environ | ONE_BLAS_THREAD
+        self._children.append(Child(__name__, *modules, environment=environment))
         return self._children[-1]
 
 
