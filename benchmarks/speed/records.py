@@ -93,7 +93,7 @@ def long_record(bench: Workbench) -> Iterator[Figure]:
     )
     refusal = seconds_of(lambda: _refuse(too_long))
     measured = f"{duration(refusal)}; reading the two years {duration(ours)}"
-    yield Figure("Refuse a gzip file past the limits", measured, refusal / ours, at_most=2)
+    yield Figure("Refuse a gzip file that unpacks to 2 GB", measured, refusal / ours, at_most=2)
 
 
 def _recorder_csv(folder: Path, days: int) -> Path:

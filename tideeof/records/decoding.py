@@ -55,28 +55,35 @@ def count_lines(data: bytes | memoryview) -> int:
 
 
 def read_within_limits(
-    stream: IO[bytes] | io.BufferedIOBase, packed_size: int = MAX_BYTES, limit: int = MAX_BYTES
+    stream: IO[bytes] | io.BufferedIOBase,
+    packed_size: Callable[[], int] = lambda: MAX_BYTES,
+    limit: int = MAX_BYTES,
 ) -> bytes:
-    """All of a stream, unless it passes a limit: then the rest is never read."""
+    """All of a stream, unless it passes a limit: then the rest is never read.
+
+    `packed_size` tells how many bytes have been unpacked so far, or at most.
+    """
     content, lines = io.BytesIO(), 0
     while block := stream.read(MEBIBYTE):
         content.write(block)
         lines += count_lines(block)
-        check_unpacked_size(content.tell(), packed_size, limit)
+        check_unpacked_size(content.tell(), packed_size(), limit)
         check_row_count(lines)
     return content.getvalue()
 
 
 def unpack(data: bytes, limit: int = MAX_BYTES) -> bytes:
     """Undo gzip, bzip2 or xz, if the bytes are any of them."""
-    check_size(packed_size := len(data), limit)
+    check_size(len(data), limit)
+    outermost = source = io.BytesIO(data)
     for _ in range(_MAX_LAYERS):
         for name, (magic, opened) in _COMPRESSIONS.items():
             if not data.startswith(magic):
                 continue
             try:
-                with opened(io.BytesIO(data)) as stream:
-                    data = read_within_limits(stream, packed_size, limit)
+                with opened(source) as stream:
+                    data = read_within_limits(stream, outermost.tell, limit)
+                source = io.BytesIO(data)
             except UNPACKING_ERRORS as error:
                 message = f"the {name} data is damaged or cut off; fetch it again"
                 raise TideeofError(message) from error

@@ -29,7 +29,7 @@ from tideeof.records.rows import COMMENT_MARKS, RULING, Rows, is_blank_or_commen
 from tideeof.records.tables import read_table
 from tideeof.records.truncation import ends_early, is_padded, parse_heights
 
-_BLOCK_BYTES = 4 * MEBIBYTE
+_BLOCK_BYTES = 16 * MEBIBYTE
 _TEXT_MARKS = "'="  # with which spreadsheets keep a number as text
 _TEXT = pa.large_string()
 

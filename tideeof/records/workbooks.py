@@ -52,7 +52,7 @@ def _check_size(data: bytes) -> None:
         check_unpacked_size(size, len(data), MAX_OBJECT_BYTES)
         for part in archive.infolist():
             with archive.open(part) as stream:
-                content = read_within_limits(stream, len(data))
+                content = read_within_limits(stream, lambda: len(data))
             if letters := set(re.findall(rb"""\br=["']([A-Z]{1,3})\d""", content)):
                 last = max(letters, key=lambda name: (len(name), name))
                 width = sum((code - 64) * 26**place for place, code in enumerate(last[::-1]))

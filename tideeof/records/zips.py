@@ -36,7 +36,7 @@ def record_in_zip(data: bytes, limit: int) -> bytes:
         def content(name: str) -> bytes:
             check_unpacked_size(archive.getinfo(name).file_size, len(data), limit)
             with archive.open(name) as stream:
-                return read_within_limits(stream, len(data), limit)
+                return read_within_limits(stream, lambda: len(data), limit)
 
         names = [name for name in archive.namelist() if not _is_incidental(name)]
         if len(names) == 1:
