@@ -5,7 +5,9 @@ and Python the odd ones singly.
 """
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -128,14 +130,16 @@ def _split_clean(body: _Body) -> _Split | None:
     )
     count = count_lines(memoryview(body.text)[body.start : -1]) + 1
     heights, tables, done = np.empty(count), [], 0
-    for block in body.blocks():
-        try:
-            table = csv.read_csv(arrow_reader(block), *settings)
-        except pa.ArrowInvalid:
-            return None
-        for typed in table[str(roles.height.position)].chunks:
-            heights[done : (done := done + len(typed))] = parse_heights(typed, body.is_padded)
-        tables.append(table.drop_columns(str(roles.height.position)))
+    height, parse = str(roles.height.position), partial(parse_heights, padded=body.is_padded)
+    with ThreadPoolExecutor(pa.cpu_count()) as threads:
+        for block in body.blocks():
+            try:
+                table = csv.read_csv(arrow_reader(block), *settings)
+            except pa.ArrowInvalid:
+                return None
+            for parsed in threads.map(parse, table[height].chunks):
+                heights[done : (done := done + len(parsed))] = parsed
+            tables.append(table.drop_columns(height))
     if done != count:  # a stray quote swallowed some lines
         return None
     whole = pa.concat_tables(tables)

@@ -34,8 +34,9 @@ def parse_heights(text: pa.Array, padded: bool) -> NDArray[np.float64]:
         ends = np.frombuffer(offsets, np.int64)[text.offset :][: len(text) + 1]
         fourth_last = np.frombuffer(content or b" ", np.uint8).take(ends[1:] - 4, mode="clip")
         rows = np.flatnonzero((fourth_last != ord(".")) | (np.diff(ends) < 4))
-        is_whole = np.array(pc.match_substring_regex(text.take(rows), "[.,].{3}"))
-        heights[rows[~is_whole & np.isfinite(heights[rows]) & ~is_marker(heights[rows])]] = np.inf
+        if rows.size:
+            rows = rows[~np.array(pc.match_substring_regex(text.take(rows), "[.,].{3}"))]
+            heights[rows[np.isfinite(heights[rows]) & ~is_marker(heights[rows])]] = np.inf
     return heights
 
 
