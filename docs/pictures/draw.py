@@ -79,7 +79,7 @@ def main(demo: Path) -> None:
     photograph(min(demo.glob("reports/tsunamis/*.html")), FOLDER / "tsunami.png")
     for name in (*figures, "tsunami"):
         path = FOLDER / f"{name}.png"
-        Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)
+        Image.open(path).convert("RGB").save(path, optimize=True)
 
 
 if __name__ == "__main__":
