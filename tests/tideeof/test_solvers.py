@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tideeof import TooFewSamplesError
-from tideeof.core.gaussian import Gaussian
+from tideeof.core.gaussian import THREADED_SIZE, Gaussian
 from tideeof.core.least_squares import least_squares
 
 RANDOM = np.random.default_rng(0)
@@ -33,6 +33,13 @@ def test_a_singular_matrix_gives_nan_and_spoils_no_other():
     solved = Gaussian(np.dstack([np.ones((2, 2)), np.eye(2)])).solve(np.ones((2, 2)))
     np.testing.assert_array_equal(solved, [[np.nan, 1], [np.nan, 1]])
     assert np.isnan(Gaussian(np.ones((2, 2))).solve(np.ones(2))).all()
+
+
+def test_a_large_matrix_is_treated_like_a_small_one():
+    root = RANDOM.normal(size=(THREADED_SIZE, 2 * THREADED_SIZE))
+    matrix, right = root @ root.T, root[:, 0]
+    np.testing.assert_allclose(matrix @ Gaussian(np.tril(matrix)).solve(right), right)
+    assert np.isnan(Gaussian(np.ones_like(matrix)).solve(right)).all()
 
 
 def test_least_squares_recovers_planted_coefficients():

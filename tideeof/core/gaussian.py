@@ -16,6 +16,8 @@ import numpy as np
 from tideeof.core.arrays import Floats, Ints
 
 SMALLEST_PIVOT = 1e-12  # of the diagonal; below it float64 cannot tell the unknowns apart
+# From this size SciPy wakes threads of its own, which then spin and slow NumPy's for a while.
+THREADED_SIZE = 128
 
 
 class Gaussian:
@@ -28,9 +30,7 @@ class Gaussian:
 
     def __init__(self, matrix: Floats) -> None:
         if matrix.ndim == 2:
-            # Transposed, an array is in LAPACK's order.
-            upper, failed = _linalg().lapack.dpotrf(matrix.T, clean=0)
-            self._factor = upper.T * np.nan if failed else upper.T
+            self._factor = _cholesky(matrix)
             return
         self._factor = factor = np.empty_like(matrix)
         for k in range(len(matrix)):
@@ -41,7 +41,7 @@ class Gaussian:
     def whiten(self, right: Floats) -> Floats:
         """L⁻¹b. The dot product of two whitened vectors b and c is cᵀA⁻¹b."""
         if self._factor.ndim == 2:
-            # LAPACK's dtrtrs wakes SciPy's threads at any size, and they then fight NumPy's.
+            # LAPACK's dtrtrs would wake SciPy's threads at any size.
             return np.asarray(_linalg().blas.dtrsm(1.0, self._factor.T, right, trans_a=1))
         return _substitute(self._factor, right)
 
@@ -66,6 +66,16 @@ class Gaussian:
     @property
     def log_determinant(self) -> Floats:
         return np.asarray(2 * np.log(self._factor.diagonal()).sum(axis=-1))
+
+
+def _cholesky(matrix: Floats) -> Floats:
+    if len(matrix) >= THREADED_SIZE:
+        try:
+            return np.asarray(np.linalg.cholesky(matrix), np.float64)
+        except np.linalg.LinAlgError:
+            return matrix * np.nan
+    upper, failed = _linalg().lapack.dpotrf(matrix.T, clean=0)  # Transposed is LAPACK's order.
+    return np.asarray(upper.T * np.nan if failed else upper.T)
 
 
 @cache
