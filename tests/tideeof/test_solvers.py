@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tideeof import TooFewSamplesError
-from tideeof.core.gaussian import THREADED_SIZE, Gaussian
+from tideeof.core.gaussian import NUMPY_SIZES, Gaussian
 from tideeof.core.least_squares import least_squares
 
 RANDOM = np.random.default_rng(0)
@@ -36,7 +36,7 @@ def test_a_singular_matrix_gives_nan_and_spoils_no_other():
 
 
 def test_a_large_matrix_is_treated_like_a_small_one():
-    root = RANDOM.normal(size=(THREADED_SIZE, 2 * THREADED_SIZE))
+    root = RANDOM.normal(size=(NUMPY_SIZES.start, NUMPY_SIZES.stop))
     matrix, right = root @ root.T, root[:, 0]
     np.testing.assert_allclose(matrix @ Gaussian(np.tril(matrix)).solve(right), right)
     assert np.isnan(Gaussian(np.ones_like(matrix)).solve(right)).all()

@@ -16,8 +16,8 @@ import numpy as np
 from tideeof.core.arrays import Floats, Ints
 
 SMALLEST_PIVOT = 1e-12  # of the diagonal; below it float64 cannot tell the unknowns apart
-# From this size SciPy wakes threads of its own, which then spin and slow NumPy's for a while.
-THREADED_SIZE = 128
+# At these sizes SciPy wakes threads that gain nothing, and then spin and slow NumPy's for a while.
+NUMPY_SIZES = range(128, 384)
 
 
 class Gaussian:
@@ -69,7 +69,7 @@ class Gaussian:
 
 
 def _cholesky(matrix: Floats) -> Floats:
-    if len(matrix) >= THREADED_SIZE:
+    if len(matrix) in NUMPY_SIZES:
         try:
             return np.asarray(np.linalg.cholesky(matrix), np.float64)
         except np.linalg.LinAlgError:
