@@ -71,11 +71,14 @@ def _publish_month(run: RunContext, year: int, month: int, stations: list[str]) 
             for day, replaced, rows in _month_by_day(archive, table, results, month):
                 path = archive.path(table, day=day)
                 try:
-                    if (whole := _changed_day(archive, table, path, replaced, rows)) is not None:
-                        files[path] = whole
-                        changed += [day] * (table is DETIDED)
+                    whole = _changed_day(archive, table, path, replaced, rows)
                 except DamagedFileError as error:
                     damaged[day] = error
+                    continue
+                if whole is not None:
+                    files[path] = whole
+                    if table is DETIDED:
+                        changed.append(day)
             archive.write_all(table, files)
     return changed, damaged
 

@@ -61,7 +61,7 @@ def read_within_limits(
 ) -> bytes:
     """All of a stream, unless it passes a limit: then the rest is never read.
 
-    `packed_size` tells how many bytes have been unpacked so far, or at most.
+    `packed_size` gives the packed bytes read so far, or all of them where that is unknown.
     """
     content, lines = io.BytesIO(), 0
     while block := stream.read(MEBIBYTE):
