@@ -4,18 +4,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest
-QUICK_TESTS := -n auto --maxprocesses 4 --dist loadfile -m "not (browser or wheel or s3 or spark)"
+QUICK_TESTS := -n auto --maxprocesses 4 --dist loadfile -m "not (browser or wheel or s3 or spark or exhaustive)"
 LOWEST := $(VENV)-lowest
 WEED := $(or $(shell command -v weed),$(VENV)/seaweedfs/bin/weed)
 
 export DO_NOT_TRACK := 1
 export PREFECT_SERVER_ANALYTICS_ENABLED := false
 
-.PHONY: help install demo test test-browser test-wheel test-s3 test-spark test-lowest
+.PHONY: help install demo test test-exhaustive test-browser test-wheel test-s3 test-spark test-lowest
 .PHONY: lint format bench accuracy pictures constraints
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## /{printf "  make %-13s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## /{printf "  make %-15s %s\n", $$1, $$2}' Makefile
 
 install: $(VENV)/.has-tideeof ## Install tideeof in .venv
 
@@ -24,6 +24,9 @@ demo: $(VENV)/.has-tideeof ## Run the pipeline on simulated buoys
 
 test: $(VENV)/.has-dev ## Run the tests; TIDEEOF_CORPUS adds those on real records
 	$(PYTEST) $(QUICK_TESTS) $(PYTEST_ARGS)
+
+test-exhaustive: $(VENV)/.has-dev ## Run in full the sweeps of which `make test` runs a sample
+	$(PYTEST) -n auto --maxprocesses 4 -m exhaustive $(PYTEST_ARGS)
 
 test-browser: $(VENV)/.has-dev ## Open the report in Chromium, which must be on PATH
 	$(PYTEST) -m browser $(PYTEST_ARGS)
