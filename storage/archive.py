@@ -46,6 +46,12 @@ class Identity(BaseModel):
     format_version: int = FORMAT_VERSION
     simulated: bool | None = None  # Unknown until the first data arrives.
     migrating: bool = False  # Some files may still be of an older format.
+    migrating_from: int | None = None  # While `migrating`: the format that the archive had.
+
+    @property
+    def oldest_format(self) -> int:
+        """The oldest format that a file of the archive may have."""
+        return (self.migrating_from or 1) if self.migrating else self.format_version
 
     @property
     def is_current(self) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 # Raised whenever an older release would misread or damage an archive written by this one.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 TIME = pa.timestamp("us", tz="UTC")
 
@@ -231,6 +231,8 @@ ARRIVALS = Table(
         Column("noise_m", pa.float64(), "The residual's usual spread here", "m", True),
         Column("largest_time", TIME, "When the largest height was reached", "UTC", True),
         Column("event_onset", TIME, "Its onset in events, if listed there", "UTC", True),
+        Column("latitude", pa.float64(), "Where the recorder lay then, north", "degree", True, 3),
+        Column("longitude", pa.float64(), "Where the recorder lay then, east", "degree", True, 3),
     ),
 )
 

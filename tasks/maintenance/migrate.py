@@ -37,28 +37,36 @@ def migrate(archive: Archive, *, check_files: bool = False) -> bool:
     if identity.is_current and not (check_files and _has_old_files(archive)):
         return False
     logger.warning("Migrating %s to format %d; this is done once", archive.root, FORMAT_VERSION)
-    _stamp(archive, identity.simulated, migrating=True)
+    old_events = {path.stem: rows for path, rows in _old_files(archive, EVENTS, before_format=2)}
+    oldest_format = 1 if old_events else identity.oldest_format
+    _stamp(
+        archive,
+        Identity(simulated=identity.simulated, migrating=True, migrating_from=oldest_format),
+    )
     # Staged results have the old columns. Their days are still pending, and are computed again.
     shutil.rmtree(archive.root / ".staging", ignore_errors=True)
-    _find_events_again(archive)
+    if oldest_format == 1:
+        _find_events_again(archive, old_events)
     # stations.parquet comes last, since it tells the format if archive.json is lost.
     for table in reversed(schemas.TABLES):
         _rewrite(archive, table)
-    _match_old_tsunamis(archive)
+    if oldest_format == 1:
+        _match_old_tsunamis(archive)
     update_manifest(archive)
-    _stamp(archive, identity.simulated, migrating=False)
+    _stamp(archive, Identity(simulated=identity.simulated))
     return True
 
 
-def _stamp(archive: Archive, simulated: bool | None, *, migrating: bool) -> None:
-    identity = Identity(simulated=simulated, migrating=migrating)
+def _stamp(archive: Archive, identity: Identity) -> None:
     archive.folder.write_model(archive.identity_path, identity)
 
 
-def _old_files(archive: Archive, table: schemas.Table) -> Iterator[tuple[Path, pa.Table]]:
+def _old_files(
+    archive: Archive, table: schemas.Table, before_format: int = FORMAT_VERSION
+) -> Iterator[tuple[Path, pa.Table]]:
     for path in archive.files(table):
         with suppress(DamagedFileError):
-            if format_of(rows := archive.read(table, path)) < FORMAT_VERSION:
+            if format_of(rows := archive.read(table, path)) < before_format:
                 yield path, rows
 
 
@@ -74,8 +82,7 @@ def _rewrite(archive: Archive, table: schemas.Table) -> None:
         archive.folder.sync(folder)
 
 
-def _find_events_again(archive: Archive) -> None:
-    old = {path.stem: rows for path, rows in _old_files(archive, EVENTS)}
+def _find_events_again(archive: Archive, old: dict[str, pa.Table]) -> None:
     new = events_from_residuals(archive, old)
     # Before the old rows go, since only they show what has not been announced yet.
     announced = load_announced(archive)
