@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 import psutil
 
-from tasks.sources.ndbc.loopback import write_site
+from tests.loopback import write_site
 from tideeof.simulation import SimulatedBuoy
 
 ROOT = Path(__file__).parents[1]

@@ -18,7 +18,7 @@ from flows.nightly import nightly
 from flows.schedules import DEPLOYMENTS
 from storage import Archive
 from tasks.sources import SourceUnreachableError
-from tasks.sources.ndbc.loopback import Fault, simulated_server
+from tests.loopback import Fault, simulated_server
 from tests.operations import (
     NOW,
     PATIENCE_S,

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from storage import Archive
 from storage.raw import RawEntry, RawLog, checksum, read_body
 from tasks.sources import open_source
-from tasks.sources.ndbc.loopback import simulated_server
+from tests.loopback import simulated_server
 from tests.ndbc import utc
 from tideeof.simulation import SimulatedBuoy, ndbc_text
 

@@ -3,7 +3,7 @@ import re
 import pandas as pd
 import pytest
 
-from tasks.sources.ndbc.loopback import simulated_server
+from tests.loopback import simulated_server
 
 
 def test_the_paper_is_reproduced_on_real_records(cli, corpus, tmp_path):

@@ -6,7 +6,6 @@ import pytest
 from flows.repair import repair
 from storage import Archive
 from tasks.products import bases as refresh
-from tasks.sources.ndbc.loopback import simulated_server
 from tests.archives import (
     assert_same_tables,
     at,
@@ -18,6 +17,7 @@ from tests.archives import (
     snapshot,
     table,
 )
+from tests.loopback import simulated_server
 from tideeof import builtin_basis
 from tideeof.bases.training import challenge
 from tideeof.errors import TideeofError

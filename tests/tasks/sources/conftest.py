@@ -1,6 +1,6 @@
 import pytest
 
-from tasks.sources.ndbc.loopback import simulated_server
+from tests.loopback import simulated_server
 from tests.ndbc import BUOY, NOW, OTHER, Nights
 
 

@@ -13,7 +13,7 @@ import trustme
 
 from flows.runtime import api
 from tasks.sources import SourceUnreachableError, connections, open_source
-from tasks.sources.ndbc.loopback import LoopbackServer
+from tests.loopback import LoopbackServer
 from tests.ndbc import BUOY, NOW
 
 NAME = "mirror.test"

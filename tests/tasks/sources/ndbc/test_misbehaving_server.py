@@ -10,7 +10,7 @@ import pytest
 from tasks.sources import SourceUnreachableError, open_source, transport
 from tasks.sources.client import ATTEMPTS
 from tasks.sources.ndbc import replies
-from tasks.sources.ndbc.loopback import Fault, Response
+from tests.loopback import Fault, Response
 from tests.ndbc import BUOY, DAY, FEED, NOW, Nights, quick_source, utc
 from tideeof.errors import TideeofError
 from tideeof.simulation import ndbc_text
