@@ -6,7 +6,7 @@ from tests.seas import at, sea, without
 from tideeof import eof
 from tideeof.core.gaps import with_gap_rows
 from tideeof.core.grid import lay_out
-from tideeof.core.sliding import fit_sliding
+from tideeof.detiding.sliding import fit_sliding
 from tideeof.qc import flagged_samples
 from tideeof.simulation import Trigger, Tsunami
 

@@ -10,8 +10,8 @@ from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, Ints
 from tideeof.core.gaussian import Gaussian
 from tideeof.core.grid import LONGEST_HOLE_S, lay_out
 from tideeof.core.samples import Samples
-from tideeof.core.sliding import fit_sliding
 from tideeof.detiding.estimate import TideEstimate
+from tideeof.detiding.sliding import fit_sliding
 from tideeof.qc.replay import Replay
 
 WINDOW_S = (LUNAR_DAY_SLOTS - 1) * SLOT_S

@@ -23,9 +23,9 @@ from tideeof.core.arrays import (
 )
 from tideeof.core.grid import HALF_WINDOW_SLOTS, count_in_window, lay_out
 from tideeof.core.samples import Flag, Samples
-from tideeof.core.sliding import fit_sliding
 from tideeof.detiding import realtime
 from tideeof.detiding.estimate import TideEstimate
+from tideeof.detiding.sliding import fit_sliding
 from tideeof.disturbance.energy import running_mean, slot_errors, wave_variance
 from tideeof.qc.replay import Replay
 

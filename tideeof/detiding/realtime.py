@@ -15,13 +15,13 @@ from tideeof.bases.spectrum import Spectrum
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints
 from tideeof.core.gaussian import Gaussian
 from tideeof.core.least_squares import least_squares
-from tideeof.core.nodes import to_nodes
 from tideeof.core.samples import Samples, is_kept
 from tideeof.detiding.estimate import FEWEST_SLOTS, TideEstimate
 from tideeof.detiding.kalman import TideFilter
 from tideeof.disturbance.energy import WAVE_MEMORY_S, unexpected_variance
 from tideeof.disturbance.roughness import prediction_errors, shaking_variance
 from tideeof.qc.replay import Replay
+from tideeof.roughness.nodes import to_nodes
 
 STEP_S = 300
 STEPS_A_SLOT = SLOT_S // STEP_S

@@ -18,6 +18,7 @@ from tideeof.core.arrays import (
     to_seconds,
     to_times,
 )
+from tideeof.core.spline import spline_at, spline_cubics
 from tideeof.core.tables import check_method, text_column
 from tideeof.errors import TooFewSamplesError
 from tideeof.forecasting import eof, wiener
@@ -147,10 +148,9 @@ def _at(leads_s: Floats, made: Floats) -> Floats:
     """One forecast, between its quarter hours. A cubic follows any tide there to 0.1 mm."""
     if not (leads_s % SLOT_S).any():
         return made[:, :, leads_s.astype(np.int64) // SLOT_S - 1]
-    from scipy.interpolate import CubicSpline
-
     grid_s, (tide, sigma) = quarter_hours(made.shape[2]), made[:, 0]
-    return np.array([[CubicSpline(grid_s, tide)(leads_s)], [np.interp(leads_s, grid_s, sigma)]])
+    between = spline_at(spline_cubics(tide), leads_s / SLOT_S - 1)
+    return np.array([[between], [np.interp(leads_s, grid_s, sigma)]])
 
 
 def _table(

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, to_seconds
-from tideeof.core.nodes import Nodes, to_nodes
 from tideeof.core.samples import Flag, Samples
 from tideeof.disturbance import energy
 from tideeof.disturbance.roughness import ORDER, prediction_errors
@@ -17,6 +16,7 @@ from tideeof.qc import flagged_samples
 from tideeof.qc.checks import run_checks
 from tideeof.qc.replay import surprises
 from tideeof.qc.settings import QcSettings
+from tideeof.roughness.nodes import Nodes, to_nodes
 
 # A step is confirmed, and a run of offset values closed, within this time.
 UNSETTLED_S = 7 * HOUR_S
