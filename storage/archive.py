@@ -23,7 +23,7 @@ from storage.parquet import decode_parquet, encode_parquet, format_of, is_simula
 from storage.schemas import FORMAT_VERSION, Table
 from tideeof.errors import TideeofError
 
-Stations = str | Iterable[str] | None
+Stations = str | int | Iterable[str | int] | None
 
 _DAILY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.parquet")
 _YEARLY_FILE = re.compile(r"\d{4}\.parquet")
@@ -162,7 +162,7 @@ class Archive:
 
         Parameters
         ----------
-        stations : str or iterable of str, optional
+        stations : str, int or an iterable of them, optional
             One id or several. By default, all.
         start, end : str, date or datetime, optional
             `start` is included and `end` is not. A time without a zone is UTC.
@@ -284,8 +284,7 @@ class Archive:
     def _read(
         self, table: Table, stations: Stations, start: Moment | None, end: Moment | None
     ) -> pd.DataFrame:
-        ids = None if stations is None else [stations] if isinstance(stations, str) else stations
-        chosen = None if ids is None else sorted({check_station(str(one)) for one in ids})
+        chosen = _station_ids(stations)
         first = None if start is None else utc(start)
         last = None if end is None else utc(end)
 
@@ -339,6 +338,15 @@ class Archive:
                 for file in self.folder.names(folder):
                     if first <= file[:10] <= last and _DAILY_FILE.fullmatch(file):
                         yield folder / file
+
+
+def _station_ids(stations: Stations) -> list[str] | None:
+    """The sorted ids of one station or several, given as text or as numbers. None means all."""
+    if stations is None:
+        return None
+    if isinstance(stations, str) or not isinstance(stations, Iterable):
+        stations = [stations]
+    return sorted({check_station(str(station)) for station in stations})
 
 
 def _within(year: int, start: pd.Timestamp | None, end: pd.Timestamp | None) -> bool:

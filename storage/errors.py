@@ -18,9 +18,10 @@ class DamagedFileError(TideeofError):
     """A stored file cannot be read as what it should be."""
 
     def __init__(self, path: Path, cause: object) -> None:
+        cause = " ".join(str(cause).split())[:200]
+        super().__init__(f"{shown(path)} is damaged ({cause}); run `tideeof verify --repair`")
         self.path = path
-        self.cause = " ".join(str(cause).split())[:200]
-        super().__init__(f"{shown(path)} is damaged ({self.cause}); run `tideeof verify --repair`")
+        self.cause = cause
 
     def __reduce__(self) -> tuple[type["DamagedFileError"], tuple[Path, str]]:
         return DamagedFileError, (self.path, self.cause)

@@ -14,7 +14,7 @@ import pytest
 
 import storage
 import tideeof
-from tasks.sources.ndbc.loopback import simulated_server
+from tests.loopback import simulated_server
 from tests.operations import ROOT
 from tideeof import eof, filters
 from tideeof.simulation import SimulatedBuoy, Tsunami, ndbc_text

@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from tideeof.bases.basis import Basis, builtin_basis
     from tideeof.bases.modes import Modes
     from tideeof.bases.training import train_basis
-    from tideeof.core.gaps import find_gaps
     from tideeof.core.samples import Flag
     from tideeof.detiding import detide
     from tideeof.disturbance.events import find_events
     from tideeof.errors import TideeofError, TooFewSamplesError
     from tideeof.forecasting import forecast
+    from tideeof.gaps import find_gaps
     from tideeof.level import find_level
     from tideeof.qc import quality_control
     from tideeof.qc.settings import FlagOverride, QcSettings
@@ -56,7 +56,7 @@ _MODULES = {
     "errors": ("TideeofError", "TooFewSamplesError"),
     "disturbance.events": ("find_events",),
     "forecasting": ("forecast",),
-    "core.gaps": ("find_gaps",),
+    "gaps": ("find_gaps",),
     "level": ("find_level",),
     "bases.modes": ("Modes",),
     "qc": ("quality_control",),

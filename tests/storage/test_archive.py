@@ -2,6 +2,7 @@ import re
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -31,6 +32,18 @@ def test_readers_select_stations_and_half_open_spans(tmp_path):
     assert archive.read_metrics("2", end="2024-01-01")["date"].tolist() == [date(2023, 12, 31)]
     assert archive.read_metrics(["1"], "2023-12-31T14:00-10:00")["date"].tolist() == [day]
     assert archive.read_metrics([]).empty
+
+
+@pytest.mark.parametrize("stations", [21418, np.int64(21418), [21418, "21418"], np.array([21418])])
+def test_a_station_may_be_given_as_a_number(tmp_path, stations):
+    archive = Archive(tmp_path)
+    frame = pd.DataFrame({"start": [at("2024-01-01")], "end": [at("2024-01-05")]})
+    for station in ("21418", "21419"):
+        rows = schemas.GAPS.from_frame(frame, station=station, missing_samples=385, cause="missing")
+        archive.write(schemas.GAPS, archive.path(schemas.GAPS, station=station), rows)
+    assert archive.read_gaps(stations)["station"].tolist() == ["21418"]
+    for name in ("observations", "events", "detided", "forecasts", "metrics"):
+        assert getattr(archive, f"read_{name}")(stations).empty
 
 
 def test_gaps_are_selected_by_overlap(tmp_path):

@@ -19,8 +19,8 @@ import pytest
 
 from storage import Archive, schemas
 from storage.parquet import RESOLUTION_M, round_computed
-from tasks.sources.ndbc.loopback import simulated_server
 from tests.archives import at, night
+from tests.loopback import simulated_server
 from tests.release.fixtures import NEXT_NIGHT, unpack
 from tideeof.simulation import Glitch, Outage, SimulatedBuoy
 

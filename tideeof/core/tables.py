@@ -1,6 +1,6 @@
 """Between the DataFrames that callers hold and the arrays that the science uses."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,17 @@ def arrow_reader(data: bytes | memoryview) -> pa.BufferReader:
     return pa.BufferReader(copy)
 
 
+def refuse_heights_as_argument(argument: object) -> None:
+    """Refuse an array as a verb's second argument, as in ``detide(times, heights)``."""
+    if isinstance(argument, Sized) and not isinstance(argument, str):
+        raise TideeofError(
+            "a record is one argument, not times and heights apart; "
+            "pass pandas.Series(numpy.asarray(heights), index=times)"
+        )
+
+
 def check_method(method: str, known: Sequence[str]) -> None:
+    """Refuse a verb's second argument unless it names one of the `known` methods."""
+    refuse_heights_as_argument(method)
     if method not in known:
         raise TideeofError(f"unknown method {method!r}; choose {' or '.join(known)}")

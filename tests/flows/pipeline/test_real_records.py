@@ -4,8 +4,8 @@ import pytest
 import tideeof
 from storage import Archive
 from tasks.maintenance.verify import verify
-from tasks.sources.ndbc.loopback import simulated_server
 from tests.archives import assert_same_tables, backfill, changed_files, night, snapshot, table
+from tests.loopback import simulated_server
 
 AS_OF = "2018-08-01T15:00"
 

@@ -9,9 +9,9 @@ from flows.repair import repair
 from flows.settings import Settings
 from storage import Archive
 from tasks.maintenance.verify import verify
-from tasks.sources.ndbc.loopback import simulated_server
 from tests.archives import assert_same_tables, at, backfill, changed_files, night, snapshot, table
 from tests.crashing import fill_disk
+from tests.loopback import simulated_server
 from tideeof.errors import TideeofError
 from tideeof.simulation import Glitch, LevelStep, SimulatedBuoy, Tsunami
 
