@@ -4,7 +4,7 @@ A record is a DataFrame of `time` (UTC, whole seconds), `interval_s` (the sampli
 `height_m` (NaN if missing), sorted by time and interval and unique on that key.
 """
 
-from tideeof.records.finishing import ParsedRecord
+from tideeof.records.finishing.record import ParsedRecord
 from tideeof.records.frames import as_record
 from tideeof.records.merging import empty_record, merge_records
 from tideeof.records.options import ReadOptions

@@ -11,17 +11,17 @@ from numpy.typing import NDArray
 from pandas.api.types import is_float_dtype, is_numeric_dtype
 
 from tideeof.errors import TideeofError
-from tideeof.records.arrow_tables import table_as_frame
-from tideeof.records.cells import Cells, as_numbers, as_text
-from tideeof.records.columns import Column, sample_positions
-from tideeof.records.datasets import dataset_as_frame
-from tideeof.records.finishing import finish_record
+from tideeof.records.columns.cells import Cells, as_numbers, as_text
+from tideeof.records.columns.column import Column, sample_positions
+from tideeof.records.columns.notes import Notes
+from tideeof.records.columns.roles import assign_roles
+from tideeof.records.columns.tables import read_table
+from tideeof.records.finishing.record import finish_record
+from tideeof.records.formats.arrow_tables import table_as_frame
+from tideeof.records.formats.datasets import dataset_as_frame
 from tideeof.records.merging import MICROSECONDS, RECORD_COLUMNS, TIME_DTYPE, empty_record, row_keys
-from tideeof.records.notes import Notes
 from tideeof.records.options import ReadOptions
-from tideeof.records.roles import assign_roles
 from tideeof.records.rows import LONGEST_INTERVAL_S, MISSING_HEIGHT, Rows
-from tideeof.records.tables import read_table
 
 FLAG_COLUMNS = ["qc_flag", "qc_reason", "segment"]
 _NO_OPTIONS = ReadOptions(in_memory=True)

@@ -9,22 +9,22 @@ from pathlib import Path
 import pandas as pd
 
 from tideeof.errors import TideeofError
-from tideeof.records.arrow_tables import PARQUET_MAGIC, read_parquet
-from tideeof.records.datasets import NETCDF_MAGIC, read_netcdf
-from tideeof.records.decoding import count_lines, plain_text, read_within_limits, unpack
-from tideeof.records.delimited import read_delimited
-from tideeof.records.finishing import ParsedRecord, finish_record
+from tideeof.records.containers.decoding import count_lines, plain_text, read_within_limits, unpack
+from tideeof.records.containers.workbooks import is_workbook, workbook_text
+from tideeof.records.containers.zips import ZIP_MAGIC, record_in_zip
+from tideeof.records.finishing.record import ParsedRecord, finish_record
+from tideeof.records.formats.arrow_tables import PARQUET_MAGIC, read_parquet
+from tideeof.records.formats.datasets import NETCDF_MAGIC, read_netcdf
+from tideeof.records.formats.delimited import read_delimited
+from tideeof.records.formats.json_series import is_json, read_json
+from tideeof.records.formats.layout import NOT_A_RECORD
+from tideeof.records.formats.ndbc_text import is_ndbc_text, read_ndbc_text
+from tideeof.records.formats.providers import table_in_page
 from tideeof.records.frames import as_record, read_frame
-from tideeof.records.json_series import is_json, read_json
-from tideeof.records.layout import NOT_A_RECORD
 from tideeof.records.limits import MAX_BYTES, MEBIBYTE, SMALL_BYTES, check_row_count, check_size
 from tideeof.records.merging import RECORD_COLUMNS
-from tideeof.records.ndbc_text import is_ndbc_text, read_ndbc_text
 from tideeof.records.options import ReadOptions
-from tideeof.records.providers import table_in_page
 from tideeof.records.rows import Rows
-from tideeof.records.workbooks import is_workbook, workbook_text
-from tideeof.records.zips import ZIP_MAGIC, record_in_zip
 
 _LINES_NAMED = 10
 _BYTES_READ_UNCOUNTED = 512 * MEBIBYTE  # to count lines is much quicker than to hold them

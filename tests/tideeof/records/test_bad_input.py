@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from tests.records import HEADER, RECORD, ROWS, TEXT, lines, table
 from tideeof.errors import TideeofError
 from tideeof.records import DamagedLinesWarning, ReadOptions, limits, parse_record, read_record
-from tideeof.records.decoding import unpack
+from tideeof.records.containers.decoding import unpack
 
 FIRST_DAY = RECORD[:60]
 IN_HONOLULU = RECORD.assign(time=RECORD.time.dt.tz_convert("Pacific/Honolulu"))

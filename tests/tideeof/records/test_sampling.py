@@ -6,7 +6,8 @@ import pytest
 
 import tideeof
 from tests.tideeof.records.samples import HEIGHTS_M, TIMES, read, text
-from tideeof.records import ReadOptions, as_record, delimited, parse_record
+from tideeof.records import ReadOptions, as_record, parse_record
+from tideeof.records.formats import delimited
 
 START = TIMES[0]
 # The four largest constituents: period in hours, amplitude in metres, and phase.

@@ -17,10 +17,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tideeof.errors import TideeofError
-from tideeof.records.cells import as_moments, cast_or_none, distinct
+from tideeof.records.columns.cells import as_moments, cast_or_none, distinct
+from tideeof.records.columns.zones import ABBREVIATION, fixed_offset_s
 from tideeof.records.limits import FIRST_YEAR, LAST_YEAR
 from tideeof.records.options import ReadOptions, quoted
-from tideeof.records.zones import ABBREVIATION, fixed_offset_s
 
 WallAndOffset: TypeAlias = tuple[NDArray[np.float64], NDArray[np.float64]]
 

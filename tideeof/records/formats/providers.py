@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from tideeof.errors import TideeofError
-from tideeof.records.columns import Column
+from tideeof.records.columns.column import Column
 from tideeof.records.options import ReadOptions
 
 _NCEI_EVENT = ("yearday", "year", "month", "day", "hour", "minute", "second", "height (m)")

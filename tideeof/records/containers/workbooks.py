@@ -5,11 +5,11 @@ import re
 from datetime import date, datetime
 
 from tideeof.errors import TideeofError
-from tideeof.records.decoding import read_within_limits
-from tideeof.records.extras import import_extra
+from tideeof.records.containers.decoding import read_within_limits
+from tideeof.records.containers.extras import import_extra
+from tideeof.records.containers.zips import ZIP_MAGIC, opened_zip
 from tideeof.records.limits import MAX_OBJECT_BYTES, check_table_size, check_unpacked_size
 from tideeof.records.options import ReadOptions, listed
-from tideeof.records.zips import ZIP_MAGIC, opened_zip
 
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 _MAIN_PARTS = {"xl/workbook.xml", "content.xml"}  # of Excel's and of OpenDocument's

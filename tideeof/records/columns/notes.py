@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from tideeof.records.columns.units import metres_per, unit_in_title
+from tideeof.records.columns.zones import zone_in_title
 from tideeof.records.limits import MAX_LINE_LENGTH
-from tideeof.records.units import metres_per, unit_in_title
-from tideeof.records.zones import zone_in_title
 
 _IS = r"""[\s:=,;"']+"""
 _HEIGHTS = r"(?:height|level|pressure|elevation|value|data)s?"

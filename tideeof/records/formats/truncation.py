@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tideeof.records.cells import is_marker, parse_number, parse_numbers
+from tideeof.records.columns.cells import is_marker, parse_number, parse_numbers
 
 _SHARE_CUT_SHORT = 0.05  # more short numbers than this are a habit of the writer
 _THREE_DECIMALS = re.compile(r"[.,]\d{3}$")

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tideeof.errors import TideeofError, TooFewSamplesError
-from tideeof.records.heights import heights_in_metres
-from tideeof.records.intervals import infer_intervals
+from tideeof.records.finishing.heights import heights_in_metres
+from tideeof.records.finishing.intervals import infer_intervals
 from tideeof.records.limits import check_span
 from tideeof.records.merging import build_record, choose_rows
 from tideeof.records.options import ReadOptions

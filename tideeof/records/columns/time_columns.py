@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tideeof.errors import TideeofError
-from tideeof.records import times
-from tideeof.records.cells import Cells, as_moments, as_numbers, as_text, distinct
-from tideeof.records.columns import Column, column_named
-from tideeof.records.epochs import epoch_of, format_in_title, unknown_epoch
+from tideeof.records.columns import times
+from tideeof.records.columns.cells import Cells, as_moments, as_numbers, as_text, distinct
+from tideeof.records.columns.column import Column, column_named
+from tideeof.records.columns.epochs import epoch_of, format_in_title, unknown_epoch
+from tideeof.records.columns.zones import looks_like_zone, offsets_s, zone_in_title
 from tideeof.records.limits import FIRST_YEAR, LAST_YEAR
 from tideeof.records.options import ReadOptions, listed, quoted
-from tideeof.records.zones import looks_like_zone, offsets_s, zone_in_title
 
 TIME_WORDS = {"time", "times", "timestamp", "datetime", "date", "dates", "datenum"}
 TIME_WORDS |= {"utc", "gmt", "epoch", "since", "t"}

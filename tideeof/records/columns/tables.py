@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tideeof.errors import TideeofError
-from tideeof.records.cells import Cells, as_numbers, as_text, distinct, without_markers
-from tideeof.records.columns import Column
-from tideeof.records.intervals import infer_intervals
+from tideeof.records.columns.cells import Cells, as_numbers, as_text, distinct, without_markers
+from tideeof.records.columns.column import Column
+from tideeof.records.columns.roles import Roles, choose_quantity, choose_station, names_a_pressure
+from tideeof.records.columns.time_columns import read_times
+from tideeof.records.columns.units import metres_per, unit_in_title
+from tideeof.records.finishing.intervals import infer_intervals
 from tideeof.records.options import ReadOptions, listed, quoted
-from tideeof.records.roles import Roles, choose_quantity, choose_station, names_a_pressure
 from tideeof.records.rows import INTERVAL_OF_TYPE, LONGEST_INTERVAL_S, Labels, Rows
-from tideeof.records.time_columns import read_times
-from tideeof.records.units import metres_per, unit_in_title
 
 _ROWS_TO_JUDGE_TYPES = 48
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tideeof.errors import TideeofError
+from tideeof.records.columns.units import COMMON_UNITS, metres_per
 from tideeof.records.options import ReadOptions, quoted
 from tideeof.records.rows import MISSING_HEIGHT, Rows
-from tideeof.records.units import COMMON_UNITS, metres_per
 
 _DEEPEST_BUOY_M = 6500.0  # the instrument is rated to 6000 m
 _DEEPEST_SEA_M = 11_000.0

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import PurePosixPath
 
 from tideeof.errors import TideeofError
-from tideeof.records.decoding import UNPACKING_ERRORS, plain_text, read_within_limits
+from tideeof.records.containers.decoding import UNPACKING_ERRORS, plain_text, read_within_limits
 from tideeof.records.limits import check_unpacked_size
 from tideeof.records.options import listed
 

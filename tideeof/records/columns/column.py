@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tideeof.errors import TideeofError
-from tideeof.records.cells import parse_number
+from tideeof.records.columns.cells import parse_number
+from tideeof.records.columns.times import time_kind
+from tideeof.records.columns.units import spaced_words, without_brackets
 from tideeof.records.options import listed, quoted
-from tideeof.records.times import time_kind
-from tideeof.records.units import spaced_words, without_brackets
 
 SAMPLED_ROWS = 200
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tideeof.records.dart_types import infer_dart_types
+from tideeof.records.finishing.dart_types import infer_dart_types
 from tideeof.records.rows import DART_INTERVALS_S
 
 _STANDARD_STEP_S = max(DART_INTERVALS_S)

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tideeof.errors import TideeofError
-from tideeof.records.cells import parse_number
-from tideeof.records.columns import sample_positions
+from tideeof.records.columns.cells import parse_number
+from tideeof.records.columns.column import sample_positions
+from tideeof.records.columns.roles import names_a_column
+from tideeof.records.columns.times import CLOCK, DATE, time_kind
 from tideeof.records.limits import MAX_LINE_LENGTH, MEBIBYTE
 from tideeof.records.options import ReadOptions
-from tideeof.records.roles import names_a_column
 from tideeof.records.rows import is_blank_or_comment
-from tideeof.records.times import CLOCK, DATE, time_kind
 
 NOT_A_RECORD = (
     "found no rows with a time and a height; "

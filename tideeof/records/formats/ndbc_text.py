@@ -13,15 +13,15 @@ import pyarrow as pa
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from tideeof.records.columns.notes import read_notes
+from tideeof.records.columns.roles import choose_station, names_a_pressure
+from tideeof.records.columns.times import days_from_parts
+from tideeof.records.columns.units import metres_per, unit_in_title
+from tideeof.records.columns.zones import offsets_s, zone_in_title
+from tideeof.records.formats.truncation import ends_early, is_padded, parse_heights
 from tideeof.records.limits import MAX_LINE_LENGTH
-from tideeof.records.notes import read_notes
 from tideeof.records.options import ReadOptions
-from tideeof.records.roles import choose_station, names_a_pressure
 from tideeof.records.rows import INTERVAL_OF_TYPE, MISSING_HEIGHT, Labels, Rows, is_blank_or_comment
-from tideeof.records.times import days_from_parts
-from tideeof.records.truncation import ends_early, is_padded, parse_heights
-from tideeof.records.units import metres_per, unit_in_title
-from tideeof.records.zones import offsets_s, zone_in_title
 
 _TEMPLATE = np.frombuffer(b"0000 00 00 00 00 00 0 0000.000", np.uint8)
 _LARGEST_OFFSET = np.where(ord("0") == _TEMPLATE, 9, 0).astype(np.uint8)

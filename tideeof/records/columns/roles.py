@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tideeof.errors import TideeofError
-from tideeof.records.cells import is_marker
-from tideeof.records.columns import Column, column_named, words_of
-from tideeof.records.notes import Notes
+from tideeof.records.columns.cells import is_marker
+from tideeof.records.columns.column import Column, column_named, words_of
+from tideeof.records.columns.notes import Notes
+from tideeof.records.columns.time_columns import TIME_WORDS, TimeColumns, choose_time
+from tideeof.records.columns.units import metres_per, unit_in_title
 from tideeof.records.options import ReadOptions, listed, quoted
 from tideeof.records.rows import DART_INTERVALS_S, INTERVAL_OF_TYPE
-from tideeof.records.time_columns import TIME_WORDS, TimeColumns, choose_time
-from tideeof.records.units import metres_per, unit_in_title
 
 _PRESSURE_WORDS = {"pressure", "pressures", "pres", "press", "prs", "meanpres", "p", "bp", "obp"}
 _PRESSURE_WORDS |= {"druck", "pression", "presion", "presión"}

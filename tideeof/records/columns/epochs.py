@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from tideeof.errors import TideeofError
-from tideeof.records.cells import parse_number
+from tideeof.records.columns.cells import parse_number
 from tideeof.records.options import ReadOptions, quoted
 
 _DAY_S = 86_400.0

@@ -18,18 +18,24 @@ from numpy.typing import NDArray
 
 from tideeof.core.tables import arrow_reader
 from tideeof.errors import TideeofError
-from tideeof.records.cells import Cells, cast_or_none, from_arrow
-from tideeof.records.columns import SAMPLED_ROWS, Column
-from tideeof.records.decoding import count_lines
-from tideeof.records.layout import Layout, check_one_header, find_layout, sample_lines, split_line
+from tideeof.records.columns.cells import Cells, cast_or_none, from_arrow
+from tideeof.records.columns.column import SAMPLED_ROWS, Column
+from tideeof.records.columns.notes import read_notes
+from tideeof.records.columns.roles import Roles, assign_roles
+from tideeof.records.columns.tables import read_table
+from tideeof.records.containers.decoding import count_lines
+from tideeof.records.formats.layout import (
+    Layout,
+    check_one_header,
+    find_layout,
+    sample_lines,
+    split_line,
+)
+from tideeof.records.formats.providers import as_provider_means
+from tideeof.records.formats.truncation import ends_early, is_padded, parse_heights
 from tideeof.records.limits import MAX_LINE_LENGTH, MEBIBYTE
-from tideeof.records.notes import read_notes
 from tideeof.records.options import ReadOptions
-from tideeof.records.providers import as_provider_means
-from tideeof.records.roles import Roles, assign_roles
 from tideeof.records.rows import COMMENT_MARKS, RULING, Rows, is_blank_or_comment
-from tideeof.records.tables import read_table
-from tideeof.records.truncation import ends_early, is_padded, parse_heights
 
 _BLOCK_BYTES = 16 * MEBIBYTE
 _TEXT_MARKS = "'="  # with which spreadsheets keep a number as text

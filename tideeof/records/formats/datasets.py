@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tideeof.errors import TideeofError
-from tideeof.records.extras import import_extra
+from tideeof.records.containers.extras import import_extra
 from tideeof.records.limits import check_row_count, check_table_size
 from tideeof.records.options import ReadOptions, listed, quoted
 
