@@ -1,6 +1,7 @@
 """Choose a run's stations, and bring stations.parquet up to date with the source's lists."""
 
 from collections.abc import Collection
+from enum import Enum, auto
 
 import pandas as pd
 
@@ -12,23 +13,36 @@ from storage.schemas import STATIONS
 from tasks.base import task
 from tasks.run import Run, Station
 from tasks.sources import Source
+from tasks.tsunamis.places import keep_history, kept_history
 from tideeof.errors import TideeofError
 
 
+class Scope(Enum):
+    """Which stations a flow works on, unless its user has chosen some."""
+
+    STORED = auto()  # The active ones. The source's lists are read only if none is stored.
+    ACTIVE = auto()  # The active ones, and retired ones whose work an earlier run began.
+    ALL = auto()  # All that there have ever been.
+
+
 @task("list stations")
-def list_stations(run: Run, source: Source, chosen: tuple[str, ...]) -> list[Station]:
-    """The `chosen` ones. Else the active ones, and for a backfill all that there have been."""
-    listed, problems = _station_table(run, source)
+def list_stations(
+    run: Run, source: Source, chosen: tuple[str, ...], scope: Scope | None = None
+) -> list[Station]:
+    """List the `chosen` stations, or else those of the `scope`."""
+    scope = scope or {"watch": Scope.STORED, "backfill": Scope.ALL}.get(run.flow, Scope.ACTIVE)
+    listed, problems = _station_table(run, source, scope)
     if len(listed) and (unlisted := sorted(set(chosen) - set(listed["station"]))):
         run.notes.append(f"the source does not list {', '.join(unlisted)}; check --station")
-    ids = set(chosen or listed["station"][listed["is_active"] | (run.flow == "backfill")])
+    in_scope = listed if scope is Scope.ALL else listed[listed["is_active"]]
+    ids = set(chosen or in_scope["station"])
     if not ids:
         raise TideeofError(
             f"found no stations ({problems[0] if problems else 'none is active'}); "
             "check --source and the network, give --station, or try `tideeof demo`"
         )
     retired = set()
-    if run.flow == "nightly" and not chosen:
+    if scope is Scope.ACTIVE and not chosen:
         ledgers = map(run.ledger, set(stations_with_ledgers(run.archive)) - ids)
         retired = {each.station for each in ledgers if each.fetch_failed or each.has_data}
     run.log(f"{len(ids)} stations, and {len(retired)} retired ones")
@@ -48,19 +62,36 @@ def with_overrides(run: Run, ids: Collection[str], retired: Collection[str] = ()
     ]
 
 
-def _station_table(run: Run, source: Source) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """Where a list cannot be read, the stored stations stay. A poll makes do with those."""
+def _station_table(run: Run, source: Source, scope: Scope) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Update the stations table. Gives it, and the problems of the lists that could not be read."""
     archive = run.archive
     try:
         stored = archive.read_stations()
     except DamagedFileError:
         stored = STATIONS.empty_frame()
-    if run.flow == "watch" and stored["is_active"].any():
+    if scope is Scope.STORED and stored["is_active"].any():
         return stored, ()
-    found = source.list_stations(stored, with_retired=run.flow == "backfill" or stored.empty)
-    if found.is_simulated or not found.problems:
+
+    kept = kept_history(archive)
+    needs_history = kept is None or kept.is_old(run.as_of)
+    found = source.list_stations(
+        stored,
+        with_retired=scope is Scope.ALL or stored.empty or needs_history,
+        history=kept.history if kept else None,
+    )
+    list_problems = [each for each in found.problems if each != found.history_problem]
+    if found.is_simulated or not list_problems:
         archive.declare(simulated=found.is_simulated)
+    if found.history:
+        keep_history(archive, found.history, run.as_of)
     if len(found.table):
         archive.write(STATIONS, archive.path(STATIONS), STATIONS.from_frame(found.table))
-    run.notes += [f"kept the stored stations, since {problem}" for problem in found.problems]
-    return found.table, tuple(found.problems)
+
+    run.notes += [f"kept the stored stations, since {problem}" for problem in list_problems]
+    if found.history_problem:
+        if kept:
+            outcome = "kept the stored history of deployments"
+        else:
+            outcome = "kept the stored or listed positions, which may be those of drifting buoys"
+        run.notes.append(f"{outcome}, since {found.history_problem}")
+    return found.table, found.problems

@@ -20,6 +20,7 @@ SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 0.7), (-1, 0.7), (1, -0.
 LEGEND = {
     "source": "epicentre",
     "seen": "seen, with the largest height (mm)",
+    "awaited": "yet to reach",
     "not_seen": "not seen",
     "no_data": "no data",
 }
@@ -65,7 +66,8 @@ class TsunamiMap:
 def draw_map(tsunami: Row, arrivals: list[Row]) -> TsunamiMap | None:
     """None if neither the source nor a station that saw the wave has a position."""
     seen = [row for row in arrivals if row["status"] == "seen"]
-    places = np.array([(row["latitude"], row["longitude"]) for row in (tsunami, *seen)])
+    awaited = [row for row in arrivals if row["status"] == "awaited"]
+    places = np.array([(row["latitude"], row["longitude"]) for row in (tsunami, *seen, *awaited)])
     places = places[np.isfinite(places).all(axis=1)]
     if not len(places):
         return None

@@ -1,29 +1,36 @@
 """A page for every tsunami, with its figures as SVG files too, and the list of them all.
 
-Like an event's page, each is drawn again only when what it shows has changed.
+Like an event's page, each is drawn again only when what it shows has changed. A night looks at
+every tsunami, and a poll at those of the last days.
 """
 
+from datetime import datetime
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from storage import Archive
 from tasks.reporting.axes import hour_axis
-from tasks.reporting.drawn import redrawing
-from tasks.reporting.jobs import Spread
+from tasks.reporting.drawn import read_drawn, redrawing
+from tasks.reporting.jobs import Spread, one_by_one
 from tasks.reporting.network import Station
-from tasks.reporting.pages import Row, records, write_page
+from tasks.reporting.pages import Row, existing_pages, records, slug, write_page, write_stylesheet
 from tasks.reporting.record_section import Section, draw_section
 from tasks.reporting.traces import TraceReader
 from tasks.reporting.tsunami_map import draw_map
-from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, to_seconds
+from tasks.tsunamis.live import page_of, recent_among
+from tasks.tsunamis.places import PLACE
+from tasks.tsunamis.reach import awaited_windows
+from tideeof.core.arrays import HOUR_S, SLOT_S
 
+FOLDER = "tsunamis"
 FIGURES = ("map", "section", "first-waves")
 # Hours around each arrival in the close-up. The whole section runs as long past the last arrival.
-BEFORE_ARRIVAL_H, AFTER_ARRIVAL_H = 1, 4
-GROWS_FOR_S = 2 * DAY_S  # Later samples lie beyond the figures.
-STATUS_RANKS = {"seen": 0, "not_seen": 1, "no_data": 2}
+BEFORE_ARRIVAL_H = 1
+AFTER_ARRIVAL_H = 4
+RELOAD_S = 60  # A buoy in event mode sends a sample a minute.
 
 
 def write_tsunami_pages(
@@ -34,63 +41,117 @@ def write_tsunami_pages(
     stations: list[Station],
     spread: Spread,
 ) -> None:
-    listed = records(tsunamis.sort_values("first_arrival", ascending=False))
-    arrivals = _with_stations(arrivals, events, stations) if listed else arrivals
-    digests = _digests(tsunamis, arrivals, stations) if listed else {}
-    files = {name: digest for each, digest in digests.items() for name in _files(each).values()}
-    with redrawing(archive, "tsunamis", files) as stale:
+    """Bring the page of every tsunami up to date. The events' pages must be written first."""
+    latest = max((station.as_of for station in stations), default=None)
+    as_of = latest or tsunamis["first_arrival"].max()
+    _write_pages(archive, tsunamis, tsunamis, arrivals, as_of, spread)
+
+
+def write_live_pages(archive: Archive, as_of: datetime) -> list[Path]:
+    """Bring the pages of the last days' tsunamis up to date, and give their paths."""
+    tsunamis = archive.read_tsunamis()
+    recent = recent_among(tsunamis, as_of)
+    write_stylesheet(archive)
+    _write_pages(archive, tsunamis, recent, archive.read_arrivals(), as_of, one_by_one)
+    return [archive.reports / page_of(name) for name in recent["tsunami_id"]]
+
+
+def _write_pages(
+    archive: Archive,
+    tsunamis: pd.DataFrame,
+    chosen: pd.DataFrame,
+    arrivals: pd.DataFrame,
+    as_of: datetime,
+    spread: Spread,
+) -> None:
+    """Write the list of `tsunamis`, and the pages of those `chosen` among them that changed."""
+    drawn = read_drawn(archive, FOLDER)
+    digests = {
+        file: drawn.get(file, 0)
+        for name in tsunamis["tsunami_id"]
+        for file in _files(name).values()
+    }
+    if len(chosen):
+        arrivals = _described(archive, arrivals[arrivals["tsunami_id"].isin(chosen["tsunami_id"])])
+        for name, digest in _digests(chosen, arrivals, as_of).items():
+            digests |= dict.fromkeys(_files(name).values(), digest)
+
+    with redrawing(archive, FOLDER, digests) as stale:
         jobs = []
-        for tsunami in listed:
-            if stale.intersection(_files(tsunami["tsunami_id"]).values()):
-                rows = records(arrivals[arrivals["tsunami_id"] == tsunami["tsunami_id"]])
-                jobs.append(partial(_write_tsunami, archive, tsunami, rows))
+        for tsunami in records(chosen):
+            name = tsunami["tsunami_id"]
+            if stale.intersection(_files(name).values()):
+                own = arrivals[arrivals["tsunami_id"] == name]
+                jobs.append(partial(_write_tsunami, archive, tsunami, own, as_of))
         spread(jobs)
-        write_page(archive, "tsunamis/index.html", "tsunamis.html", tsunamis=listed)
+        listed = records(tsunamis.sort_values("first_arrival", ascending=False))
+        write_page(archive, f"{FOLDER}/index.html", "tsunamis.html", tsunamis=listed)
 
 
 def _files(tsunami_id: str) -> dict[str, str]:
-    figures = {figure: f"tsunamis/{tsunami_id}-{figure}.svg" for figure in FIGURES}
-    return figures | {"page": f"tsunamis/{tsunami_id}.html"}
+    figures = {figure: f"{FOLDER}/{tsunami_id}-{figure}.svg" for figure in FIGURES}
+    return figures | {"page": page_of(tsunami_id)}
 
 
-def _with_stations(
-    arrivals: pd.DataFrame, events: pd.DataFrame, stations: list[Station]
-) -> pd.DataFrame:
-    """In the table's order, with each station's name and position, and its event's page."""
-    described = [(one.id, one.name, one.latitude, one.longitude) for one in stations]
-    known = pd.DataFrame(described, columns=["station", "name", "latitude", "longitude"])
-    known = known.astype({"station": "str", "name": "str", "latitude": float, "longitude": float})
-    pages = events[["station", "onset", "page"]].rename(columns={"onset": "event_onset"})
-    rows = arrivals.merge(known, how="left").merge(pages, how="left")
-    rows = rows.fillna({"name": "", "page": ""}).assign(rank=rows["status"].map(STATUS_RANKS))
-    return rows.sort_values(["rank", "distance_km", "arrival", "station"])
+def _described(archive: Archive, arrivals: pd.DataFrame) -> pd.DataFrame:
+    """Sort the arrivals for the page, and add `is_active` and the `page` of each one's event.
 
-
-def _digests(
-    tsunamis: pd.DataFrame, arrivals: pd.DataFrame, stations: list[Station]
-) -> dict[str, int]:
-    """A buoy that joins the network or moves is no cause to draw every old tsunami again."""
-    newest_s = max((s.latest_sample.timestamp() for s in stations if s.latest_sample), default=0)
-    grown_to = np.minimum(to_seconds(tsunamis["first_arrival"]) + GROWS_FOR_S, float(newest_s))
-    recorded = arrivals[arrivals["status"] != "no_data"].set_index("tsunami_id")
-    recorded = recorded.drop(columns=["name", "latitude", "longitude", "distance_km"]).assign(
-        is_placed=recorded["latitude"].notna().to_numpy()
+    A poll draws no event's page, so only those that exist are linked.
+    """
+    stations = archive.read_stations().set_index("station")
+    existing = existing_pages(archive, "events")
+    pages = [
+        event_page(station, onset) if pd.notna(onset) else ""
+        for station, onset in zip(arrivals["station"], arrivals["event_onset"], strict=True)
+    ]
+    # An archive of an older format has no positions here until it has been matched again.
+    latest = {name: arrivals["station"].map(stations[name]) for name in PLACE}
+    rows = arrivals.fillna(pd.DataFrame(latest)).assign(
+        page=[page if page in existing else "" for page in pages],
+        has_event=arrivals["event_onset"].notna(),
+        is_active=arrivals["station"].isin(stations.index[stations["is_active"]]),
     )
-    own = tsunamis.assign(grown_to=grown_to).set_index("tsunami_id")
-    hashes = pd.concat([pd.util.hash_pandas_object(table) for table in (own, recorded)])
-    sums = hashes.groupby("tsunami_id").sum()
-    return {name: int(sums[name]) for name in own.index}
+    return rows.sort_values(["distance_km", "arrival", "station"])
 
 
-def _write_tsunami(archive: Archive, tsunami: Row, arrivals: list[Row]) -> None:
-    seen = [row for row in arrivals if row["status"] == "seen"]
-    whole, close = _sections(archive, tsunami, seen)
-    figures = dict(zip(FIGURES, (draw_map(tsunami, arrivals), whole, close), strict=True))
+def event_page(station: str, onset: datetime) -> str:
+    return f"events/{slug(station)}-{onset:%Y-%m-%dT%H%M%S}.html"
+
+
+def _digests(tsunamis: pd.DataFrame, arrivals: pd.DataFrame, as_of: datetime) -> dict[str, int]:
+    """Digest what each page shows. A provisional one changes with the time.
+
+    A buoy that joins or leaves the network is no cause to draw every old tsunami again.
+    """
+    recorded = arrivals[arrivals["status"] != "no_data"].drop(columns="is_active")
+    shown_at = np.where(tsunamis["is_final"], 0, as_of.timestamp())
+    tables = (tsunamis.assign(shown_at=shown_at), recorded)
+    hashes = [pd.util.hash_pandas_object(table.set_index("tsunami_id")) for table in tables]
+    sums = pd.concat(hashes).groupby("tsunami_id").sum()
+    return {name: int(sums[name]) for name in tsunamis["tsunami_id"]}
+
+
+def _write_tsunami(archive: Archive, tsunami: Row, arrivals: pd.DataFrame, as_of: datetime) -> None:
+    rows = records(arrivals)
+    windows = awaited_windows(tsunami, arrivals, as_of)
+    for row in rows:
+        if row["is_active"] and (window := windows.get(row["station"])):
+            row.update(status="awaited", window=window)
+
+    whole, close = _sections(archive, tsunami, [row for row in rows if row["status"] == "seen"])
+    figures = dict(zip(FIGURES, (draw_map(tsunami, rows), whole, close), strict=True))
     files = _files(tsunami["tsunami_id"])
     for name, figure in figures.items():
         write_page(archive, files[name], "tsunami_figure.svg", name=name, figure=figure)
     write_page(
-        archive, files["page"], "tsunami.html", tsunami=tsunami, arrivals=arrivals, figures=figures
+        archive,
+        files["page"],
+        "tsunami.html",
+        tsunami=tsunami,
+        arrivals=rows,
+        figures=figures,
+        as_of=as_of,
+        reload_s=RELOAD_S,
     )
 
 

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
 from pathlib import Path
@@ -24,8 +24,14 @@ from tideeof.records.decoding import plain_text, unpack
 
 _FORMATS = ("text", "csv")  # The standard one first.
 _SERVICE_PATH = "/fdsnws/event/1/query"
-# A pasted search holds its own dates, which would leave out every later earthquake.
-_OUR_PARAMETERS = {"starttime", "start", "endtime", "end", "format", "nodata"}
+# A pasted search holds its own dates and limits, which would hide sources. Its region stays.
+_DROPPED_PARAMETERS = {
+    *("starttime", "start", "endtime", "end", "updatedafter"),
+    *("minmagnitude", "minmag", "maxmagnitude", "maxmag", "mindepth", "maxdepth"),
+    *("limit", "offset", "eventid", "format", "nodata"),
+}
+# A file of this many lines shows the magnitude at which it was cut off.
+_LINES_TO_SHOW_A_CUT = 20
 _FDSN_HEADER = (
     "EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID|MagType"
     "|Magnitude|MagAuthor|EventLocationName"
@@ -61,10 +67,33 @@ class _Earthquake(NamedTuple):
     place: str
 
 
+@dataclass
+class _Parsed:
+    """A list's lines, of which a later one revises an earlier."""
+
+    earthquakes: dict[str, _Earthquake] = field(default_factory=dict)
+    withdrawn: dict[str, _Earthquake] = field(default_factory=dict)  # deleted, or of another kind
+    damaged_lines: list[int] = field(default_factory=list)
+
+
 @dataclass(frozen=True)
 class EarthquakeList:
     table: pd.DataFrame  # The columns of _Earthquake, in order of time. A depth may be NaN.
     notes: tuple[str, ...] = ()
+    # Where the list is complete: the first and last time, and the least magnitude.
+    covered: tuple[datetime, datetime] | None = None
+    least_magnitude: float = -math.inf
+    mentioned_ids: frozenset[str] = frozenset()  # also of those too small, or withdrawn
+    is_service: bool = False
+
+    def speaks_for(self, earthquake_id: str, origin_time: datetime, magnitude: float) -> bool:
+        """Tell whether `table` would hold this earthquake, if the list still believed in it."""
+        if earthquake_id in self.mentioned_ids:
+            return True
+        if self.covered is None or magnitude < self.least_magnitude:
+            return False
+        first, last = self.covered
+        return first <= origin_time <= last
 
 
 def read_earthquakes(
@@ -75,52 +104,81 @@ def read_earthquakes(
     min_magnitude: float = 6.0,
     timeout_s: float = 15.0,
 ) -> EarthquakeList:
-    """The earthquakes from `start` to `end` of at least that magnitude. Places are outside text."""
+    """Read the earthquakes from `start` to `end`, both included, of at least that magnitude.
+
+    Their ids and places are outside text.
+    """
     name = f"the earthquake list {masked(os.fspath(location))}"
     try:
         place = locate(location)
         if isinstance(place, Path):
-            earthquakes, damaged = _parse(place.read_bytes())
+            parsed = _parse(place.read_bytes())
         else:
-            earthquakes, damaged = _download(place, start, end, min_magnitude, timeout_s)
+            parsed = _download(place, start, end, min_magnitude, timeout_s)
     except (DownloadError, TideeofError, OSError) as error:
         cause = error.strerror if isinstance(error, OSError) else str(error).partition(";")[0]
         raise EarthquakeListError(
             f"cannot read {name} ({cause}); give --earthquakes a file of USGS's CSV or FDSN's "
             "text, or the address of an FDSN event service"
         ) from None
-    wanted = [e for e in earthquakes if start <= e.origin_time <= end]
-    types = ("str", "datetime64[us, UTC]", *["float64"] * 4, "str")
-    table = pd.DataFrame(wanted, columns=list(_Earthquake._fields))
-    table = table.astype(dict(zip(_Earthquake._fields, types, strict=True)))
-    table = table[table["magnitude"] >= min_magnitude]
-    note = f"{name}: left out {len(damaged)} damaged lines ({', '.join(map(str, damaged[:10]))})"
-    return EarthquakeList(
-        table.sort_values(["origin_time", "earthquake_id"], ignore_index=True),
-        (note,) if damaged else (),
+
+    def is_in_span(earthquake: _Earthquake) -> bool:
+        return start <= earthquake.origin_time <= end
+
+    lines = [*parsed.earthquakes.values(), *parsed.withdrawn.values()]
+    in_span = filter(is_in_span, parsed.earthquakes.values())
+    found = EarthquakeList(
+        _table([each for each in in_span if each.magnitude >= min_magnitude]),
+        mentioned_ids=frozenset(each.earthquake_id for each in filter(is_in_span, lines)),
+        is_service=not isinstance(place, Path) and _service_path(place.path) is not None,
     )
+    if damaged := parsed.damaged_lines:  # Any earthquake that seems to be absent may be on them.
+        numbers = ", ".join(map(str, damaged[:10]))
+        return replace(found, notes=(f"{name}: left out {len(damaged)} damaged lines ({numbers})",))
+    if found.is_service:
+        return replace(found, covered=(start, end))
+    return _with_cover_of_file(found, lines, start, end)
+
+
+def _table(earthquakes: list[_Earthquake]) -> pd.DataFrame:
+    types = ("str", "datetime64[us, UTC]", *["float64"] * 4, "str")
+    table = pd.DataFrame(earthquakes, columns=list(_Earthquake._fields))
+    table = table.astype(dict(zip(_Earthquake._fields, types, strict=True)))
+    return table.sort_values(["origin_time", "earthquake_id"], ignore_index=True)
+
+
+def _with_cover_of_file(
+    found: EarthquakeList, lines: list[_Earthquake], start: datetime, end: datetime
+) -> EarthquakeList:
+    """A file does not say what was searched for, so it covers only what its lines span."""
+    if not lines:
+        return found
+    times = [each.origin_time for each in lines]
+    found = replace(found, covered=(max(start, min(times)), min(end, max(times))))
+    magnitudes = [each.magnitude for each in lines if math.isfinite(each.magnitude)]
+    if len(magnitudes) >= _LINES_TO_SHOW_A_CUT:
+        return replace(found, least_magnitude=min(magnitudes))
+    return found
 
 
 def _download(
     address: SplitResult, start: datetime, end: datetime, min_magnitude: float, timeout_s: float
-) -> tuple[list[_Earthquake], list[int]]:
-    path = _service_path(address.path)
-    if path is None:
+) -> _Parsed:
+    service = _service_path(address.path)
+    if service is None:
         targets = [f"{address.path}?{address.query}".removesuffix("?")]
     else:
-        query = {k: v for k, v in parse_qsl(address.query) if k not in _OUR_PARAMETERS}
-        if not {"minmagnitude", "minmag"} & set(query):
-            query["minmagnitude"] = f"{min_magnitude - 0.05:g}"  # Some leave the bound itself out.
-        for side, moment in (("starttime", start), ("endtime", end + timedelta(seconds=1))):
-            query[side] = f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%S}"
+        query = _query(address.query, start, end, min_magnitude)
         formats = _FORMATS[::-1] if "csv" in address.path + address.query else _FORMATS
-        targets = [f"{path}?{urlencode(query | {'format': name})}" for name in formats]
+        targets = [f"{service}?{urlencode(query | {'format': name})}" for name in formats]
 
-    def judge(reply: Reply) -> tuple[list[_Earthquake], list[int]]:
+    def judge(reply: Reply) -> _Parsed:
         if reply.status == HTTPStatus.NOT_FOUND:
             raise DownloadError("HTTP 404")
+        if service and not reply.body:  # It has found nothing.
+            return _Parsed()
         try:
-            return _parse(reply.body) if reply.body or path is None else ([], [])
+            return _parse(reply.body)
         except TideeofError as error:
             raise TransientError(str(error)) from error
 
@@ -129,6 +187,16 @@ def _download(
             return client.get(targets[0].lstrip("/"), judge, subject="earthquakes")
         except RejectedError:  # The standard obliges a service to offer neither format.
             return client.get(targets[-1].lstrip("/"), judge, subject="earthquakes")
+
+
+def _query(pasted: str, start: datetime, end: datetime, min_magnitude: float) -> dict[str, str]:
+    kept = {k: v for k, v in parse_qsl(pasted) if k.lower() not in _DROPPED_PARAMETERS}
+    # Some services leave a bound itself out.
+    return kept | {
+        "minmagnitude": f"{min_magnitude - 0.05:g}",
+        "starttime": f"{start.astimezone(UTC):%Y-%m-%dT%H:%M:%S}",
+        "endtime": f"{end.astimezone(UTC) + timedelta(seconds=1):%Y-%m-%dT%H:%M:%S}",
+    }
 
 
 def _service_path(path: str) -> str | None:
@@ -140,23 +208,23 @@ def _service_path(path: str) -> str | None:
     return None if "." in path.rpartition("/")[2] else path or _SERVICE_PATH
 
 
-def _parse(content: bytes) -> tuple[list[_Earthquake], list[int]]:
-    """The earthquakes, of which a later line revises an earlier, and the damaged lines."""
-    earthquakes: dict[str, _Earthquake] = {}
-    damaged, is_any_sound = [], False
+def _parse(content: bytes) -> _Parsed:
+    parsed = _Parsed()
     for number, row in _rows(plain_text(unpack(content)).decode()):
         try:
             earthquake = _earthquake(row)
         except (ValueError, KeyError, OverflowError):
-            damaged.append(number)
+            parsed.damaged_lines.append(number)
             continue
-        is_any_sound = True
-        earthquakes.pop(earthquake.earthquake_id, None)
         if _MAY_BE_EARTHQUAKE.search(row.get("kind", "")) and row.get("status") != "deleted":
-            earthquakes[earthquake.earthquake_id] = earthquake
-    if damaged and not is_any_sound:
-        raise TideeofError(f"no line of it can be read, beginning with line {damaged[0]}")
-    return list(earthquakes.values()), damaged
+            parsed.earthquakes[earthquake.earthquake_id] = earthquake
+        else:
+            parsed.earthquakes.pop(earthquake.earthquake_id, None)
+            parsed.withdrawn[earthquake.earthquake_id] = earthquake
+    if parsed.damaged_lines and not (parsed.earthquakes or parsed.withdrawn):
+        first = parsed.damaged_lines[0]
+        raise TideeofError(f"no line of it can be read, beginning with line {first}")
+    return parsed
 
 
 def _rows(text: str) -> Iterator[tuple[int, dict[str, str]]]:

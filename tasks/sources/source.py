@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Protocol
 
 import pandas as pd
@@ -19,10 +19,30 @@ Notes = dict[str, dict[str, str]]
 
 
 @dataclass(frozen=True)
+class Deployment:
+    """Where a station's recorder lay from one day on, until the next deployment."""
+
+    start: date
+    latitude: float
+    longitude: float
+
+
+@dataclass(frozen=True)
+class History:
+    """Each station's deployments, oldest first."""
+
+    deployments: dict[str, list[Deployment]]
+    # A digest of the active list that was read with them. A buoy that is moved changes that list.
+    active_digest: str = ""
+
+
+@dataclass(frozen=True)
 class StationList:
     table: pd.DataFrame  # station, name, latitude, longitude, is_active; sorted by station
     problems: tuple[str, ...]  # one line for each list that could not be read
     is_simulated: bool
+    history: History | None = None  # if it was asked for, and could be read
+    history_problem: str | None = None  # which of the problems is the history's
 
 
 @dataclass(frozen=True)
@@ -45,6 +65,7 @@ class Fetched:
     failed: tuple[Span, ...]  # the source could not be asked
     problems: tuple[str, ...]  # one line for each address that failed, even if another served
     notes: Notes  # keep them once the rows are stored
+    has_feed: bool | None = None  # False if a feed that was read before is gone; None if unknown
 
     @property
     def record(self) -> pd.DataFrame:
@@ -70,9 +91,16 @@ class Source(Protocol):
         """Raise SourceUnreachableError if the source has been given up. Makes no request."""
 
     def list_stations(
-        self, stored: pd.DataFrame | None = None, *, with_retired: bool = True
+        self,
+        stored: pd.DataFrame | None = None,
+        *,
+        with_retired: bool = True,
+        history: History | None = None,
     ) -> StationList:
         """The stored stations, brought up to date. None is ever dropped.
+
+        The list that holds the retired stations also holds the deployments. It is read too if
+        the `history` from an earlier call seems out of date.
 
         Raises SourceUnreachableError if no connection can be made.
         """

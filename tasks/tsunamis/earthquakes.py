@@ -1,6 +1,5 @@
-"""The earthquakes that came before some wave, kept so that a repair needs no network."""
+"""The large earthquakes that a list has given, kept under raw/ so that a repair needs no list."""
 
-from collections.abc import Sequence
 from dataclasses import fields
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -11,13 +10,13 @@ from pydantic import BaseModel, ConfigDict
 from storage.archive import Archive
 from storage.errors import DamagedFileError
 from storage.files import read_model
-from tasks.sources.earthquakes import read_earthquakes
+from tasks.sources.earthquakes import EarthquakeList, read_earthquakes
 from tideeof.disturbance.tsunamis.sources import LEAST_MAGNITUDE, Earthquake
+from tideeof.disturbance.tsunamis.travel import LONGEST_TRAVEL_S
 
+LONGEST_TRAVEL = timedelta(seconds=LONGEST_TRAVEL_S)
 # A list may give an earthquake a new id when another agency's solution takes over.
 SAME_EARTHQUAKE = timedelta(seconds=30)
-
-Span = tuple[datetime, datetime]
 
 
 class _Kept(BaseModel):
@@ -26,40 +25,60 @@ class _Kept(BaseModel):
     earthquakes: list[Earthquake] = []
 
 
-def kept_earthquakes(archive: Archive, tsunamis: pd.DataFrame) -> list[Earthquake]:
-    """Oldest first. If their file is lost, the published `tsunamis` still hold those in use."""
-    try:
-        kept = read_model(_path(archive), _Kept)
-    except DamagedFileError:
-        kept = None
-    if kept:
-        return kept.earthquakes
-    return _keep(archive, _earthquakes_in(tsunamis.dropna(subset="earthquake_id")))
+def fetch_earthquakes(location: str, start: datetime, end: datetime) -> EarthquakeList:
+    """Ask a list for the earthquakes of a span that are large enough to make a tsunami."""
+    return read_earthquakes(location, start, end, min_magnitude=LEAST_MAGNITUDE)
 
 
-def add_earthquakes(
-    archive: Archive, kept: list[Earthquake], location: str, spans: Sequence[Span]
-) -> tuple[list[Earthquake], tuple[str, ...]]:
-    """Ask the list once for all the spans. Gives what is now kept, and the list's notes.
+def fetch_recent_earthquakes(location: str, as_of: datetime) -> EarthquakeList:
+    """Ask a list for the large earthquakes up to `as_of` whose waves can still be travelling.
 
-    What the list lacks stays, since it may cover other years than the list before it did.
+    It touches no archive, so any thread may call it. Raises EarthquakeListError.
     """
-    found = read_earthquakes(location, spans[0][0], spans[-1][1], min_magnitude=LEAST_MAGNITUDE)
-    listed = [
-        earthquake
-        for earthquake in _earthquakes_in(found.table)
-        if any(start <= earthquake.origin_time <= end for start, end in spans)
-    ]
-    others = [old for old in kept if not any(_is_same(old, new) for new in listed)]
-    return _keep(archive, others + listed), found.notes
+    return fetch_earthquakes(location, as_of - LONGEST_TRAVEL, as_of)
 
 
-def _is_same(old: Earthquake, new: Earthquake) -> bool:
-    is_simultaneous = abs(old.origin_time - new.origin_time) <= SAME_EARTHQUAKE
-    return is_simultaneous or old.earthquake_id == new.earthquake_id
+def keep_earthquakes(archive: Archive, fetched: EarthquakeList) -> bool:
+    """Bring the kept earthquakes up to date with a list's reply. Tells whether they changed.
+
+    The list's present word wins wherever it is complete. Other earthquakes stay, since it may
+    cover other years than the list before it did.
+    """
+    kept = kept_earthquakes(archive)
+    listed = earthquakes_in(fetched.table)
+
+    def is_superseded(old: Earthquake) -> bool:
+        if fetched.speaks_for(old.earthquake_id, old.origin_time, old.magnitude):
+            return True
+        return any(abs(old.origin_time - new.origin_time) <= SAME_EARTHQUAKE for new in listed)
+
+    updated = [old for old in kept if not is_superseded(old)] + listed
+    return _store(archive, updated) if kept or updated else False
 
 
-def _earthquakes_in(table: pd.DataFrame) -> list[Earthquake]:
+keep_recent_earthquakes = keep_earthquakes
+
+
+def kept_earthquakes(archive: Archive) -> list[Earthquake]:
+    """List them, oldest first. If their file is lost, `tsunamis` still holds those in use."""
+    if kept := _read(archive):
+        return kept.earthquakes
+    try:
+        return earthquakes_in(archive.read_tsunamis().dropna(subset="earthquake_id"))
+    except DamagedFileError:
+        return []
+
+
+def restore_earthquakes(archive: Archive) -> None:
+    """Write their file again from `tsunamis`, if it is lost or damaged."""
+    if _read(archive) is None:
+        in_use = kept_earthquakes(archive)
+        if in_use or _path(archive).exists():
+            _store(archive, in_use)
+
+
+def earthquakes_in(table: pd.DataFrame) -> list[Earthquake]:
+    """Convert the rows of a list's table, or the named rows of `tsunamis`."""
     rows = table[[field.name for field in fields(Earthquake)]].fillna({"place": ""})
     return [
         Earthquake(name, time.to_pydatetime(), *rest)
@@ -67,11 +86,17 @@ def _earthquakes_in(table: pd.DataFrame) -> list[Earthquake]:
     ]
 
 
-def _keep(archive: Archive, earthquakes: list[Earthquake]) -> list[Earthquake]:
+def _read(archive: Archive) -> _Kept | None:
+    try:
+        return read_model(_path(archive), _Kept)
+    except DamagedFileError:
+        return None
+
+
+def _store(archive: Archive, earthquakes: list[Earthquake]) -> bool:
     ordered = sorted(earthquakes, key=lambda each: (each.origin_time, each.earthquake_id))
-    if ordered or _path(archive).exists():
-        archive.folder.write_model(_path(archive), _Kept(earthquakes=ordered))
-    return ordered
+    content = _Kept(earthquakes=ordered).model_dump_json(indent=1)
+    return archive.folder.write(_path(archive), content.encode() + b"\n")
 
 
 def _path(archive: Archive) -> Path:

@@ -1,30 +1,31 @@
-"""Waves that follow each other closely enough to be related, and the tsunamis among them."""
+"""Episodes: waves and earthquakes that lie close enough in time to be related.
 
-from dataclasses import dataclass
-from datetime import UTC, date, datetime
-from itertools import pairwise
+An episode ends when the sea has been calm for as long as a wave can travel. No tsunami reaches
+from one into the next, so each is matched by itself, and only when its own inputs have changed.
+"""
+
+from dataclasses import astuple, dataclass
+from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
 
 from storage.archive import Archive
 from storage.days import days_from
-from tasks.tsunamis.earthquakes import Span
-from tasks.tsunamis.ids import Described
-from tideeof.core.arrays import Floats, to_seconds
-from tideeof.disturbance.tsunamis.arrivals import list_arrivals, span_needed, summarize
-from tideeof.disturbance.tsunamis.matching import match_waves
-from tideeof.disturbance.tsunamis.sources import Earthquake, Waves
-from tideeof.disturbance.tsunamis.travel import LONGEST_TRAVEL_S
-
-PLACE = ["latitude", "longitude"]
+from storage.schemas import DETIDED
+from storage.spans import Span, union
+from tasks.tsunamis.earthquakes import LONGEST_TRAVEL
+from tasks.tsunamis.places import PLACE, Places
+from tasks.tsunamis.state import MatchedEpisode, digest
+from tideeof.disturbance.tsunamis.arrivals import Observed, Tsunami, describe_tsunamis
+from tideeof.disturbance.tsunamis.sources import Earthquake
 
 
 @dataclass(frozen=True, eq=False)
 class Episode:
-    rows: slice  # of the network's waves
-    digest: str  # of those rows
-    span: Span  # in which their sources must lie
+    span: Span  # from the earliest time that a source can have, to the end of the last wave
+    waves: pd.DataFrame  # its events of class wave, by arrival
+    earthquakes: list[Earthquake]
 
 
 class Network:
@@ -32,50 +33,69 @@ class Network:
 
     def __init__(self, archive: Archive) -> None:
         self.archive = archive
-        stations = archive.read_stations().dropna(subset=PLACE).set_index("station")[PLACE]
-        self.places: dict[str, Floats] = dict(zip(stations.index, stations.to_numpy(), strict=True))
+        self.places = Places(archive)
         self._events = archive.read_events()
-        waves = self._events[self._events["classification"] == "wave"]
-        waves = waves.dropna(subset=["arrival", "largest_m"]).sort_values(["arrival", "station"])
-        places = stations.reindex(waves["station"].tolist())
-        self._waves = waves.assign(**{name: places[name].to_numpy() for name in PLACE})
+        self._waves = waves_among(self._events)
 
-    def episodes(self) -> list[Episode]:
-        """A new one begins when the sea has been calm for as long as a wave can travel."""
-        arrivals_s = to_seconds(self._waves["arrival"])
-        if not arrivals_s.size:
-            return []
-        calm_from_s = np.maximum.accumulate(to_seconds(self._waves["end"]))
-        breaks = np.flatnonzero(arrivals_s[1:] - calm_from_s[:-1] > LONGEST_TRAVEL_S) + 1
-        edges = [0, *breaks.tolist(), len(arrivals_s)]
-        # A buoy moves a little whenever it is replaced, which is no cause to match it again.
-        rough = self._waves.assign(**self._waves[PLACE].round())
-        hashes = pd.util.hash_pandas_object(rough, index=False).to_numpy()
+    def episodes(self, earthquakes: list[Earthquake], since: datetime | None) -> list[Episode]:
+        """List the episodes that last until `since` or later, oldest first."""
+        waves = self._waves
+        earthquakes = [each for each in earthquakes if each.can_make_waves]
+        starts = (waves["arrival"] - LONGEST_TRAVEL).dt.to_pydatetime()
+        spans = list(zip(starts, waves["end"].dt.to_pydatetime(), strict=True))
+        spans += [(each.origin_time, each.origin_time + LONGEST_TRAVEL) for each in earthquakes]
         return [
             Episode(
-                slice(start, stop),
-                f"{hashes[start:stop].sum():x}",
-                (_time(arrivals_s[start] - LONGEST_TRAVEL_S), _time(arrivals_s[stop - 1])),
+                span,
+                waves.iloc[self._arriving_in(span)],
+                [each for each in earthquakes if span.start <= each.origin_time <= span.end],
             )
-            for start, stop in pairwise(edges)
+            for span in union(spans)
+            if since is None or span.end >= since
         ]
 
-    def describe(
-        self, episode: Episode, earthquakes: list[Earthquake]
-    ) -> tuple[list[Described], list[date]]:
-        """The episode's tsunamis, and the detided days that were read for them."""
-        waves = self._waves.iloc[episode.rows]
-        found, days = [], set()
-        for match in match_waves(Waves.of(waves), earthquakes):
-            own = waves.iloc[match.waves]
-            start, end = span_needed(match.source, own)
+    def match(self, episode: Episode) -> tuple[list[Tsunami], MatchedEpisode]:
+        """Find the episode's tsunamis, and note what was read for them."""
+        days: set[date] = set()
+        stations = set(episode.waves["station"])
+
+        def read_detided(start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
             detided = self.archive.read_detided(None, start, end)
-            others = self._events[self._events["end"] >= start].drop(own.index, errors="ignore")
-            arrivals = list_arrivals(match.source, own, others, detided, self.places)
-            found.append((summarize(match.source, own, arrivals, detided), arrivals))
-            days |= days_from(start.date(), end.date())
-        return found, sorted(days)
+            days.update(days_from(start.date(), end.date()))
+            stations.update(detided["station"].unique())
+            return detided
+
+        observed = Observed(self._events, read_detided, self.places.on)
+        tsunamis = describe_tsunamis(self.with_places(episode.waves), episode.earthquakes, observed)
+        matched = MatchedEpisode(inputs="", days=sorted(days), stations=sorted(stations))
+        matched.inputs = self.inputs_of(episode, matched)
+        return tsunamis, matched
+
+    def inputs_of(self, episode: Episode, matched: MatchedEpisode) -> str:
+        """Digest all that the episode's tsunamis follow from, without reading a detided day."""
+        waves = len(episode.waves) and pd.util.hash_pandas_object(episode.waves, index=False).sum()
+        earthquakes = [(e.earthquake_id, e.origin_s, *astuple(e)[2:]) for e in episode.earthquakes]
+        paths = [self.archive.path(DETIDED, day=day) for day in matched.days]
+        stamps = [path.stat().st_mtime_ns if path.exists() else 0 for path in paths]
+        places = [
+            self.places.of(station, moment.date()).tolist()
+            for station in matched.stations
+            for moment in episode.span
+        ]
+        return digest(int(waves), earthquakes, stamps, places)
+
+    def with_places(self, waves: pd.DataFrame) -> pd.DataFrame:
+        """Add where each wave's recorder lay when it arrived."""
+        pairs = zip(waves["station"], waves["arrival"].dt.date, strict=True)
+        places = np.reshape([self.places.of(station, day) for station, day in pairs], (-1, 2))
+        return waves.assign(**dict(zip(PLACE, places.T, strict=True)))
+
+    def _arriving_in(self, span: Span) -> slice:
+        arrivals = self._waves["arrival"]
+        return slice(arrivals.searchsorted(span.start), arrivals.searchsorted(span.end, "right"))
 
 
-def _time(seconds: int) -> datetime:
-    return datetime.fromtimestamp(int(seconds), UTC)
+def waves_among(events: pd.DataFrame) -> pd.DataFrame:
+    """Select the events that are measured waves, in order of arrival."""
+    waves = events[events["classification"] == "wave"]
+    return waves.dropna(subset=["arrival", "largest_m"]).sort_values(["arrival", "station"])

@@ -1,12 +1,14 @@
 """One tsunami as the files that a modeller loads: a residual for each station, and their list."""
 
 import io
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
 from storage import Archive
 from tasks.maintenance.export import belongs_to, write_csv, write_two_columns
+from tasks.tsunamis.places import PLACE, Places
 from tideeof.errors import TideeofError
 
 # A day for the wave to cross the ocean, and a day of it at the last station.
@@ -37,8 +39,8 @@ def export_tsunami(archive: Archive, tsunami_id: str, folder: Path) -> int:
         write_two_columns([record], content, zero, simulated=archive.simulated)
         (folder / f"{station}.txt").write_bytes(content.getvalue())
     depths = detided.groupby("station", as_index=False).agg(depth_m=("height_m", "median"))
-    places = archive.read_stations()[["station", "name", "latitude", "longitude"]]
-    stations = places.merge(depths.round(1), how="right").merge(arrivals)
+    stations = _with_places(archive, arrivals, tsunami["first_arrival"].date())
+    stations = stations.merge(depths.round(1), how="right").merge(arrivals.drop(columns=PLACE))
     stations = stations.assign(
         time_zero=zero,
         arrival_s=(stations["arrival"] - zero).dt.total_seconds(),
@@ -46,6 +48,17 @@ def export_tsunami(archive: Archive, tsunami_id: str, folder: Path) -> int:
     )
     with (folder / STATION_LIST).open("wb") as file:
         return write_csv([stations.drop(columns="event_onset")], file, simulated=archive.simulated)
+
+
+def _with_places(archive: Archive, arrivals: pd.DataFrame, day: date) -> pd.DataFrame:
+    """List each station's name and its position then, which older formats did not store."""
+    places = Places(archive)
+    names = archive.read_stations()[["station", "name"]]
+    stations = arrivals[["station", *PLACE]].merge(names, how="left")
+    known = pd.DataFrame(
+        [places.of(station, day) for station in stations["station"]], columns=PLACE
+    )
+    return stations.fillna(known)[["station", "name", *PLACE]]
 
 
 def _find(archive: Archive, tsunami_id: str) -> "pd.Series":

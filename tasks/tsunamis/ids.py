@@ -1,62 +1,91 @@
-"""A tsunami's id: the minute of its first arrival when it was first matched, kept from then on."""
+"""A tsunami's id: the minute of its first arrival when it was first matched, kept from then on.
 
+Tsunamis are matched afresh whenever their inputs change. Each then takes the id of the published
+tsunami that was seen at the same stations at about the same times.
+"""
+
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 from itertools import count
 
 import pandas as pd
 
-from tideeof.disturbance.tsunamis.arrivals import Row
+from tideeof.disturbance.tsunamis.arrivals import Tsunami
 
 # An arrival moves by less than this as later samples, or a second look, refine it.
-SAME_WAVE = pd.Timedelta(hours=6)
+SAME_WAVE = timedelta(hours=6)
+# The largest wave may have come an ocean's width after the first.
+LARGEST_WITHIN = timedelta(days=1)
 
-Described = tuple[Row, list[Row]]  # A tsunami's row, and its arrivals.
+
+@dataclass(frozen=True)
+class Sighting:
+    """A published tsunami reached a station between these times."""
+
+    tsunami_id: str
+    station: str
+    earliest: datetime
+    latest: datetime
 
 
-def choose_ids(
-    found: Sequence[Described], tsunamis: pd.DataFrame, arrivals: pd.DataFrame, in_use: set[str]
-) -> list[str]:
-    """Each takes the id, not `in_use`, of the published tsunami that shares most waves with it.
+def sightings_in(tsunamis: pd.DataFrame, arrivals: pd.DataFrame) -> list[Sighting]:
+    """List the sightings in the published tables. Either is enough, should the other be lost."""
+    seen = arrivals[arrivals["status"] == "seen"]
+    sightings = [
+        Sighting(row["tsunami_id"], row["station"], row["arrival"], row["arrival"])
+        for row in seen.to_dict("records")
+    ]
+    for row in tsunamis[~tsunamis["tsunami_id"].isin(seen["tsunami_id"])].to_dict("records"):
+        first = row["first_arrival"]
+        station = row["largest_station"]
+        sightings.append(Sighting(row["tsunami_id"], station, first, first + LARGEST_WITHIN))
+    return sightings
 
-    Either published table is enough for that, so ids outlive the loss of the other.
+
+def choose_ids(found: Sequence[Tsunami], earlier: list[Sighting], in_use: set[str]) -> list[str]:
+    """Give each tsunami the earlier id that shares most sightings with it, or else a new one.
+
+    The ids `in_use` belong to tsunamis that were not matched again.
     """
-    published = _published_waves(tsunamis, arrivals)
-    shared = [
-        (-overlap, old_id, number)
-        for number, (_, rows) in enumerate(found)
-        for old_id, overlap in _overlaps(published, rows).items()
+    claims = [
+        (-closeness, old_id, number)
+        for number, tsunami in enumerate(found)
+        for old_id, closeness in _closeness(tsunami, earlier).items()
     ]
     ids: dict[int, str] = {}
     taken = set(in_use)
-    for _, old_id, number in sorted(shared):
+    for _, old_id, number in sorted(claims):
         if number not in ids and old_id not in taken:
             ids[number] = old_id
             taken.add(old_id)
-    taken |= set(published["tsunami_id"])
-    for number, (tsunami, _) in enumerate(found):
+
+    taken |= {sighting.tsunami_id for sighting in earlier}
+    for number, tsunami in enumerate(found):
         if number not in ids:
-            minute = f"{tsunami['first_arrival']:%Y-%m-%d-%H%M}"
-            names = (f"{minute}-{n}" if n > 1 else minute for n in count(1))
-            ids[number] = next(name for name in names if name not in taken)
+            ids[number] = _new_id(tsunami, taken)
             taken.add(ids[number])
     return [ids[number] for number in range(len(found))]
 
 
-def _published_waves(tsunamis: pd.DataFrame, arrivals: pd.DataFrame) -> pd.DataFrame:
-    """Stations, each with the span in which its arrival lay."""
-    seen = arrivals[arrivals["status"] == "seen"]
-    bare = tsunamis[~tsunamis["tsunami_id"].isin(seen["tsunami_id"])]
-    bare = bare.rename(columns={"largest_station": "station", "first_arrival": "arrival"})
-    # The largest wave may have come an ocean's width after the first.
-    parts = [
-        seen.assign(until=seen["arrival"]),
-        bare.assign(until=bare["arrival"] + pd.Timedelta(days=1)),
-    ]
-    return pd.concat([part[["tsunami_id", "station", "arrival", "until"]] for part in parts])
+def _closeness(tsunami: Tsunami, earlier: list[Sighting]) -> Counter[str]:
+    """Count the sightings that it shares with each earlier id.
+
+    One at the same time counts twice as much as one that is `SAME_WAVE` off, so that an
+    aftershock's tsunami cannot take the id of the main shock's.
+    """
+    arrivals = {row["station"]: row["arrival"] for row in tsunami.seen}
+    closeness: Counter[str] = Counter()
+    for sighting in earlier:
+        if arrival := arrivals.get(sighting.station):
+            off = max(sighting.earliest - arrival, arrival - sighting.latest, timedelta(0))
+            if off <= SAME_WAVE:
+                closeness[sighting.tsunami_id] += 2 * SAME_WAVE.seconds - off.seconds
+    return closeness
 
 
-def _overlaps(published: pd.DataFrame, rows: list[Row]) -> dict[str, int]:
-    new = pd.DataFrame([row for row in rows if row["status"] == "seen"])
-    pairs = published.merge(new[["station", "arrival"]], on="station", suffixes=("", "_now"))
-    is_same = pairs["arrival_now"].between(pairs["arrival"] - SAME_WAVE, pairs["until"] + SAME_WAVE)
-    return {str(name): n for name, n in pairs["tsunami_id"][is_same].value_counts().items()}
+def _new_id(tsunami: Tsunami, taken: set[str]) -> str:
+    minute = f"{tsunami.row['first_arrival']:%Y-%m-%d-%H%M}"
+    names = (f"{minute}-{number}" if number > 1 else minute for number in count(1))
+    return next(name for name in names if name not in taken)

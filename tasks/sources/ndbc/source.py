@@ -11,7 +11,7 @@ from tasks.sources.errors import DownloadError
 from tasks.sources.ndbc import fetching, stations
 from tasks.sources.ndbc.addresses import SHORT_FEED_LENGTH
 from tasks.sources.ndbc.coverage import Coverage
-from tasks.sources.source import Fetched, Notes, StationList
+from tasks.sources.source import Fetched, History, Notes, StationList
 
 
 class NdbcSource:
@@ -27,9 +27,13 @@ class NdbcSource:
         return self._client.is_simulated
 
     def list_stations(
-        self, stored: pd.DataFrame | None = None, *, with_retired: bool = True
+        self,
+        stored: pd.DataFrame | None = None,
+        *,
+        with_retired: bool = True,
+        history: History | None = None,
     ) -> StationList:
-        return stations.list_stations(self._client, stored, with_retired)
+        return stations.list_stations(self._client, stored, with_retired, history)
 
     def fetch_span(
         self,

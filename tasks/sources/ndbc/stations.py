@@ -1,11 +1,18 @@
-"""Which DART stations there are, by NDBC's two lists and by what is already known."""
+"""Which DART stations there are and where they lie, by NDBC's two lists.
 
+The active list says which stations are in service. Its positions seem to follow the surface buoys,
+which can break loose and drift for 2,000 km, so they are used only where nothing else is known.
+The full list adds the retired stations, and the dated deployments of the recorders.
+"""
+
+import hashlib
 import math
 import re
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple, dataclass, field, replace
+from datetime import date
 from http import HTTPStatus
 from pathlib import Path
-from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
 import pandas as pd
@@ -16,7 +23,7 @@ from tasks.sources.client import Client
 from tasks.sources.errors import DownloadError, OutageError, TransientError
 from tasks.sources.ndbc.addresses import ACTIVE_STATIONS, ALL_STATIONS, is_station_id
 from tasks.sources.ndbc.replies import unpacked
-from tasks.sources.source import StationList
+from tasks.sources.source import Deployment, History, StationList
 from tasks.sources.transport import Reply
 from tideeof.records.limits import MEBIBYTE
 
@@ -36,56 +43,116 @@ _STATION_FILES = {
     "data/realtime2/*": r"(\w+)\.dart",
 }
 
-_Stations = dict[str, dict[str, Any]]
+
+@dataclass(frozen=True)
+class _Station:
+    """A row of the stations table, less its id."""
+
+    name: str = ""
+    latitude: float = math.nan
+    longitude: float = math.nan
+    is_active: bool = False
 
 
-def list_stations(client: Client, stored: pd.DataFrame | None, with_retired: bool) -> StationList:
-    """The dates of deployments are not used: data exists outside them, and some list none."""
-    paths = [ACTIVE_STATIONS, ALL_STATIONS] if with_retired else [ACTIVE_STATIONS]
-    pool = ThreadPoolExecutor(len(paths))  # together, so a silent server costs one timeout
-    replies = pool.map(lambda path: _ask(client, path), paths)
-    pool.shutdown(wait=False)  # or Ctrl-C would wait for that timeout
-    lists = dict(zip(paths, replies, strict=True))
+@dataclass(frozen=True)
+class _List:
+    """One of the two lists. If it has a `problem`, it is empty."""
+
+    stations: dict[str, _Station] = field(default_factory=dict)
+    deployments: dict[str, list[Deployment]] = field(default_factory=dict)
+    problem: str | None = None
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(repr(sorted(self.stations.items())).encode()).hexdigest()[:20]
+
+
+def list_stations(
+    client: Client, stored: pd.DataFrame | None, with_retired: bool, history: History | None
+) -> StationList:
+    """Do the work of `Source.list_stations`."""
+    active, full = _read_lists(client, with_retired, history)
     client.check_reachable()
+    new_history = History(full.deployments, active.digest) if full.stations else None
+    known_history = new_history or history or History({})
 
-    known = [] if stored is None else stored[list(_COLUMN_TYPES)].to_dict("records")
-    stations: _Stations = {row["station"]: {str(k): v for k, v in row.items()} for row in known}
-    active = lists[ACTIVE_STATIONS]
-    with_feed = _in_folder(client.folder) if client.folder else {}
-    for station, has_feed in with_feed.items():
-        stations.setdefault(station, _describe(station, Element("station"), has_feed))
-    for path in reversed(paths):  # the active list has the newer positions
-        if not isinstance(listed := lists[path], str):
-            for station, entry in listed.items():
-                if isinstance(active, str) and station in stations:
-                    entry["is_active"] = stations[station]["is_active"]
-                stations[station] = entry
-    if not isinstance(active, str):
-        for station, entry in stations.items():
-            entry["is_active"] = station in active or with_feed.get(station, False)
+    known = _stored_stations(stored)
+    has_feed = _in_folder(client.folder) if client.folder else {}
+    rows = []
+    for station in sorted({*known, *has_feed, *full.stations, *active.stations}):
+        entry = _merged(
+            known.get(station),
+            active.stations.get(station) or full.stations.get(station),
+            known_history.deployments.get(station),
+        )
+        if not active.problem:
+            is_active = station in active.stations or has_feed.get(station, False)
+        elif station in known:
+            is_active = known[station].is_active
+        else:
+            is_active = has_feed.get(station, entry.is_active)
+        rows.append((station, *astuple(replace(entry, is_active=is_active))))
 
-    rows = [stations[station] for station in sorted(stations)]
     table = pd.DataFrame(rows, columns=list(_COLUMN_TYPES)).astype(_COLUMN_TYPES)
-    problems = tuple(listed for listed in lists.values() if isinstance(listed, str))
-    return StationList(table, problems, client.is_simulated)
+    problems = tuple(each.problem for each in (active, full) if each.problem)
+    return StationList(table, problems, client.is_simulated, new_history, full.problem)
 
 
-def _ask(client: Client, path: str) -> _Stations | str:
+def _read_lists(client: Client, with_retired: bool, history: History | None) -> tuple[_List, _List]:
+    """Read the active list, and the full one if it is needed."""
+    if with_retired:
+        pool = ThreadPoolExecutor(2)  # together, so a silent server costs one timeout
+        active_reply = pool.submit(_read_list, client, ACTIVE_STATIONS)
+        full_reply = pool.submit(_read_list, client, ALL_STATIONS)
+        pool.shutdown(wait=False)  # or Ctrl-C would wait for that timeout
+        return active_reply.result(), full_reply.result()
+    active = _read_list(client, ACTIVE_STATIONS)
+    if history is None or active.problem:
+        return active, _List()
+    # Reading a folder costs no request.
+    if client.folder or history.active_digest != active.digest:
+        return active, _read_list(client, ALL_STATIONS)
+    return active, _List()
+
+
+def _stored_stations(stored: pd.DataFrame | None) -> dict[str, _Station]:
+    if stored is None:
+        return {}
+    rows = stored[list(_COLUMN_TYPES)].itertuples(index=False)
+    return {station: _Station(*values) for station, *values in rows}
+
+
+def _merged(
+    stored: _Station | None, listed: _Station | None, deployments: list[Deployment] | None
+) -> _Station:
+    """Take the listed name, and the position of the latest deployment or else the stored one."""
+    entry = listed or stored or _Station()
+    if deployments:
+        latest = deployments[-1]
+        return replace(entry, latitude=latest.latitude, longitude=latest.longitude)
+    if stored and math.isfinite(stored.latitude + stored.longitude):
+        return replace(entry, latitude=stored.latitude, longitude=stored.longitude)
+    return entry
+
+
+def _read_list(client: Client, path: str) -> _List:
     try:
         root = client.get(path, _judge_list, subject="stations")
     except DownloadError as error:
-        return f"{client.address(path)}: {error}"
+        return _List(problem=f"{client.address(path)}: {error}")
     if root is None:
-        return f"{client.address(path)}: no such file"
+        return _List(problem=f"{client.address(path)}: no such file")
     client.is_simulated |= root.get("simulated") == "true"
-    # The attribute dart="y" marks only those that report at the moment.
-    entries = {
-        element.get("id", "").strip().upper(): element
-        for element in root.iter("station")
-        if element.get("type") == "dart"
-    }
-    stations = {s: _describe(s, element) for s, element in entries.items() if is_station_id(s)}
-    return stations or f"{client.address(path)}: it lists no DART station"
+    stations, deployments = {}, {}
+    for element in root.iter("station"):
+        station = element.get("id", "").strip().upper()
+        # The attribute dart="y" marks only those that report at the moment.
+        if element.get("type") == "dart" and is_station_id(station):
+            stations[station] = _describe(element)
+            deployments[station] = _deployments(element)
+    if not stations:
+        return _List(problem=f"{client.address(path)}: it lists no DART station")
+    return _List(stations, deployments)
 
 
 def _judge_list(reply: Reply) -> Element | None:
@@ -107,20 +174,40 @@ def _judge_list(reply: Reply) -> Element | None:
     return root
 
 
-def _describe(station: str, element: Element, is_active: bool = True) -> dict[str, Any]:
-    # An open deployment sorts after one of zero length that began on the same day.
-    deployments = sorted(
-        element.iter("history"), key=lambda h: (h.get("start", ""), not h.get("stop"))
-    )
-    place = deployments[-1] if deployments else element
-    name = "".join(c if c.isprintable() else " " for c in element.get("name", "")[:_LONGEST_NAME])
-    return {
-        "station": station,
-        "name": " ".join(name.split()),
-        "latitude": _degrees(place.get("lat"), 90),
-        "longitude": _degrees(place.get("lon") or place.get("lng"), 180),
-        "is_active": is_active and not place.get("stop"),
-    }
+def _describe(station: Element) -> _Station:
+    latest = [station, *_history_of(station)][-1]
+    printable = (c if c.isprintable() else " " for c in station.get("name", "")[:_LONGEST_NAME])
+    name = " ".join("".join(printable).split())
+    return _Station(name, *_position(latest), is_active=not latest.get("stop"))
+
+
+def _deployments(station: Element) -> list[Deployment]:
+    """Read those that have a date and a position. Their ends are not used: data outlasts them."""
+    deployments = []
+    for entry in _history_of(station):
+        latitude, longitude = _position(entry)
+        try:
+            start = date.fromisoformat(entry.get("start", "")[:10])
+        except ValueError:
+            continue
+        if math.isfinite(latitude + longitude):
+            deployments.append(Deployment(start, latitude, longitude))
+    return deployments
+
+
+def _history_of(station: Element) -> list[Element]:
+    """Sort its entries by date. Of two that begin on one day, the one that lasts comes second."""
+
+    def dates(entry: Element) -> tuple[str, str]:
+        return entry.get("start", ""), entry.get("stop") or date.max.isoformat()
+
+    return sorted(station.iter("history"), key=dates)
+
+
+def _position(element: Element) -> tuple[float, float]:
+    latitude = _degrees(element.get("lat"), 90)
+    longitude = _degrees(element.get("lon") or element.get("lng"), 180)
+    return latitude, longitude
 
 
 def _degrees(text: str | None, limit: float) -> float:
@@ -132,7 +219,7 @@ def _degrees(text: str | None, limit: float) -> float:
 
 
 def _in_folder(folder: Path) -> dict[str, bool]:
-    """Stations that have files, listed or not, and whether each has a feed."""
+    """Find the stations that have files, listed or not, and tell whether each has a feed."""
     found = {}
     for pattern, name in _STATION_FILES.items():
         for path in folder.glob(pattern):

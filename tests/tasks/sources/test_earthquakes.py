@@ -134,10 +134,10 @@ def test_a_service_is_asked_once_for_the_span(server, ending):
     }
 
 
-def test_the_other_format_is_tried_and_own_filters_are_kept(server):
+def test_the_other_format_is_tried_and_only_filters_that_hide_no_source_are_kept(server):
     server.inject("format=csv", Response(HTTPStatus.BAD_REQUEST))
-    server.inject("query?catalog=xx&minmag=7&starttime", TEXT.encode())
-    address = f"{server.url}/fdsnws/event/1/query.csv?catalog=xx&minmag=7"
+    server.inject("query?catalog=xx&minmagnitude=5.95&starttime", TEXT.encode())
+    address = f"{server.url}/fdsnws/event/1/query.csv?catalog=xx&minmag=7&limit=20&offset=41"
     assert_both_are_found(read_earthquakes(address, *YEAR))
     assert [request.status for request in server.requests] == [400, 200]
 

@@ -193,6 +193,7 @@ def test_a_tsunami_goes_when_its_waves_do(archive):
 
 
 def test_a_station_without_a_position_is_seen_at_no_distance(archive):
+    (archive.root / "raw" / "deployments.json").unlink()
     stations = archive.read_stations()
     stations.loc[stations["station"].isin(["FAR", "CALM"]), ["latitude", "longitude"]] = np.nan
     archive.write(

@@ -1,6 +1,12 @@
-"""What each station showed of one tsunami, with a second look where it must have passed."""
+"""Describe the tsunamis among some waves: what each station showed, and when.
 
-from dataclasses import asdict
+Matching groups the waves that are events by themselves. Its source then says when the wave must
+have passed each of the other stations, and a second look at that window believes a smaller crest.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -9,8 +15,8 @@ import pandas as pd
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, to_seconds, to_times
 from tideeof.core.samples import is_usable
 from tideeof.disturbance.events import WindowMeasure, measure_window
-from tideeof.disturbance.tsunamis.matching import LATE_S
-from tideeof.disturbance.tsunamis.sources import Earthquake, Source
+from tideeof.disturbance.tsunamis.matching import LATE_S, match_waves
+from tideeof.disturbance.tsunamis.sources import Earthquake, Source, Waves
 from tideeof.disturbance.tsunamis.travel import LONGEST_TRAVEL_S
 
 CREST_WITHIN_S = HOUR_S  # of the arrival
@@ -21,6 +27,45 @@ TIMING = ("arrival", "first_crest_time", "first_crest_m")
 SIZE = ("largest_m", "largest_time")
 
 Row = dict[Any, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """What the whole network recorded."""
+
+    events: pd.DataFrame
+    read_detided: Callable[[pd.Timestamp, pd.Timestamp], pd.DataFrame]
+    places_on: Callable[[date], dict[str, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Tsunami:
+    """Its row of the tsunamis table and its rows of the arrivals table, less the id."""
+
+    row: Row
+    arrivals: list[Row]
+
+    @property
+    def seen(self) -> list[Row]:
+        return [row for row in self.arrivals if row["status"] == "seen"]
+
+
+def describe_tsunamis(
+    waves: pd.DataFrame, earthquakes: Sequence[Earthquake], observed: Observed
+) -> list[Tsunami]:
+    """Find the tsunamis among `waves`: rows of `observed.events` by arrival, with their places."""
+    tsunamis = []
+    for match in match_waves(Waves.of(waves), earthquakes):
+        own = waves.iloc[match.waves]
+        start, end = span_needed(match.source, own)
+        detided = observed.read_detided(start, end)
+        events = observed.events
+        others = events[events["end"] >= start].drop(own.index, errors="ignore")
+        places = observed.places_on(own["arrival"].iloc[0].date())
+        arrivals = list_arrivals(match.source, own, others, detided, places)
+        if any(row["status"] == "seen" for row in arrivals):
+            tsunamis.append(Tsunami(summarize(match.source, own, arrivals, detided), arrivals))
+    return tsunamis
 
 
 def span_needed(source: Source | None, waves: pd.DataFrame) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -43,7 +88,7 @@ def list_arrivals(
     other_events = other_events[other_events["classification"].isin(OTHER_CAUSES)]
     rows = []
     for station in sorted({*records, *waves["station"]}):
-        window = _window(source, places.get(station))
+        window = window_at(source, places.get(station))
         record = records.get(station, detided.iloc[:0])
         start_s, end_s = window or (origin_s, origin_s + DAY_S)
         start, end = to_times(np.array([start_s, end_s + CREST_WITHIN_S]))
@@ -80,7 +125,7 @@ def _origin_s(source: Source | None, waves: pd.DataFrame) -> int:
     return source.origin_s if source else int(to_seconds(waves["arrival"]).min())
 
 
-def _window(source: Source | None, place: Floats | None) -> tuple[int, int] | None:
+def window_at(source: Source | None, place: Floats | None) -> tuple[int, int] | None:
     """None where the wave cannot be timed, or cannot reach."""
     if source is None or place is None or not source.travel_to(place).is_in_reach:
         return None

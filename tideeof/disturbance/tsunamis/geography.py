@@ -52,7 +52,7 @@ def great_circle_km(one: ArrayLike, other: ArrayLike) -> Floats:
 
 def by_sea_km(source: Floats, station: Floats) -> float:
     """The shortest way by sea: infinite to another ocean, and direct where none is known."""
-    to_nodes = great_circle_km(open_ocean().places, source)
+    to_nodes = to_nodes_km(source)
     direct = float(great_circle_km(source, station))
     if to_nodes.min() > OFFSHORE_REACH_KM:
         return direct
@@ -62,10 +62,15 @@ def by_sea_km(source: Floats, station: Floats) -> float:
 
 def from_ocean_km(station: Floats) -> Floats:
     """`by_sea_km` from every place of the open ocean."""
-    direct = great_circle_km(open_ocean().places, station)
+    direct = to_nodes_km(station)
     if direct.min() > OFFSHORE_REACH_KM:
         return direct
     return np.maximum(direct, _routes_from(int(direct.argmin())))
+
+
+def to_nodes_km(place: Floats) -> Floats:
+    """Give the great-circle distance from a place to every node of the open ocean."""
+    return _to_nodes_km(*place.tolist())
 
 
 @cache
@@ -99,6 +104,11 @@ def open_ocean() -> Ocean:
     seeds = great_circle_km(OCEANS[:, None], places).argmin(axis=1)
     ocean = np.flatnonzero(np.isin(parts, parts[seeds]))
     return Ocean(places[ocean], (routes + routes.T)[ocean][:, ocean])
+
+
+@lru_cache(maxsize=256)
+def _to_nodes_km(latitude: float, longitude: float) -> Floats:
+    return great_circle_km(open_ocean().places, (latitude, longitude))
 
 
 @lru_cache(maxsize=256)

@@ -14,6 +14,7 @@ from tideeof.disturbance.tsunamis.geography import (
     from_ocean_km,
     great_circle_km,
     open_ocean,
+    to_nodes_km,
 )
 from tideeof.disturbance.tsunamis.travel import (
     AIR_WAVE_KM_S,
@@ -162,5 +163,5 @@ def fit_source(waves: Waves, anchors: Ints, to_beat: Floats) -> FittedSource:
 
 
 def _from_ocean(station: Floats, top_km_s: float) -> Travel:
-    direct_km = great_circle_km(open_ocean().places, station)
+    direct_km = to_nodes_km(station)
     return Travel.along(direct_km, from_ocean_km(station), top_km_s=top_km_s)
