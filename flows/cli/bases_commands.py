@@ -41,7 +41,7 @@ def list_bases(*, archive: ArchiveFlag = None) -> None:
 
 @bases.command(sort_key=1)
 def refresh(*, options: PipelineOptions = DEFAULT_OPTIONS) -> None:
-    """Train a candidate on the archive, and promote it if it is no worse on other stations."""
+    """Train a candidate on the archive, and promote it unless it is measurably worse."""
     existing_archive(options.archive)
     with flow_session("refresh_bases", options.settings) as session:
         conclude(session.run("refresh_bases"))

@@ -10,8 +10,8 @@ from storage.bases import BasisDecision
 from storage.days import DAY, runs_of
 from storage.errors import DamagedFileError
 from storage.ledger import load_ledger, stations_with_ledgers
-from tideeof.bases.training import challenge
 from tideeof.errors import TideeofError
+from tideeof.training import challenge
 
 # Six spring-neap cycles of two dozen stations. More costs time and changes no score.
 TRAINING_DAYS = 90

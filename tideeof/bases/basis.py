@@ -62,10 +62,12 @@ class Basis:
         return hashlib.sha256(self.to_json().encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Basis) and self._digest == other._digest
+        if not isinstance(other, Basis) or self.id != other.id:
+            return False
+        return self is other or self._digest == other._digest
 
     def __hash__(self) -> int:
-        return hash(self._digest)
+        return hash(self.id)  # The digest takes milliseconds.
 
 
 def named_by_content(one_day: Modes, three_day: Modes, spectrum: Spectrum) -> Basis:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tideeof.core.arrays import SLOT_S, Floats
+from tideeof.core.spline import spline_at, spline_cubics
 from tideeof.errors import TideeofError
 
 
@@ -50,30 +51,12 @@ class Modes:
                 f"these modes span minutes 0 to {(self.length - 1) * 15}; "
                 "give times inside the fragment"
             )
-        node = position.astype(np.int64)
-        fraction = (position - node)[:, None]
-        value, slope, curve, cubic = self.cubics[:, node]
-        return np.asarray(value + fraction * (slope + fraction * (curve + fraction * cubic)))
+        return spline_at(self.cubics, position)
 
     @cached_property
     def cubics(self) -> Floats:
-        """The not-a-knot spline as 4 powers x samples x modes, in fractions of a slot.
-
-        Solved here because importing `scipy.interpolate` costs more than detiding a year.
-        """
-        values = self.vectors
-        size = self.length
-        system = 4 * np.eye(size) + np.eye(size, k=1) + np.eye(size, k=-1)
-        system[0, :3] = system[-1, -3:] = 1, -2, 1
-        bends = np.zeros_like(values)
-        bends[1:-1] = 6 * np.diff(values, 2, axis=0)
-        second = np.linalg.solve(system, bends)
-        cubics = np.zeros((4, *values.shape))
-        cubics[0] = values
-        cubics[1, :-1] = np.diff(values, axis=0) - (2 * second[:-1] + second[1:]) / 6
-        cubics[2, :-1] = second[:-1] / 2
-        cubics[3, :-1] = np.diff(second, axis=0) / 6
-        return cubics
+        """The modes' spline, as 4 powers x samples x modes, in fractions of a slot."""
+        return spline_cubics(self.vectors)
 
     @cached_property
     def products(self) -> Floats:

@@ -19,9 +19,9 @@ from tests.archives import (
 )
 from tests.loopback import simulated_server
 from tideeof import builtin_basis
-from tideeof.bases.training import challenge
 from tideeof.errors import TideeofError
 from tideeof.simulation import SimulatedBuoy
+from tideeof.training import challenge
 
 BUOYS = [SimulatedBuoy(f"9900{n}", deployed=at("2024-02-22")) for n in (1, 2)]
 FIRST = "2024-03-10T03:00"
@@ -63,6 +63,14 @@ def test_a_refresh_keeps_its_candidate_with_provenance_and_scores(archive):
     assert decision.data_spans["99002"] == (at("2024-02-22"), at("2024-03-10"))
     assert decision.candidate_scores.keys() == decision.current_scores.keys() != set()
     assert set(bases.ids()) == {builtin_basis().id, decision.candidate_id}
+
+
+def test_a_backfill_of_seven_real_quiet_months_promotes_its_candidate(corpus, tmp_path):
+    summary = backfill(tmp_path, corpus / "ndbc", "2010-01-27", "2010-02-25", refresh_days=7)
+    decision = summary.basis_decision
+    assert len(decision.data_spans) == 7
+    assert decision.promoted, decision.reason
+    assert set(table(tmp_path, "detided")["basis_id"]) == {decision.candidate_id}
 
 
 def test_training_on_an_unknown_station_fails_and_changes_nothing(archive):
