@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, to_seconds, within
-from tideeof.core.samples import Flag, is_usable
+from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, within
 from tideeof.disturbance import sensor
 from tideeof.disturbance.event_table import Event, event_table, optional_times
 from tideeof.disturbance.level_changes import BENT_S, LevelChange, bent_sizes, find_level_changes
 from tideeof.disturbance.lobes import Lobes
+from tideeof.disturbance.rows import DetidedRows
 from tideeof.disturbance.waveform import (
     DENSE_STEP_S,
     NOISE_SIGMAS,
@@ -20,9 +20,7 @@ from tideeof.disturbance.waveform import (
     Waveform,
 )
 from tideeof.disturbance.waves import CODA_PAUSE_S, LONGEST_CODA_S, find_waves, measure
-from tideeof.errors import TideeofError
 
-NEEDED = ("time", "interval_s", "height_m", "tide_m", "residual_m", "qc_flag", "is_final")
 PAUSE_S = 3 * HOUR_S  # a calm this long ends any disturbance but a wave
 SAMPLE_SIGMAS = 7.0  # single samples are many, and swell has longer tails than a normal variable
 LARGEST_NOISE_M = NOISE_SIGMAS * NOISIEST_SEA_M
@@ -60,16 +58,15 @@ def find_events(detided: pd.DataFrame) -> pd.DataFrame:
     >>> event.classification, f"{event.arrival:%H:%M}", round(event.first_crest_m, 1)
     ('wave', '00:46', 0.3)
     """
-    seconds, residual, usable = _rows(detided)
-    sea = Waveform.of(seconds[usable], residual[usable])
-    changes = find_level_changes(seconds[usable], detided["tide_m"].to_numpy(np.float64)[usable])
-    events, levels = _sea_events(_disturbed_days(sea), changes)
-    failed = detided["qc_flag"].to_numpy() == Flag.FAIL
-    events = _with_glitches(events, seconds[failed], residual[failed])
+    rows = DetidedRows.of(detided)
+    changes = find_level_changes(rows.seconds[rows.is_usable], rows.tide_m[rows.is_usable])
+    events, levels = _sea_events(_disturbed_days(rows.waveform()), changes)
+    events = _with_running_wave(_with_tails_joined(events), rows.newest_s)
+    events = _with_glitches(events, rows.seconds[rows.is_failed], rows.residual_m[rows.is_failed])
     # The onset is the table's key.
     onsets = {event.onset for event in events}
     events += [replace(each, onset=each.onset - (each.onset in onsets)) for each in levels]
-    settled = seconds[detided["is_final"].to_numpy(dtype=bool)]
+    settled = rows.seconds[rows.is_final]
     return event_table(events, settled.max(initial=0) - CODA_PAUSE_S)
 
 
@@ -93,8 +90,7 @@ def measure_window(
 
     The noise is that of the day before `start`. Gives None if no usable row lies in the window.
     """
-    seconds, residual, usable = _rows(detided)
-    sea = Waveform.of(seconds[usable], residual[usable])
+    sea = DetidedRows.of(detided).waveform()
     window = int(start.timestamp()), int(end.timestamp())
     rows = sea.between(*window)
     if rows.start >= rows.stop:
@@ -112,23 +108,12 @@ def measure_window(
     return WindowMeasure(True, noise, arrival, crest, wave.first_crest_m, wave.largest_m, largest)
 
 
-def _rows(detided: pd.DataFrame) -> tuple[Ints, Floats, Bools]:
-    """The times, the residuals (of failed rows too), and which rows are usable."""
-    if missing := [name for name in NEEDED if name not in detided]:
-        raise TideeofError(f"the table lacks {', '.join(missing)}; give the output of detide")
-    seconds = to_seconds(detided["time"])
-    if (np.diff(seconds) < 0).any():
-        raise TideeofError("the rows are not in time order; give one station's, sorted by time")
-    residual = (detided["height_m"] - detided["tide_m"]).to_numpy(np.float64)
-    return seconds, residual, is_usable(detided["qc_flag"], residual)
-
-
 def _disturbed_days(sea: Waveform) -> Waveform:
     """Most days are calm. Keep those that may hold an event, and two before for the noise."""
     strong = sea.seconds[np.abs(sea.residual_m) > SMALLEST_M]
     reach_s = (LONGEST_CODA_S + 3 * DAY_S) // 2
     rows = within(sea.seconds, strong - 2 * DAY_S + reach_s, reach_s)
-    return Waveform(sea.seconds[rows], sea.residual_m[rows])
+    return sea[rows]
 
 
 def _sea_events(sea: Waveform, changes: list[LevelChange]) -> tuple[list[Event], list[Event]]:
@@ -197,6 +182,36 @@ def _joined(events: list[Event]) -> Iterator[Event]:
         if leads and event.classification in ("shaking", "unclear"):
             event = replace(events.pop(0), onset=event.onset)
         yield event
+
+
+def _with_tails_joined(events: list[Event]) -> list[Event]:
+    """Make what follows a wave, with no calm between them, part of its coda."""
+    joined: list[Event] = []
+    for event in events:
+        if joined and _is_tail(event, of=joined[-1]):
+            joined[-1] = replace(joined[-1], end=event.end)
+        else:
+            joined.append(event)
+    return joined
+
+
+def _is_tail(event: Event, of: Event) -> bool:
+    pause_s = event.onset - of.end
+    if of.classification != "wave":
+        return False
+    if event.classification == "unclear":
+        return pause_s <= CODA_PAUSE_S
+    return event.classification == "shaking" and pause_s <= PAUSE_S
+
+
+def _with_running_wave(events: list[Event], newest_s: int | None) -> list[Event]:
+    """Extend a wave that is still running to the newest sample."""
+    if newest_s is None or not events:
+        return events
+    last = events[-1]
+    if last.classification != "wave" or newest_s - last.end > PAUSE_S:
+        return events
+    return [*events[:-1], replace(last, end=newest_s)]
 
 
 def _level_event(change: LevelChange, bent_seconds: Ints) -> Event:

@@ -38,7 +38,9 @@ def _jumps(sea: Waveform) -> tuple[Ints, Floats]:
     """The rows at which the level changes at once and stays, and by how much."""
     residual, reach = sea.residual_m, JUMP_NEIGHBOURS.max()
     change = np.where(sea.is_close, np.diff(residual, prepend=residual[:1]), np.nan)
-    rows = reach + np.flatnonzero(np.abs(change[reach:-reach]) > SMALLEST_M / 2)
+    rows = reach + np.flatnonzero(np.abs(change[reach:]) > SMALLEST_M / 2)
+    # A jump among the newest rows is judged by the rows that there are.
+    change = np.r_[change, np.full(reach, np.nan)]
     around = np.abs(change[rows[:, None] + JUMP_NEIGHBOURS])
     # The largest of them may be the jump back.
     usual = np.sort(np.nan_to_num(around), axis=1)[:, -2]

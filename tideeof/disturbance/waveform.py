@@ -10,6 +10,7 @@ from tideeof.disturbance.roughness import gaps, noise_level, roughness
 
 SMALLEST_M = 0.015  # the weather alone raises long waves of a centimetre at the quietest station
 NOISE_SIGMAS = 5.0  # a calm sea's noise passes this less than once a year
+DRIFT_SIGMAS = 3.0  # after shaking, a forecast tide strays by 1 to 2 cm within the hour
 NOISIEST_SEA_M = 0.008  # more noise than this in the deep ocean is the sensor's
 FINEST_STEP_S = 15  # DART's. Faster samples are averaged, since they add only swell
 DENSE_STEP_S = 120  # between samples further apart, shaking cannot be told from a wave
@@ -25,12 +26,16 @@ class Waveform:
 
     seconds: Ints
     residual_m: Floats
+    drift_m: Floats  # the tide's standard error where it is still a forecast, and 0 elsewhere
 
     @classmethod
-    def of(cls, seconds: Ints, residual_m: Floats) -> "Waveform":
+    def of(cls, seconds: Ints, residual_m: Floats, drift_m: Floats) -> "Waveform":
         is_fast = np.diff(seconds, prepend=seconds[:1] - DAY_S) < FINEST_STEP_S / 2
         starts = np.flatnonzero(~is_fast | _is_first_in(seconds, FINEST_STEP_S))
-        return cls(seconds[starts], _means(residual_m, starts))
+        return cls(seconds[starts], _means(residual_m, starts), drift_m[starts])
+
+    def __getitem__(self, rows: slice | Bools) -> "Waveform":
+        return Waveform(self.seconds[rows], self.residual_m[rows], self.drift_m[rows])
 
     def between(self, first_s: int, last_s: int) -> slice:
         """The rows from one time to another, both included."""
@@ -117,6 +122,10 @@ class Waveform:
             later = noise[stop : self.seconds.searchsorted(self.seconds[start] + 2 * span_s)]
             noise[start:stop] = later.min(initial=NOISIEST_SEA_M)
         return noise
+
+    def beyond_drift(self, limit_m: float | Floats, rows: Ints) -> Floats:
+        """Widen a limit by what the tide may have drifted at those rows."""
+        return np.asarray(np.hypot(limit_m, DRIFT_SIGMAS * self.drift_m[rows]))
 
 
 def limit_of(noise_m: Floats) -> Floats:

@@ -38,7 +38,7 @@ def find_waves(lobes: Lobes) -> Iterator[Event]:
     One that only sparse samples show, and that never dies away, is given as the sensor's.
     """
     sea, limits = lobes.sea, limit_of(lobes.sea.noise_m[lobes.peaks])
-    is_strong = lobes.is_clear & (np.abs(lobes.height_m) > limits)
+    is_strong = lobes.is_clear & (np.abs(lobes.height_m) > sea.beyond_drift(limits, lobes.peaks))
     taken, earliest = 0, int(sea.seconds[0])
     for first in np.flatnonzero(is_strong).tolist():
         if first < taken or not (evidence := _evidence(lobes, first, limits[first])):
@@ -68,8 +68,9 @@ def _evidence(lobes: Lobes, first: int, limit_m: float) -> str:
     if sea.is_close[peak] or is_lone:
         return ""
     # One sparse sample may be shaking or a glitch, but only a wave leaves the sea ringing.
-    after = lobes.visible_m[sea.slots(time, time + RINGING_S)] * np.sign(lobes.height_m[first])
-    strong = after[np.abs(after) > limit_m]
+    slots = sea.slots(time, time + RINGING_S)
+    after = lobes.visible_m[slots] * np.sign(lobes.height_m[first])
+    strong = after[np.abs(after) > sea.beyond_drift(limit_m, slots)]
     swings = len(strong) >= FEWEST_SPARSE_SAMPLES and strong.min() < 0
     rings = (
         len(after) > 2 * FEWEST_SPARSE_SAMPLES
