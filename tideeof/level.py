@@ -10,10 +10,10 @@ import pandas as pd
 from tideeof.bases.spectrum import BUILTIN_SPECTRUM
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, to_times
 from tideeof.core.gaussian import Gaussian
-from tideeof.core.nodes import to_nodes
 from tideeof.core.samples import Samples
 from tideeof.errors import TooFewSamplesError
 from tideeof.qc import flagged_samples
+from tideeof.roughness.nodes import to_nodes
 
 LONGEST_BRIDGED_S = 25 * HOUR_S
 FEWEST_HOURS = 25  # in less than a lunar day, a tide cannot be told from a change of level

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from tideeof.core.samples import Flag, is_kept
-from tideeof.disturbance.roughness import gaps
+from tideeof.roughness.prediction import gaps
 
 # Okabe and Ito's colours, which colour-blind readers tell apart.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#A3ACB7"

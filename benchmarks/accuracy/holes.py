@@ -9,8 +9,8 @@ import pandas as pd
 import tideeof
 from benchmarks.accuracy.corpus import Corpus
 from tideeof.core.grid import lay_out
-from tideeof.core.sliding import fit_sliding
 from tideeof.detiding.eof import LARGEST_NOISE_GAIN, WINDOW_SHIFTS
+from tideeof.detiding.sliding import fit_sliding
 from tideeof.qc import flagged_samples
 
 # The mean lengths of what is kept and what is cut, in samples: scattered losses to long outages.

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints, within
-from tideeof.disturbance.roughness import gaps, noise_level, roughness
+from tideeof.roughness.prediction import gaps, noise_level, roughness
 
 SMALLEST_M = 0.015  # the weather alone raises long waves of a centimetre at the quietest station
 NOISE_SIGMAS = 5.0  # a calm sea's noise passes this less than once a year

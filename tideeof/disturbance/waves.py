@@ -9,8 +9,8 @@ from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Ints, range_extremes
 from tideeof.disturbance import sensor
 from tideeof.disturbance.event_table import Event
 from tideeof.disturbance.lobes import SHARPEST_CREST, SHORTEST_CREST_S, Lobes
-from tideeof.disturbance.roughness import MEDIAN_TO_SIGMA
 from tideeof.disturbance.waveform import Waveform, limit_of
+from tideeof.roughness.prediction import MEDIAN_TO_SIGMA
 
 RINGING_S = 6 * HOUR_S
 RINGING_RATIO = 2.0  # to the noise before; real tsunamis of 2 cm give three or more
