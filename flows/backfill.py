@@ -4,6 +4,7 @@ from datetime import date, datetime, timedelta
 
 from prefect import flow
 
+from flows.outcome import Attempt, attempted
 from flows.parameters import takes_settings
 from flows.run import raise_if_failed, show_progress, start_run
 from flows.runtime.passwords import conceals_passwords
@@ -11,7 +12,7 @@ from flows.schedules import retry_later
 from flows.settings import SettingError, Settings
 from storage.backfills import begin_backfill, finish_backfill
 from storage.days import DAY, utc
-from tasks.announce import announce, find_news
+from tasks.announce import announce, list_tsunamis
 from tasks.check import check
 from tasks.copy import copy_to_store
 from tasks.detide import detide
@@ -24,7 +25,7 @@ from tasks.refresh import refresh_basis
 from tasks.report import write_report
 from tasks.sources import open_source
 from tasks.sources.downloads import Backfill
-from tasks.stations import list_stations
+from tasks.stations import Scope, list_stations
 from tasks.summary import RunSummary
 
 FIRST_DAY = date(2000, 1, 1)  # No DART record is older.
@@ -38,15 +39,17 @@ def backfill(settings: Settings, start: date, end: date, reprocess: bool = False
 
     `reprocess` also redoes published days, with the present thresholds, method and basis.
     """
-    now, name = settings.now(), f"{start}_{end}{'_reprocess' * reprocess}"
+    now = settings.now()
+    name = f"{start}_{end}_reprocess" if reprocess else f"{start}_{end}"
     as_of = _end_of_span(start, end, now)
     with (
+        attempted(Attempt("backfill", settings, as_of)) as attempt,
         open_source(settings.source, settings.timeout_s) as source,
-        start_run("backfill", settings, as_of) as run,
+        start_run(attempt) as run,
     ):
-        stations = list_stations(run, source, settings.stations)
-        attempt = begin_backfill(run.archive, name)
-        span = Backfill(max(start, FIRST_DAY), end, now, attempt, reprocess)
+        stations = list_stations(run, source, settings.stations, Scope.ALL)
+        backfill_id = begin_backfill(run.archive, name)
+        span = Backfill(max(start, FIRST_DAY), end, now, backfill_id, reprocess)
         run.workers.expect(len(stations) * (as_of.year - span.first.year + 1))
         checked = [check.submit(run, download.submit(run, each, source, span)) for each in stations]
         show_progress("Downloading and checking", checked)
@@ -59,7 +62,7 @@ def backfill(settings: Settings, start: date, end: date, reprocess: bool = False
         summary = match_tsunamis(run, summary, settings.earthquakes)
         summary = assess_health(run, summary, settings.health_limits())
         summary = write_manifest(run, summary)
-        summary = find_news(run, summary)
+        summary = list_tsunamis(run, summary)
         summary = write_report(run, summary, settings.health_limits())
         if settings.publish_to:
             summary = copy_to_store(run, summary, settings.publish_to)
@@ -69,8 +72,11 @@ def backfill(settings: Settings, start: date, end: date, reprocess: bool = False
 
 
 def _end_of_span(start: date, end: date, now: datetime) -> datetime:
+    """The last second of the span, or the present if that is earlier."""
     if start > end:
         raise SettingError(f"the span ends ({end}) before it starts ({start}); swap the dates")
     if start > now.date() or end < FIRST_DAY:
         raise SettingError(f"{start} to {end} holds no data; give days from {FIRST_DAY} to today")
-    return min(now, (utc(min(end, now.date()) + DAY) - timedelta(seconds=1)).to_pydatetime())
+    last_day = min(end, now.date())
+    last_second = utc(last_day + DAY) - timedelta(seconds=1)
+    return min(now, last_second.to_pydatetime())

@@ -2,12 +2,13 @@
 
 from prefect import flow
 
+from flows.outcome import Attempt, attempted
 from flows.parameters import named_for_its_time, takes_settings
 from flows.run import raise_if_failed, show_progress, start_run
 from flows.runtime.passwords import conceals_passwords
 from flows.schedules import retry_later
 from flows.settings import Settings
-from tasks.announce import announce, find_news
+from tasks.announce import announce, find_news, send_news
 from tasks.check import check
 from tasks.copy import copy_to_store
 from tasks.detide import detide
@@ -19,7 +20,7 @@ from tasks.publish import publish
 from tasks.refresh import refresh_basis
 from tasks.report import write_report
 from tasks.sources import open_source
-from tasks.stations import list_stations
+from tasks.stations import Scope, list_stations
 from tasks.summary import RunSummary
 
 
@@ -31,10 +32,11 @@ from tasks.summary import RunSummary
 def nightly(settings: Settings) -> RunSummary:
     """Fetch what is new, check it, refresh the basis if due, detide, forecast, score and report."""
     with (
+        attempted(Attempt("nightly", settings, settings.now())) as attempt,
         open_source(settings.source, settings.timeout_s) as source,
-        start_run("nightly", settings, settings.now()) as run,
+        start_run(attempt) as run,
     ):
-        stations = list_stations(run, source, settings.stations)
+        stations = list_stations(run, source, settings.stations, Scope.ACTIVE)
         run.workers.expect(len(stations))
         checked = [check.submit(run, download.submit(run, each, source)) for each in stations]
         show_progress("Downloading and checking", checked)
@@ -49,6 +51,7 @@ def nightly(settings: Settings) -> RunSummary:
         summary = write_manifest(run, summary)
         summary = find_news(run, summary)
         summary = write_report(run, summary, settings.health_limits())
+        summary = send_news(run, summary)
         if settings.publish_to:
             summary = copy_to_store(run, summary, settings.publish_to)
         return raise_if_failed(announce(run, summary))

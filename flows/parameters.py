@@ -1,4 +1,12 @@
-"""Every setting is a parameter of every flow."""
+"""Makes every setting a parameter of every flow.
+
+Prefect reads a flow's parameters from its function's signature. Given `def nightly(settings)`, it
+would show one nested object in its form, fill that with this machine's defaults, and store it whole
+with each run. `takes_settings` shows Prefect one optional parameter for each setting instead. A run
+then stores only what was chosen, and a worker's own TIDEEOF_* variables supply the rest.
+
+Parameters may be given by position, so a new setting goes at the end of `Settings`.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -18,6 +26,7 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(("archive", "source", "earthquakes", "publish_to"), str | Path),
     **dict.fromkeys(("qc", "health"), dict[str, float]),
     "stations": list[str],
+    "notify": list[str] | str,
     "method": str,
 }
 

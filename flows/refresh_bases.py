@@ -2,6 +2,7 @@
 
 from prefect import flow
 
+from flows.outcome import Attempt, attempted
 from flows.parameters import named_for_its_time, takes_settings
 from flows.run import raise_if_failed, start_run
 from flows.runtime.passwords import conceals_passwords
@@ -20,7 +21,10 @@ from tasks.summary import RunSummary
 def refresh_bases(settings: Settings) -> RunSummary:
     """Train a basis on the archive, and promote it if it is no worse on other stations."""
     Archive(settings.archive).require()
-    with start_run("refresh_bases", settings, settings.now()) as run:
+    with (
+        attempted(Attempt("refresh_bases", settings, settings.now())) as attempt,
+        start_run(attempt) as run,
+    ):
         basis = refresh_basis(run, [], None, settings.train_on)
         summary = publish(run, [], basis)
         if settings.publish_to:

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+from flows.outcome import Attempt
 from flows.run import start_run
 from flows.settings import Settings
 from storage.archive import Archive
@@ -26,10 +27,10 @@ _NO_LATER = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 def repair(settings: Settings) -> list[Damage]:
-    """Returns what could not be restored."""
+    """Rebuild each damaged file. Returns the damage that could not be mended."""
     if last := load_last_settings(Archive(settings.archive).require()):
         settings = settings.model_copy(update=last.model_dump())
-    with start_run("repair", settings, _NO_LATER) as run:
+    with start_run(Attempt("repair", settings, _NO_LATER, is_recorded=False)) as run:
         archive = run.archive
         migrate(archive, check_files=True)
         damage = verify(archive)

@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from datetime import datetime
 from typing import Any
 
 from prefect.context import FlowRunContext
@@ -13,40 +12,66 @@ from prefect.futures import PrefectFuture, as_completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from flows import monitoring
+from flows.outcome import Attempt
 from flows.runtime.workers import open_workers
-from flows.settings import Settings
-from storage.archive import Archive
 from storage.last_settings import LastSettings, save_last_settings
 from storage.lock import writer_lock
 from tasks.context import RunContext
 from tasks.maintenance.migrate import migrate
 from tasks.run import Run
 from tasks.sources import MAX_CONNECTIONS
-from tasks.summary import FlowName, RunFailedError, RunSummary
+from tasks.summary import RunFailedError, RunSummary
 
 
 @contextmanager
-def start_run(flow: FlowName, settings: Settings, as_of: datetime) -> Iterator[Run]:
-    """Take the archive's lock, bring it to the current format, and open the workers."""
-    archive = Archive(settings.archive)
-    wait_s = 0 if flow == "watch" else settings.lock_wait_s  # The next poll is minutes away.
+def start_run(attempt: Attempt) -> Iterator[Run]:
+    """Take the archive's lock, bring it to the current format, and open the workers.
+
+    The outcome is recorded before the lock is given up, so that the next run finds it.
+    """
+    settings = attempt.settings
+    wait_s = 0 if attempt.flow == "watch" else settings.lock_wait_s  # The next poll comes soon.
+    with writer_lock(attempt.archive.folder, attempt.flow, wait_s) as ticket:
+        try:
+            with _open_run(attempt, ticket) as run:
+                yield run
+        except Exception as error:
+            attempt.fail(error)
+            raise
+        attempt.succeed()
+
+
+@contextmanager
+def _open_run(attempt: Attempt, ticket: str) -> Iterator[Run]:
+    flow = attempt.flow
+    settings = attempt.settings
+    archive = attempt.archive
     with (
-        writer_lock(archive.folder, flow, wait_s) as ticket,
         open_workers(settings.workers, settings.dask_scheduler) as workers,
         # A check that waits for its download holds a thread too.
         _task_runner(workers.count + 2 * MAX_CONNECTIONS) as task_runner,
     ):
         started_s = time.monotonic()
+        if archive.exists:
+            attempt.begin()  # A migration may be killed too.
         migrate(archive)
         archive.declare()
+        attempt.begin()
         if flow != "repair":  # It may have to mend the bases first.
             archive.bases.start()
         if flow in ("nightly", "backfill"):
             last = LastSettings(method=settings.method, qc=settings.qc, health=settings.health)
             save_last_settings(archive, last)
-        qc, live, scores = settings.qc_settings(), flow == "nightly", flow != "watch"
-        context = RunContext(archive.root, ticket, as_of, qc, settings.method, live, scores)
-        yield Run(flow, archive, context, workers, task_runner, tell, started_s)
+        context = RunContext(
+            archive.root,
+            ticket,
+            attempt.as_of,
+            settings.qc_settings(),
+            settings.method,
+            live=flow == "nightly",
+            scores=flow != "watch",
+        )
+        yield Run(flow, archive, context, workers, task_runner, attempt.send_news, tell, started_s)
 
 
 def show_progress(doing: str, submitted: Sequence[object]) -> None:
@@ -58,7 +83,7 @@ def show_progress(doing: str, submitted: Sequence[object]) -> None:
 
 
 def tell(summary: RunSummary) -> None:
-    """Events and artifacts, if there is a flow run to take them."""
+    """Show the summary in Prefect's UI, if there is a flow run to take it."""
     if FlowRunContext.get():
         monitoring.publish(summary)
 

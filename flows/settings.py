@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import AliasChoices, Field, FiniteFloat, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
+from flows.notices.addresses import check_notify_address, conceal_address, split_addresses
 from storage.archive import check_station
 from storage.bucket import check_address
 from tideeof import QcSettings
@@ -46,6 +47,7 @@ class Settings(BaseSettings):
         env_ignore_empty=True,
         frozen=True,
         allow_inf_nan=False,
+        hide_input_in_errors=True,
     )
 
     archive: Path = Field(Path("archive"), description="The archive's folder.")
@@ -76,6 +78,10 @@ class Settings(BaseSettings):
     )
     publish_to: str | None = Field(
         None, description="A folder or s3://bucket/prefix that gets a copy after each run."
+    )
+    # Each address is kept as its stand-in, so that no token is shown or stored with the settings.
+    notify: Annotated[tuple[str, ...], NoDecode] = Field(
+        (), description="Apprise addresses, or http(s) ones for JSON, that get every event."
     )
 
     @classmethod
@@ -116,6 +122,15 @@ class Settings(BaseSettings):
         items = [value] if isinstance(value, str | int) else value
         ids = (part.strip().upper() for item in items for part in str(item).split(","))
         return tuple(dict.fromkeys(check_station(station) for station in ids))
+
+    @field_validator("notify", mode="before")
+    @classmethod
+    def _conceal_addresses(cls, value: Any) -> tuple[str, ...]:
+        items = [value] if isinstance(value, str) else value
+        addresses = [address for item in items for address in split_addresses(str(item))]
+        for address in addresses:
+            check_notify_address(address)
+        return tuple(dict.fromkeys(map(conceal_address, addresses)))
 
     @field_validator("train_on")
     @classmethod

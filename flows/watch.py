@@ -1,58 +1,84 @@
 """The watch flow."""
 
+from contextlib import AbstractContextManager
+
 from prefect import flow
 
+from flows.outcome import Attempt, attempted
 from flows.parameters import named_for_its_time, takes_settings
 from flows.run import raise_if_failed, start_run, tell
 from flows.runtime.passwords import conceals_passwords
 from flows.settings import Settings
-from storage import Archive, ArchiveBusyError
-from tasks.announce import announce, find_news
+from storage import ArchiveBusyError
+from tasks.announce import announce, find_news, send_news
 from tasks.check import check
 from tasks.copy import copy_to_store
 from tasks.detide import detide
+from tasks.live_pages import write_live_pages
 from tasks.manifest import write_manifest
+from tasks.match import match_recent_tsunamis
 from tasks.poll import has_work, poll
 from tasks.publish import publish
-from tasks.sources import open_source
+from tasks.run import Run
+from tasks.sources import Source, open_source
 from tasks.sources.polling import poll_schedule
-from tasks.stations import list_stations
+from tasks.stations import Scope, list_stations
 from tasks.summary import RunSummary
+from tasks.tsunamis.lookup import EarthquakeLookup
 
 
 @conceals_passwords
 @flow(name="watch", flow_run_name=named_for_its_time("poll at %Y-%m-%d %H:%M"))
 @takes_settings
 def watch(settings: Settings) -> RunSummary:
-    """Poll the small feed once, publish provisional detided values, and tell of disturbances."""
+    """Poll the small feed once, publish provisional values, and tell of waves and tsunamis."""
+    with attempted(Attempt("watch", settings, settings.now())) as attempt:
+        source = open_source(settings.source, settings.timeout_s, patient=False)
+        return poll_unless_busy(attempt, source)
+
+
+def poll_unless_busy(attempt: Attempt, opened: AbstractContextManager[Source]) -> RunSummary:
+    """Make one poll, or skip it if another run is writing."""
     try:
-        with (
-            open_source(settings.source, settings.timeout_s, patient=False) as source,
-            start_run("watch", settings, settings.now()) as run,
-        ):
-            with poll_schedule(run.archive, source, run.as_of) as schedule:
-                if schedule.pause:
-                    return _skipped(settings, schedule.pause)
-                stations = list_stations(run, source, settings.stations)
-                ids = [each.id for each in stations]
-                due = schedule.due(ids, all_urgent=bool(settings.stations))
-                polled = poll(run, stations, due, source)
-            changed = [each for each in polled if has_work(run, each)]
-            run.workers.expect(len(changed))
-            detided = [detide.submit(run, check.submit(run, each)) for each in changed]
-
-            summary = publish(run, [*detided, *(each for each in polled if each not in changed)])
-            summary = write_manifest(run, summary)
-            summary = find_news(run, summary)
-            if settings.publish_to:
-                summary = copy_to_store(run, summary, settings.publish_to)
-            return raise_if_failed(announce(run, summary))
+        with opened as source, start_run(attempt) as run:
+            return _poll(attempt, run, source)
     except ArchiveBusyError:
-        return _skipped(settings, "skipped this poll, since another run is writing")
+        return _skipped(attempt, "skipped this poll, since another run is writing")
 
 
-def _skipped(settings: Settings, note: str) -> RunSummary:
-    archive = Archive(settings.archive)
-    summary = RunSummary("watch", archive.root, settings.now(), archive.simulated, notes=(note,))
+def _poll(attempt: Attempt, run: Run, source: Source) -> RunSummary:
+    settings = attempt.settings
+    all_urgent = bool(settings.stations)  # Whoever names a few stations wants each at every poll.
+    with poll_schedule(run.archive, source, run.as_of, all_urgent=all_urgent) as schedule:
+        if schedule.pause or schedule.paused_stations:
+            attempt.keep_any_failure()
+        if schedule.pause:
+            return _skipped(attempt, schedule.pause)
+        earthquakes = EarthquakeLookup(run.archive, settings.earthquakes, run.as_of)
+        stations = list_stations(run, source, settings.stations, Scope.STORED)
+        polled = poll(run, stations, source, schedule, earthquakes)
+
+    changed = [each for each in polled if has_work(run, each)]
+    unchanged = [each for each in polled if each not in changed]
+    run.workers.expect(len(changed))
+    detided = [detide.submit(run, check.submit(run, each)) for each in changed]
+    summary = publish(run, [*detided, *unchanged])
+
+    earthquakes.keep()
+    summary = match_recent_tsunamis(run, summary)
+    summary = write_manifest(run, summary)
+    summary = find_news(run, summary)
+    summary = write_live_pages(run, summary)
+    summary = send_news(run, summary)
+
+    if settings.publish_to:
+        summary = copy_to_store(run, summary, settings.publish_to)
+    run.notes += earthquakes.finish(wait=not summary.notices)
+    return raise_if_failed(announce(run, summary))
+
+
+def _skipped(attempt: Attempt, note: str) -> RunSummary:
+    archive = attempt.archive
+    summary = RunSummary("watch", archive.root, attempt.as_of, archive.simulated, notes=(note,))
     tell(summary)
     return summary

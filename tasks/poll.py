@@ -9,22 +9,31 @@ from tasks.base import task
 from tasks.run import Run, Station
 from tasks.sources import MAX_CONNECTIONS, Source
 from tasks.sources.downloads import download_latest
+from tasks.sources.polling import PollSchedule
+from tasks.tsunamis.lookup import EarthquakeLookup
 
 
 # One task for all, since one for each would leave thousands of idle task runs a day.
 @task("poll")
-def poll(run: Run, stations: list[Station], due: Collection[str], source: Source) -> list[Station]:
+def poll(
+    run: Run,
+    stations: list[Station],
+    source: Source,
+    schedule: PollSchedule,
+    earthquakes: EarthquakeLookup,
+) -> list[Station]:
+    """Ask the stations that are due, and then any that a new earthquake makes urgent."""
     polled = {station.id: station for station in stations}
-    pool = ThreadPoolExecutor(MAX_CONNECTIONS)
-    try:
-        replies = {id: pool.submit(download_latest, run.context, id, source) for id in due}
-        for id, reply in replies.items():
-            try:
-                polled[id] = run.noted(polled[id], reply.result())
-            except Exception as error:
-                polled[id] = run.failed(polled[id], error)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    due = schedule.due(polled)
+    _ask(run, source, polled, due)
+
+    # New rows may hold news, which must not wait for the list.
+    may_wait = earthquakes.is_pending and not any(has_work(run, polled[id]) for id in due)
+    if earthquakes.keep(wait=may_wait):
+        newly_due = tuple(id for id in schedule.due(polled) if id not in due)
+        _ask(run, source, polled, newly_due)
+        due += newly_due
+
     with run.attempt():
         source.check_reachable()
     run.log(f"{len(due)} of {len(stations)} stations asked")
@@ -39,3 +48,17 @@ def has_work(run: Run, station: Station) -> bool:
     except DamagedFileError:
         return True  # Its check will report this.
     return bool(unmerged or ledger.to_detide or not ledger.settled)
+
+
+def _ask(run: Run, source: Source, polled: dict[str, Station], ids: Collection[str]) -> None:
+    """Download these stations' feeds, and add any note or error to their entries in `polled`."""
+    pool = ThreadPoolExecutor(MAX_CONNECTIONS)
+    try:
+        replies = {id: pool.submit(download_latest, run.context, id, source) for id in ids}
+        for id, reply in replies.items():
+            try:
+                polled[id] = run.noted(polled[id], reply.result())
+            except Exception as error:
+                polled[id] = run.failed(polled[id], error)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -61,7 +61,8 @@ class Run:
     context: RunContext
     workers: Workers
     task_runner: TaskRunner[Any] | None  # None outside a flow run, where tasks are plain calls.
-    tell: Callable[[RunSummary], object]
+    send_news: Callable[[RunSummary], RunSummary]  # Returns the summary with its notices.
+    tell: Callable[[RunSummary], object]  # Shows the finished summary in Prefect's UI.
     started_s: float  # On the monotonic clock.
     # Of the run as a whole. A station's own are in its `Station`.
     notes: list[str] = field(default_factory=list)
@@ -99,12 +100,12 @@ class Run:
         return station
 
     def failed(self, station: Station, error: Exception) -> Station:
-        self.log(f"{station.id}: {_one_line(error)}", logging.ERROR, error)
-        return replace(station, errors=(*station.errors, _one_line(error)))
+        self.log(f"{station.id}: {error_line(error)}", logging.ERROR, error)
+        return replace(station, errors=(*station.errors, error_line(error)))
 
     def add_problem(self, error: Exception) -> None:
         """It fails the run, but only after everything else has been done."""
-        if (line := _one_line(error)) not in self.problems:
+        if (line := error_line(error)) not in self.problems:
             self.problems.append(line)
             self.log(line, logging.ERROR, error)
 
@@ -117,7 +118,8 @@ class Run:
             self.add_problem(error)
 
 
-def _one_line(error: Exception) -> str:
+def error_line(error: Exception) -> str:
+    """The error in one line. One that we did not foresee is named by its type."""
     text = " ".join(str(error).split())
     if isinstance(error, TideeofError):
         return text

@@ -8,10 +8,11 @@ from typing import Literal
 from pydantic import BaseModel
 
 from storage.bases import BasisDecision
+from storage.outbox import Notice
 from tideeof.errors import TideeofError
 
 FlowName = Literal["nightly", "backfill", "watch", "refresh_bases", "repair"]
-Outcome = Literal["updated", "unchanged", "no_data", "failed"]
+Outcome = Literal["updated", "unchanged", "no_data", "no_feed", "failed"]
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,35 @@ class Disturbance:
 
 
 @dataclass(frozen=True)
+class Wave:
+    """A wave at one station, as far as it is known. Its heights may still grow."""
+
+    station: str
+    arrival: datetime
+    first_crest_m: float
+    largest_m: float
+    tsunami_id: str | None = None
+
+
+@dataclass(frozen=True)
+class Retraction:
+    """A wave that was announced, and that later rows showed to be none."""
+
+    station: str
+    arrival: datetime  # As it was announced.
+    classification: str | None  # What it is taken for now, if anything is left of it.
+
+
+@dataclass(frozen=True)
+class Hole:
+    """Days that left the feed before a run read them, and that no other file has served."""
+
+    stations: tuple[str, ...]
+    start: datetime
+    end: datetime
+
+
+@dataclass(frozen=True)
 class Tsunami:
     tsunami_id: str
     first_arrival: datetime
@@ -56,6 +86,16 @@ class Tsunami:
     is_new: bool = False  # Not yet announced.
 
 
+class AnnouncedWave(BaseModel):
+    """An announced wave, with its span as last seen, by which it is known again."""
+
+    station: str
+    announced_arrival: datetime
+    arrival: datetime
+    end: datetime
+    tsunami_id: str | None = None
+
+
 class Announced(BaseModel):
     """What has been announced, so that nothing is announced twice."""
 
@@ -63,6 +103,8 @@ class Announced(BaseModel):
     # Onsets are revised as rows arrive, so whatever starts before this is the same disturbance.
     disturbed_until: dict[str, datetime] = {}
     tsunamis: list[str] = []
+    waves: list[AnnouncedWave] | None = None  # None in a file from before waves were announced.
+    last_shaking: dict[str, datetime] = {}  # The onset of each station's last notice of shaking.
 
 
 @dataclass(frozen=True)
@@ -81,10 +123,12 @@ class RunSummary:
     notes: tuple[str, ...] = ()
     report: Path | None = None
     duration_s: float = 0.0
-    tsunamis: tuple[
-        Tsunami, ...
-    ] = ()  # The recent ones and those of the run's days, largest first.
-    announced: Announced | None = field(default=None, repr=False)  # Saved once it is delivered.
+    tsunamis: tuple[Tsunami, ...] = ()  # Recent ones and those of the run's days, largest first.
+    announced: Announced | None = field(default=None, repr=False)  # Saved once the news is sent.
+    waves: tuple[Wave, ...] = ()  # New ones, by arrival.
+    retractions: tuple[Retraction, ...] = ()
+    notices: tuple[Notice, ...] = ()  # All of the news, as it was sent.
+    holes: tuple[Hole, ...] = ()
 
     @property
     def failed(self) -> tuple[StationResult, ...]:

@@ -14,7 +14,6 @@ from flows.settings import Settings
 from flows.watch import watch
 from storage import Archive
 from tasks.announce import announce
-from tasks.news import record_announced
 from tasks.report import write_report
 from tasks.summary import RunFailedError
 
@@ -29,7 +28,6 @@ class Recorder:
 
     def announce(self, summary):
         self.announced.append(summary)
-        record_announced(Archive(summary.archive), summary)
 
 
 _recorder = ContextVar("recorder", default=None)
@@ -120,13 +118,16 @@ def assert_same_tables(one, other, names=TABLES):
 
 
 def snapshot(archive, *folders):
-    """Content and identity of each file, so that even a rewrite with the same bytes shows."""
+    """Content and identity of each file, so that even a rewrite with the same bytes shows.
+
+    The locks and the record of the runs are left out, since every run writes those.
+    """
     root = Path(archive)
     paths = [path for folder in folders or ["."] for path in (root / folder).rglob("*")]
     return {
         str(path.relative_to(root)): (path.read_bytes(), path.stat().st_mtime_ns)
         for path in paths
-        if path.is_file() and ".locks" not in path.parts
+        if path.is_file() and ".locks" not in path.parts and path.parent != root / "state/runs"
     }
 
 

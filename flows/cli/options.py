@@ -60,6 +60,14 @@ class PipelineOptions:
             help="Copy what changed to this folder or s3://bucket/prefix. Default: no copy.",
         ),
     ] = None
+    notify: Annotated[
+        list[str] | None,
+        Parameter(
+            metavar="ADDRESS",
+            help="Send every event to this Apprise address, or as JSON to an http(s) one; "
+            "repeatable. Default: none.",
+        ),
+    ] = None
     method: Annotated[
         Literal["guarded", "eof"] | None, _tuning("How days are detided. Default: guarded.")
     ] = None

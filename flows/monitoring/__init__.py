@@ -1,4 +1,4 @@
-"""What a run shows of itself: bars on a terminal; artifacts and events in Prefect's UI.
+"""What a run shows of itself: bars on a terminal, and artifacts in Prefect's UI.
 
 Prefect is imported on first use, so that commands without it can draw bars too.
 """

@@ -4,6 +4,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from prefect import Flow
 
+from flows.notices.addresses import conceal_address, split_addresses
 from tasks.sources.locations import conceal
 
 _Parameters = ParamSpec("_Parameters")
@@ -19,7 +20,12 @@ def conceals_passwords(flow: Flow[_Parameters, _Result]) -> Flow[_Parameters, _R
 
 class _ConcealingFlow(Flow[..., Any]):
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        return {
-            name: conceal(value) if isinstance(value, str) else value
-            for name, value in super().serialize_parameters(parameters).items()
-        }
+        serialized = super().serialize_parameters(parameters)
+        return {name: _concealed(name, value) for name, value in serialized.items()}
+
+
+def _concealed(name: str, value: Any) -> Any:
+    if name == "notify" and value:
+        items = value if isinstance(value, list) else [value]
+        return [conceal_address(each) for item in items for each in split_addresses(str(item))]
+    return conceal(value) if isinstance(value, str) else value

@@ -16,6 +16,7 @@ from storage.files import read_model
 from tasks.news import NOT_THE_SEA
 from tasks.sources.errors import DownloadError, RefusedError
 from tasks.sources.source import Source
+from tasks.tsunamis.reach import stations_in_reach
 from tideeof.disturbance.tsunamis.geography import great_circle_km
 
 QUIET_INTERVAL = timedelta(minutes=30)  # A quiet buoy sends new data only every six hours.
@@ -41,8 +42,15 @@ class _State(BaseModel):
 
 
 class PollSchedule:
-    def __init__(self, archive: Archive, source: Source, now: datetime) -> None:
-        self._archive, self._source, self._now = archive, source, now
+    """Decides which stations one poll asks for."""
+
+    def __init__(
+        self, archive: Archive, source: Source, now: datetime, *, all_urgent: bool = False
+    ) -> None:
+        self._all_urgent = all_urgent
+        self._archive = archive
+        self._source = source
+        self._now = now
         self._path = archive.root / "state" / "polls.json"
         self._state = _State(source=source.location)
         with suppress(DamagedFileError):  # It costs one poll of every station.
@@ -60,15 +68,22 @@ class PollSchedule:
             )
         return None
 
-    def due(self, stations: Iterable[str], *, all_urgent: bool = False) -> tuple[str, ...]:
-        """Those in event mode or near a disturbance, and the quiet ones whose turn has come."""
+    @property
+    def paused_stations(self) -> set[str]:
+        """The stations that the source has lately refused, which are not asked for now."""
         pauses = self._state.station_pauses
-        allowed = [s for s in stations if not (s in pauses and self._holds(pauses[s]))]
-        urgent = set(allowed) if all_urgent else self._urgent()
+        return {station for station, pause in pauses.items() if self._holds(pause)}
+
+    def due(self, stations: Iterable[str]) -> tuple[str, ...]:
+        """The stations to ask now: the urgent ones, and the quiet ones whose turn has come."""
+        allowed = [station for station in stations if station not in self.paused_stations]
+        urgent = set(allowed) if self._all_urgent else self._urgent()
         return tuple(s for s in allowed if s in urgent or self._has_its_turn(s))
 
     def save(self) -> None:
-        state, outcomes = self._state, self._source.last_errors
+        """Keep who was asked when, and any pause that the source's replies call for."""
+        state = self._state
+        outcomes = self._source.last_errors
         is_all_refused = all(isinstance(error, RefusedError) for error in outcomes.values())
         for subject, error in outcomes.items():
             if error is None:
@@ -91,8 +106,12 @@ class PollSchedule:
         return _Pause(since=self._now, until=until, cause=str(error))
 
     def _has_its_turn(self, station: str) -> bool:
-        """Turns are staggered, so that of several buoys near a source one is polled soon."""
-        last, interval_s = self._state.polled_at.get(station), QUIET_INTERVAL.total_seconds()
+        """Whether a quiet station is due.
+
+        Turns are staggered by the id, so that of several buoys near a source one is asked soon.
+        """
+        last = self._state.polled_at.get(station)
+        interval_s = QUIET_INTERVAL.total_seconds()
 
         def turn(moment: datetime) -> float:
             return (moment.timestamp() + zlib.crc32(station.encode())) // interval_s
@@ -100,13 +119,18 @@ class PollSchedule:
         return last is None or turn(last) != turn(self._now)
 
     def _urgent(self) -> set[str]:
-        since = self._now - ACTIVE_FOR
+        """The stations to ask at every poll. If the tables cannot tell, that is all of them."""
         try:
-            stations = self._archive.read_stations()
-            samples = self._archive.read_detided(start=since, end=self._now)
-            events = self._archive.read_events(start=since - timedelta(days=2), end=self._now)
+            return self._near_activity() | stations_in_reach(self._archive, self._now)
         except DamagedFileError:
             return set(self._state.polled_at)
+
+    def _near_activity(self) -> set[str]:
+        """The stations that are in event mode or disturbed, and their neighbours."""
+        since = self._now - ACTIVE_FOR
+        stations = self._archive.read_stations()
+        samples = self._archive.read_detided(start=since, end=self._now)
+        events = self._archive.read_events(start=since, end=self._now)
         is_current = (events["end"] >= since) & ~events["classification"].isin(NOT_THE_SEA)
         in_event_mode = samples["station"][samples["interval_s"] < _QUIET_SAMPLING_S]
         active = {*in_event_mode, *events["station"][is_current]}
@@ -117,9 +141,11 @@ class PollSchedule:
 
 
 @contextmanager
-def poll_schedule(archive: Archive, source: Source, now: datetime) -> Iterator[PollSchedule]:
+def poll_schedule(
+    archive: Archive, source: Source, now: datetime, *, all_urgent: bool = False
+) -> Iterator[PollSchedule]:
     """Poll inside this block, holding the archive's lock. The outcome is kept however it ends."""
-    schedule = PollSchedule(archive, source, now)
+    schedule = PollSchedule(archive, source, now, all_urgent=all_urgent)
     try:
         yield schedule
     finally:

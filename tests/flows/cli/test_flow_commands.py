@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from flows.cli import flow_commands
+from flows.cli import watch_command
 from storage import Archive
 from tasks.maintenance.export import own_paths
-from tasks.sources.ndbc.loopback import Fault, simulated_server
+from tests.loopback import Fault, simulated_server
 from tests.operations import NOW, artifacts_of, latest_run, write_small_site
 from tideeof.simulation import SimulatedBuoy, Tsunami
 
@@ -75,13 +75,14 @@ def test_watch_tells_of_changes_only_and_outlasts_a_failed_poll(cli, tmp_path, m
                 raise KeyboardInterrupt
             between_polls.pop(0)()
 
-        monkeypatch.setattr(flow_commands, "time", SimpleNamespace(sleep=sleep))
+        monkeypatch.setattr(watch_command, "time", SimpleNamespace(sleep=sleep))
         place = ("--source", source.url, "--archive", tmp_path)
         result = cli("watch", *place, "--as-of", NOW, "--every", 2)
     assert result.status == 0
-    samples, disturbance = result.out.splitlines()
+    wave, disturbance, samples = result.out.splitlines()
+    assert wave.startswith("2024-03-10 06:30 UTC  SIMULATED: Wave (not a warning) at 99001: ")
     assert samples == "2024-03-10 06:30 UTC (SIMULATED)  new samples at 99001"
-    assert "disturbance at 99001" in disturbance
+    assert "Disturbance (not a warning) at 99001" in disturbance
     _, failure, stopped = result.err.splitlines()
     assert failure.startswith("tideeof: 2024-03-10 06:30 UTC")
     assert stopped == "tideeof: stopped"

@@ -16,11 +16,12 @@ from prefect import flow
 
 from flows.cli.session import print_summary
 from flows.monitoring import artifacts, markdown, progress, publish
-from flows.monitoring.publishing import published_summaries
+from flows.outcome import Attempt, attempted
+from flows.settings import Settings
 from storage import Archive
 from storage.bases import BasisDecision
 from storage.schemas import TSUNAMIS
-from tasks.news import with_news
+from tasks.news import with_history, with_news
 from tasks.summary import Disturbance, HealthChange, RunSummary, StationResult, Tsunami
 from tests.operations import NOW, ROOT, artifacts_of, ask, eventually, latest_run
 
@@ -34,7 +35,13 @@ def summary(tmp_path):
 
 
 def publish_in_a_flow(summary):
-    flow(lambda: publish(summary), name=summary.flow)()
+    def body():
+        Archive(summary.archive).declare(simulated=summary.simulated)
+        settings = Settings.resolve(archive=summary.archive)
+        with attempted(Attempt(summary.flow, settings, summary.as_of)) as attempt:
+            publish(attempt.send_news(summary))
+
+    flow(body, name=summary.flow)()
 
 
 @settings(derandomize=True, max_examples=200, deadline=None)
@@ -111,15 +118,11 @@ def test_a_backfill_shows_its_progress(prefect_server):
     assert shown == {"backfill-progress-downloading": 100}
 
 
-def test_disturbances_are_events_unless_a_backfill_found_them(prefect_server, summary):
-    def found(flow_name, station):
-        onset = datetime(2024, 3, 10, 5, 0, tzinfo=UTC)
-        disturbance = Disturbance(station, onset, "wave", 0.25, "a long period")
-        return replace(summary, flow=flow_name, disturbances=(disturbance,))
-
-    publish_in_a_flow(found("backfill", "11111"))
-    publish_in_a_flow(found("watch", "22222"))
-    wanted = {"resource": {"id": ["tideeof.station.11111", "tideeof.station.22222"]}}
+def test_a_disturbance_is_an_event(prefect_server, summary):
+    onset = datetime(2024, 3, 10, 5, 0, tzinfo=UTC)
+    disturbance = Disturbance("22222", onset, "wave", 0.25, "a long period")
+    publish_in_a_flow(replace(summary, flow="watch", disturbances=(disturbance,)))
+    wanted = {"resource": {"id": ["tideeof.station.22222"]}}
     [event] = eventually(
         lambda: ask(prefect_server, "events/filter", {"filter": wanted})["events"], "the event"
     )
@@ -164,22 +167,22 @@ def test_each_tsunami_has_one_line_and_the_largest_comes_first(archive, summary,
 
 def test_a_backfill_lists_the_tsunamis_of_its_days_as_history(archive, summary):
     days = ((NOW - timedelta(days=365)).date(),)
-    told = with_news(archive, replace(summary, flow="backfill", days_published=days))
+    told = with_history(archive, replace(summary, flow="backfill", days_published=days))
     assert told.tsunamis[0].tsunami_id == "last-year"
     assert not any(tsunami.is_new for tsunami in told.tsunamis)
 
 
-def test_news_counts_as_announced_only_once_the_api_has_it(
-    prefect_server, archive, summary, monkeypatch
+def test_events_that_the_api_refused_are_sent_again(
+    prefect_server, archive, summary, monkeypatch, caplog
 ):
     def blocking_events(transport, request, send=httpx.HTTPTransport.handle_request):
         is_event = request.url.path.endswith("/events")
         return httpx.Response(403) if is_event else send(transport, request)
 
-    with monkeypatch.context() as patch, published_summaries() as summaries:
+    with monkeypatch.context() as patch:
         patch.setattr(httpx.HTTPTransport, "handle_request", blocking_events)
         publish_in_a_flow(with_news(archive, summary))
-    assert "did not take this run's events (HTTP 403)" in summaries[0].notes[0]
+    assert "Prefect did not take 3 of 3 notices (HTTP 403)" in caplog.text
 
     publish_in_a_flow(with_news(archive, summary))
     assert [tsunami.is_new for tsunami in with_news(archive, summary).tsunamis] == [False, False]
@@ -215,7 +218,11 @@ def test_the_documented_automation_notifies_of_each_failing_station(
     exec(script, {})
     try:
         simulated = (HealthChange("99001", "ok", "failing", "made up"),)
-        publish_in_a_flow(replace(summary, simulated=True, health_changes=simulated))
+        publish_in_a_flow(
+            replace(
+                summary, archive=summary.archive / "demo", simulated=True, health_changes=simulated
+            )
+        )
         changes = (
             HealthChange("21401", "warning", "ok", ""),
             HealthChange("21413", "ok", "failing", "coverage is 40%"),

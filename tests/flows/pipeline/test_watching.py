@@ -4,9 +4,7 @@ import pytest
 
 from storage import Archive, ArchiveBusyError
 from storage.lock import writer_lock
-from tasks.sources.ndbc.loopback import simulated_server
 from tests.archives import (
-    Recorder,
     assert_same_tables,
     at,
     changed_files,
@@ -15,6 +13,7 @@ from tests.archives import (
     snapshot,
     table,
 )
+from tests.loopback import simulated_server
 from tideeof.simulation import SimulatedBuoy, Tsunami
 
 BUOY = SimulatedBuoy("99001", deployed=at("2024-03-01")).suffering(Tsunami(at("2024-03-10T10:00")))
@@ -52,16 +51,6 @@ def test_a_disturbance_is_published_provisionally_and_announced_once(tmp_path, s
         night(tmp_path / "unwatched", server, as_of)
     assert_same_tables(tmp_path / "a", tmp_path / "unwatched")
     assert table(tmp_path / "a", "events")["classification"].tolist() == ["wave"]
-
-
-def test_news_that_was_not_told_is_told_by_the_next_run(tmp_path, server):
-    class Mute(Recorder):
-        def announce(self, summary):
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        poll(tmp_path / "a", server, "2024-03-10T11:00", steps=Mute())
-    assert len(poll(tmp_path / "a", server, "2024-03-10T11:00").disturbances) == 1
 
 
 def test_a_poll_gives_way_and_a_night_waits(tmp_path, server):

@@ -27,9 +27,9 @@ def poll(server, tmp_path):
         now = NOW + minutes * MINUTE
         with (
             open_source(server.url, patient=False) as source,
-            poll_schedule(Archive(tmp_path), source, now) as schedule,
+            poll_schedule(Archive(tmp_path), source, now, **options) as schedule,
         ):
-            for station in () if schedule.pause else schedule.due(STATIONS, **options):
+            for station in () if schedule.pause else schedule.due(STATIONS):
                 source.fetch_recent(station, now=now)
         return sorted({request.path.rpartition("/")[2][:5] for request in server.requests})
 
