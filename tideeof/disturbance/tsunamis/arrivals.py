@@ -15,7 +15,8 @@ import pandas as pd
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, to_seconds, to_times
 from tideeof.core.samples import is_usable
 from tideeof.disturbance.events import WindowMeasure, measure_window
-from tideeof.disturbance.tsunamis.matching import LATE_S, match_waves
+from tideeof.disturbance.tsunamis.matching import match_waves
+from tideeof.disturbance.tsunamis.off_time import LATE_S
 from tideeof.disturbance.tsunamis.sources import Earthquake, Source, Waves
 from tideeof.disturbance.tsunamis.travel import LONGEST_TRAVEL_S
 

@@ -1,8 +1,19 @@
-"""Which waves belong to one tsunami, and which earthquake made it.
+"""Find which waves belong to one tsunami, and which earthquake made it.
 
-Sources are taken one at a time. Each is the place and time that best fits the waves still
-unexplained, or the earthquake that fits those waves. It takes the waves that it times better
-than any source before it, and then the smaller ones in its wake.
+A source is a place and a time. It gives each wave a *score*: the log of how much likelier that
+arrival is by the path from the source than by chance (`Travel.score`). A wave that is not on time
+scores 0. Arrays named `scores`, and masks named `is_...`, have one value for each wave.
+
+Sources are chosen one at a time, for as long as some wave is *open*. A wave is open if no source
+has claimed it, or if a listed earthquake would time it better than the source that has.
+
+1. Fit a place and a time to the oldest open waves.
+2. If a listed earthquake times much the same waves, take that as the source instead.
+3. The source claims every wave that it scores higher than the wave's present owner does.
+4. It also claims the small unclaimed waves that come late, which add nothing to its evidence.
+
+Last come the waves that began early, and those at unknown places (`off_time`). A source is a
+tsunami if it keeps the waves of two stations, or of one if it is a listed earthquake.
 """
 
 from collections.abc import Sequence
@@ -10,178 +21,187 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.core.arrays import HOUR_S, Bools, Floats, Ints
+from tideeof.core.arrays import Bools, Floats, Ints
+from tideeof.disturbance.tsunamis.claims import Claims
 from tideeof.disturbance.tsunamis.geography import great_circle_km
+from tideeof.disturbance.tsunamis.off_time import (
+    claim_early_waves,
+    claim_unplaced_waves,
+    find_late_waves,
+)
 from tideeof.disturbance.tsunamis.sources import Earthquake, Source, Waves, fit_source, scores_of
 from tideeof.disturbance.tsunamis.travel import LONGEST_TRAVEL_S
 
-# Slow earthquakes and focusing make waves far larger than usual, but not 30 times as large.
-GREATEST_SHORTFALL = 1.5
-USUAL_SHORTFALL = 0.3
+FEWEST_STATIONS = 2  # any one arrival fits some place and time
+# Of a wave's height to the one that an earthquake's size predicts. Slow earthquakes and focusing
+# make waves far larger than usual, but not 30 times as large.
+USUAL_EXCESS = 10**0.3
+GREATEST_EXCESS = 10**1.5
 NAMING_SHARE = 0.75  # of a source's waves, for an earthquake that does not fit the largest
-# A wave stays with its earthquake unless another source is about twice as near.
+# Added to an earthquake's scores: a wave stays with it unless another source is twice as near.
 NAMED_SCORE = 0.5
-# Two groups of stations have a source each if that times the waves of both about twice as well.
-GROUP_KM, OWN_SOURCE_SCORE = 4000.0, 0.6
-# Where the first waves were too small or not recorded, an event begins up to this much later.
-LATE_S = 12 * HOUR_S
-SHAKING_S = 2 * HOUR_S  # after the origin, in which the ground's motion can pass for an arrival
-NEAR_FIELD_KM = 500.0  # within which a wave has not yet begun to spread
-LARGEST_CODA_M = 0.05  # a larger one would not have been parted from its wave's event
-# Waves are so rare that two this close together are related, though their places are unknown.
-TOGETHER_S = 3 * HOUR_S
+# Groups of stations this far apart have a source each, if that times their waves better by this
+# score, which is about twice as well.
+GROUP_KM = 4000.0
+OWN_SOURCE_SCORE = 0.6
+
+# The listed earthquakes that may yet be chosen as a source, each with its scores.
+Candidates = dict[Earthquake, Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class Match:
+    """One tsunami's source, and the indices of its waves."""
+
     source: Source | None  # None if the stations have no positions
     waves: Ints
 
 
 def match_waves(waves: Waves, earthquakes: Sequence[Earthquake] = ()) -> list[Match]:
-    """The tsunamis among the waves, in order of first arrival. A lone wave belongs to none."""
-    sources, owner, held = _take_sources(waves, _candidates(waves, earthquakes))
-    _match_early(waves, owner, sources)
-    in_wake = (owner >= 0) & (held == 0)
-    _match_unplaced(waves, owner, sources)
+    """List the tsunamis among the waves, by first arrival. A lone wave belongs to none."""
+    claims = _choose_sources(waves, _candidates(waves, earthquakes))
+    claim_early_waves(waves, claims)
+    is_off_time = ~claims.is_unclaimed & (claims.score == 0)
+    claim_unplaced_waves(waves, claims)
+
     matches = []
-    for number, source in enumerate(sources):
-        fewest_stations = 1 if isinstance(source, Earthquake) else 2
-        if waves.station_count((owner == number) & ~in_wake) >= fewest_stations:
-            matches.append(Match(source, np.flatnonzero(owner == number)))
+    for number, source in enumerate(claims.sources):
+        is_own = claims.of_source(number)
+        fewest_stations = 1 if isinstance(source, Earthquake) else FEWEST_STATIONS
+        if waves.station_count(is_own & ~is_off_time) >= fewest_stations:
+            matches.append(Match(source, np.flatnonzero(is_own)))
     return sorted(matches, key=lambda match: match.waves[0])
 
 
-def _take_sources(
-    waves: Waves, candidates: dict[Earthquake, Floats]
-) -> tuple[list[Source | None], Ints, Floats]:
-    """The sources; each wave's index among them, or -1; and the score by which it is held."""
-    sources: list[Source | None] = []
-    owner, held = np.full(len(waves.station), -1), np.zeros(len(waves.station))
-    untried = waves.is_placed.copy()
-    while (is_open := untried & ((owner < 0) | _contested(waves, candidates, held))).any():
-        source, scores = _next_source(waves, is_open, candidates, held)
-        taken = scores > held
-        untried &= ~(is_open & taken) if (is_open & taken).any() else ~is_open
-        if isinstance(source, Earthquake):
-            del candidates[source]
-            for wave in np.flatnonzero(taken):
-                scores[wave] = source.travel_to(waves.place[wave]).best_score + NAMED_SCORE
-        elif source is None or waves.station_count(is_open & taken) < 2:
-            continue
-        wake = _in_wake(source, waves, taken)
-        # Codas can fit a source of their own, and may have been given one already.
-        for number, earlier in enumerate(sources):
-            if not isinstance(earlier, Earthquake) and wake[owner == number].all():
-                held[owner == number], owner[owner == number] = 0, -1
-        held[taken] = scores[taken]
-        owner[taken | (wake & (owner < 0))] = len(sources)
-        sources.append(source)
-    return sources, owner, held
+def _candidates(waves: Waves, earthquakes: Sequence[Earthquake]) -> Candidates:
+    """Select the earthquakes that fit some wave in both time and size."""
+    candidates = {}
+    for earthquake in earthquakes:
+        if earthquake.can_make_waves:
+            scores = scores_of(earthquake, waves)
+            if ((scores > 0) & (_excess(waves, earthquake) <= GREATEST_EXCESS)).any():
+                candidates[earthquake] = scores
+    return candidates
 
 
-def _candidates(waves: Waves, earthquakes: Sequence[Earthquake]) -> dict[Earthquake, Floats]:
-    """The earthquakes that fit some wave in time and size, each with its scores."""
-    scored = {each: scores_of(each, waves) for each in earthquakes if each.can_make_waves}
-    return {
-        earthquake: scores
-        for earthquake, scores in scored.items()
-        if (earthquake.shortfall(waves)[scores > 0] <= GREATEST_SHORTFALL).any()
-    }
+def _excess(waves: Waves, earthquake: Earthquake) -> Floats:
+    return waves.size_m / earthquake.usual_height_m(waves.place)
 
 
-def _contested(waves: Waves, candidates: dict[Earthquake, Floats], held: Floats) -> Bools:
-    """The waves that an earthquake of ample size would explain better than their present source."""
-    contested = np.zeros(len(held), bool)
+def _choose_sources(waves: Waves, candidates: Candidates) -> Claims:
+    """Repeat steps 1 to 4 until no wave is open."""
+    claims = Claims.none_of(len(waves))
+    is_untried = waves.is_placed.copy()
+    while True:
+        is_open = is_untried & (claims.is_unclaimed | _is_contested(waves, candidates, claims))
+        if not is_open.any():
+            return claims
+        source, scores = _fit_to_oldest(waves, is_open, claims)
+        is_fitted = is_open & (scores > claims.score)
+        if earthquake := _earthquake_behind(waves, is_fitted, candidates, claims):
+            source = earthquake
+            scores = candidates.pop(earthquake)
+
+        is_taken = scores > claims.score
+        is_explained = is_open & is_taken
+        # Each round closes at least one wave, so the loop ends.
+        is_untried &= ~is_explained if is_explained.any() else ~is_open
+        if earthquake:
+            _claim(waves, claims, earthquake, is_taken, _named_scores(earthquake, waves, is_taken))
+        elif source and waves.station_count(is_explained) >= FEWEST_STATIONS:
+            _claim(waves, claims, source, is_taken, scores[is_taken])
+
+
+def _is_contested(waves: Waves, candidates: Candidates, claims: Claims) -> Bools:
+    """Find the waves that an earthquake of ample size would time better than their owner does."""
+    is_contested = np.zeros(len(waves), bool)
     for earthquake, scores in candidates.items():
-        contested |= (scores > held) & (earthquake.shortfall(waves) <= USUAL_SHORTFALL)
-    return contested
+        is_contested |= (scores > claims.score) & (_excess(waves, earthquake) <= USUAL_EXCESS)
+    return is_contested
 
 
-def _next_source(
-    waves: Waves, is_open: Bools, candidates: dict[Earthquake, Floats], held: Floats
-) -> tuple[Source | None, Floats]:
-    """A source for the oldest open waves, and its scores. None for a wave that stands alone."""
-    anchors = is_open & (waves.arrival_s <= waves.arrival_s[is_open][0] + LONGEST_TRAVEL_S)
-    source: Source | None = None
-    scores = np.where(anchors, np.inf, 0.0)
-    if waves.station_count(anchors) > 1:
-        source = fit_source(waves, np.flatnonzero(anchors), held)
-        source = _first_of_two(source, waves, anchors) or source
-        scores = scores_of(source, waves)
-    group = is_open & (scores > held)
-    largest = np.argmax(np.where(group, waves.size_m, 0))
-    counts = {each: np.sum(group & (own > held)) for each, own in candidates.items()}
-    fitting = [
-        earthquake
-        for earthquake, own in candidates.items()
-        if own[largest] > held[largest] or counts[earthquake] >= NAMING_SHARE * group.sum()
-    ]
-    if not fitting:
-        return source, scores
-    # An aftershock fits much the same waves as its main shock, and is smaller.
-    enough = max(counts[each] for each in fitting) / 2
-    main = max((each for each in fitting if counts[each] >= enough), key=lambda q: q.magnitude)
-    return main, candidates[main]
+def _fit_to_oldest(waves: Waves, is_open: Bools, claims: Claims) -> tuple[Source | None, Floats]:
+    """Step 1: fit a source to the open waves within one ocean crossing of the oldest.
+
+    Gives the source and its scores. If those waves are all at one station there is no source,
+    and their scores are infinite, so that they count as tried and an earthquake can name them.
+    """
+    oldest_s = waves.arrival_s[is_open][0]
+    is_anchor = is_open & (waves.arrival_s <= oldest_s + LONGEST_TRAVEL_S)
+    if waves.station_count(is_anchor) < FEWEST_STATIONS:
+        return None, np.where(is_anchor, np.inf, 0.0)
+    shared = fit_source(waves, np.flatnonzero(is_anchor), claims.score)
+    source = _first_of_two_sources(shared, waves, is_anchor) or shared
+    return source, scores_of(source, waves)
 
 
-def _first_of_two(source: Source, waves: Waves, chosen: Bools) -> Source | None:
-    """A source far from two groups of stations may fit both, where each has one of its own."""
-    scores = scores_of(source, waves)
-    chosen = chosen & (scores > 0)
-    is_first = great_circle_km(waves.place, waves.place[chosen.argmax()]) <= GROUP_KM
-    first, rest = chosen & is_first, chosen & ~is_first
-    are_apart = (great_circle_km(waves.place[first, None], waves.place[rest]) > GROUP_KM).all()
-    if not are_apart or min(waves.station_count(first), waves.station_count(rest)) < 2:
+def _first_of_two_sources(shared: Source, waves: Waves, is_anchor: Bools) -> Source | None:
+    """Give the earlier group's own source, if the `shared` one has joined two separate groups.
+
+    A place that is far from two groups of stations can fit both, though each has its own source.
+    """
+    shared_scores = scores_of(shared, waves)
+    is_fitted = is_anchor & (shared_scores > 0)
+    first_place = waves.place[is_fitted.argmax()]
+    is_near_first = great_circle_km(waves.place, first_place) <= GROUP_KM
+    first_group = is_fitted & is_near_first
+    second_group = is_fitted & ~is_near_first
+
+    between_km = great_circle_km(waves.place[first_group, None], waves.place[second_group])
+    fewest = min(waves.station_count(first_group), waves.station_count(second_group))
+    if (between_km <= GROUP_KM).any() or fewest < FEWEST_STATIONS:
         return None
+
     own_sources = []
-    for group in (first, rest):
-        own = fit_source(waves, np.flatnonzero(group), np.where(group, 0, np.inf))
-        if np.mean((scores_of(own, waves) - scores)[group]) < OWN_SOURCE_SCORE:
+    for group in (first_group, second_group):
+        own = fit_source(waves, np.flatnonzero(group), to_beat=np.where(group, 0, np.inf))
+        gain = scores_of(own, waves) - shared_scores
+        if gain[group].mean() < OWN_SOURCE_SCORE:
             return None
         own_sources.append(own)
     return own_sources[0]
 
 
-def _in_wake(source: Source, waves: Waves, on_time: Bools) -> Bools:
-    """The waves that did not begin on time, and are small enough to be the source's own."""
-    distance_km = np.maximum(great_circle_km(source.epicentre, waves.place), NEAR_FIELD_KM)
-    strength = waves.size_m * np.sqrt(distance_km)  # the same all along a spreading wave's path
-    has_seen_it = np.isin(waves.station, waves.station[on_time])
-    may_be_first = ~has_seen_it & (strength <= strength[on_time].max())
-    may_be_coda = waves.size_m <= min(LARGEST_CODA_M, waves.size_m[on_time].max())
-    delays_s, ends_s = waves.arrival_s - source.origin_s, waves.end_s - source.origin_s
-    began_in_shaking = may_be_first & (delays_s >= 0) & (delays_s <= SHAKING_S)
-    in_wake = np.zeros(len(on_time), bool)
-    for wave in np.flatnonzero(waves.is_placed & ~on_time & (may_be_first | may_be_coda)):
-        travel = source.travel_to(waves.place[wave])
-        reaches_s = ends_s[wave] if began_in_shaking[wave] else delays_s[wave]
-        last_s = max(float(travel.latest_s), may_be_coda[wave] * ends_s[on_time].max()) + LATE_S
-        is_due = reaches_s >= travel.earliest_s and delays_s[wave] <= last_s
-        in_wake[wave] = travel.is_in_reach and is_due
-    return in_wake
+def _earthquake_behind(
+    waves: Waves, is_fitted: Bools, candidates: Candidates, claims: Claims
+) -> Earthquake | None:
+    """Step 2: choose the listed earthquake that explains the fitted waves, if one does.
+
+    It must time the largest of them, or most of them.
+    """
+    largest = np.argmax(np.where(is_fitted, waves.size_m, 0))
+    wave_counts = {}
+    for earthquake, scores in candidates.items():
+        is_better = scores > claims.score
+        count = np.sum(is_fitted & is_better)
+        if is_better[largest] or count >= NAMING_SHARE * is_fitted.sum():
+            wave_counts[earthquake] = count
+    if not wave_counts:
+        return None
+    # An aftershock fits much the same waves as its main shock, and is smaller.
+    enough = max(wave_counts.values()) / 2
+    rivals = [earthquake for earthquake, count in wave_counts.items() if count >= enough]
+    return max(rivals, key=lambda earthquake: earthquake.magnitude)
 
 
-def _match_early(waves: Waves, owner: Ints, sources: list[Source | None]) -> None:
-    """A lone wave joins a tsunami that must have reached its station while it lasted."""
-    for wave in np.flatnonzero(waves.is_placed & (owner < 0)):
-        for number, source in enumerate(sources):
-            if source and source.origin_s <= waves.arrival_s[wave] and (owner == number).any():
-                travel = source.travel_to(waves.place[wave])
-                due_s = source.origin_s + travel.earliest_s
-                if waves.arrival_s[wave] <= due_s <= waves.end_s[wave] and travel.is_in_reach:
-                    owner[wave] = number
+def _named_scores(earthquake: Earthquake, waves: Waves, is_taken: Bools) -> Floats:
+    """Score the taken waves as if each were just on time, and a little more.
+
+    A listed earthquake is known to have happened, while a fitted source was made to fit.
+    """
+    best = [earthquake.travel_to(place).best_score for place in waves.place[is_taken]]
+    return np.array(best) + NAMED_SCORE
 
 
-def _match_unplaced(waves: Waves, owner: Ints, sources: list[Source | None]) -> None:
-    """A wave at an unknown place joins the tsunami whose arrivals are nearest in time."""
-    for wave in np.flatnonzero(~waves.is_placed):
-        after_s = waves.arrival_s[wave] - waves.arrival_s
-        is_other = waves.station != waves.station[wave]
-        under_way = (owner >= 0) & (after_s >= -TOGETHER_S) & (after_s <= LONGEST_TRAVEL_S)
-        alongside = (owner < 0) & is_other & (np.abs(after_s) <= TOGETHER_S)
-        if under_way.any():
-            owner[wave] = owner[under_way][np.abs(after_s[under_way]).argmin()]
-        elif alongside.any():
-            owner[alongside] = owner[wave] = len(sources)
-            sources.append(None)
+def _claim(
+    waves: Waves, claims: Claims, source: Source, is_taken: Bools, taken_scores: Floats
+) -> None:
+    """Steps 3 and 4: give the source the waves that it takes, and those that come late."""
+    is_late = find_late_waves(source, waves, is_taken)
+    # Codas can fit a source of their own, and may have been given one already.
+    for number, earlier in enumerate(claims.sources):
+        is_earliers = claims.of_source(number)
+        if not isinstance(earlier, Earthquake) and is_late[is_earliers].all():
+            claims.release(is_earliers)
+    claims.score[is_taken] = taken_scores
+    claims.add(source, is_taken | (is_late & claims.is_unclaimed))
