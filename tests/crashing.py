@@ -12,7 +12,7 @@ import pandas as pd
 from tasks.products import bases as refresh
 from tests.archives import backfill, night
 from tideeof import builtin_basis
-from tideeof.bases.training import challenge
+from tideeof.training import challenge
 
 builtin_basis()  # Once, in the process that the doomed runs are forked from.
 

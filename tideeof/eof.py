@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tideeof.bases.fragments import draw_fragments
 from tideeof.bases.modes import Modes, leading_modes, preassigned_modes
 from tideeof.core.arrays import LUNAR_DAY_SLOTS, Floats
 from tideeof.core.least_squares import least_squares
 from tideeof.errors import TideeofError, TooFewSamplesError
+from tideeof.fragments import draw_fragments
 
 __all__ = [
     "fit_fragment",

@@ -11,7 +11,7 @@ from benchmarks.speed.figures import Figure, duration
 from benchmarks.speed.timing import seconds_of
 from benchmarks.speed.workbench import LAST_YEAR, Workbench, new_year, say, utide_seconds
 from flows.nightly import nightly
-from tasks.sources.ndbc.loopback import simulated_server
+from tests.loopback import simulated_server
 
 GIGABYTE = 10**9
 NIGHTS = 3  # Of each kind. With the first, they fit between two refreshes of the bases.

@@ -14,7 +14,7 @@ from storage.lock import writer_lock
 from tasks.context import RunContext
 from tasks.sources import open_source
 from tasks.sources.downloads import download_night
-from tasks.sources.ndbc.loopback import simulated_server
+from tests.loopback import simulated_server
 from tideeof import QcSettings
 
 _FOLDERS = ("raw", "observations", "detided", "forecasts", "metrics")

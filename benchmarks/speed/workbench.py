@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.speed.baselines import detide_with_utide
 from benchmarks.speed.timing import Cost, seconds_of, tideeof
-from tasks.sources.ndbc.loopback import simulated_server, write_site
+from tests.loopback import simulated_server, write_site
 from tideeof.simulation import SimulatedBuoy, typical_network
 
 LAST_YEAR = 2023

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tideeof import TooFewSamplesError
-from tideeof.core.gaussian import NUMPY_SIZES, Gaussian
+from tideeof.core.gaussian import NUMPY_SIZES, Gaussian, GaussianBatch
 from tideeof.core.least_squares import least_squares
 
 RANDOM = np.random.default_rng(0)
@@ -15,22 +15,22 @@ def test_one_matrix_agrees_with_a_dense_solve():
     whitened = gaussian.whiten(COLUMNS)
     np.testing.assert_allclose(gaussian.solve(COLUMNS), dense)
     np.testing.assert_allclose(gaussian.solve(COLUMNS[:, 0]), dense[:, 0])
+    np.testing.assert_allclose(gaussian.whiten(COLUMNS[:, 0]), whitened[:, 0])
     np.testing.assert_allclose(whitened.T @ whitened, COLUMNS.T @ dense)
     np.testing.assert_allclose(gaussian.variance(COLUMNS), np.diag(COLUMNS.T @ dense))
     assert gaussian.log_determinant == pytest.approx(np.linalg.slogdet(MATRICES[0])[1])
 
 
 def test_many_matrices_agree_with_a_dense_solve_of_each():
-    gaussian = Gaussian(np.tril(MATRICES).transpose(1, 2, 0))
+    gaussian = GaussianBatch(np.tril(MATRICES).transpose(1, 2, 0))
     dense = np.linalg.solve(MATRICES, COLUMNS.T[:, :, None])[:, :, 0].T
     np.testing.assert_allclose(gaussian.solve(COLUMNS), dense)
     np.testing.assert_allclose(gaussian.variance(COLUMNS), (COLUMNS * dense).sum(axis=0))
-    np.testing.assert_allclose(gaussian.take([3, 3]).solve(COLUMNS[:, [3, 3]]), dense[:, [3, 3]])
     np.testing.assert_allclose(gaussian.log_determinant, np.linalg.slogdet(MATRICES)[1])
 
 
 def test_a_singular_matrix_gives_nan_and_spoils_no_other():
-    solved = Gaussian(np.dstack([np.ones((2, 2)), np.eye(2)])).solve(np.ones((2, 2)))
+    solved = GaussianBatch(np.dstack([np.ones((2, 2)), np.eye(2)])).solve(np.ones((2, 2)))
     np.testing.assert_array_equal(solved, [[np.nan, 1], [np.nan, 1]])
     assert np.isnan(Gaussian(np.ones((2, 2))).solve(np.ones(2))).all()
 

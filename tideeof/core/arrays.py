@@ -58,6 +58,14 @@ def within(times: Ints, moments: Ints, reach: int) -> Bools:
     return np.cumsum(starts - stops)[:-1] > 0
 
 
+def distinct(values: Ints) -> Ints:
+    """The distinct values in order: `numpy.unique`, but faster for values nearly in order."""
+    ordered = np.sort(values, kind="stable")
+    is_new = np.ones(len(ordered), dtype=bool)
+    is_new[1:] = ordered[1:] != ordered[:-1]
+    return ordered[is_new]
+
+
 def totals(groups: Ints, values: Floats, size: int) -> Floats:
     """The sum of the values in each of `size` groups."""
     return np.bincount(groups, values, size).astype(np.float64, copy=False)

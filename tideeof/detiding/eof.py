@@ -7,7 +7,7 @@ import numpy as np
 
 from tideeof.bases.basis import Basis
 from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, Ints
-from tideeof.core.gaussian import Gaussian
+from tideeof.core.gaussian import GaussianBatch
 from tideeof.core.grid import LONGEST_HOLE_S, lay_out
 from tideeof.core.samples import Samples
 from tideeof.detiding.estimate import TideEstimate
@@ -41,7 +41,7 @@ def detide_realtime(replay: Replay, basis: Basis) -> TideEstimate:
     while batch := list(islice(by_slot, BATCH_SLOTS)):
         rows, sums, level, count = (np.concatenate(part) for part in zip(*batch, strict=True))
         sums, here = sums.transpose(1, 2, 0), shapes[samples.seconds[rows] - ends[rows] - 1].T
-        gaussian = Gaussian(sums[:, :-1].copy())
+        gaussian = GaussianBatch(sums[:, :-1].copy())
         tide[rows] = level + (here * gaussian.solve(sums[:, -1])).sum(axis=0)
         variance[rows], filled[rows] = gaussian.variance(here), count
     return _trusted(tide, variance, filled * np.maximum(samples.interval_s / SLOT_S, 1))

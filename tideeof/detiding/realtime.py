@@ -13,15 +13,15 @@ import numpy as np
 from tideeof.bases.basis import Basis
 from tideeof.bases.spectrum import Spectrum
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints
-from tideeof.core.gaussian import Gaussian
+from tideeof.core.gaussian import GaussianBatch
 from tideeof.core.least_squares import least_squares
 from tideeof.core.samples import Samples, is_kept
 from tideeof.detiding.estimate import FEWEST_SLOTS, TideEstimate
 from tideeof.detiding.kalman import TideFilter
-from tideeof.disturbance.energy import WAVE_MEMORY_S, unexpected_variance
-from tideeof.disturbance.roughness import prediction_errors, shaking_variance
 from tideeof.qc.replay import Replay
+from tideeof.roughness.energy import WAVE_MEMORY_S, unexpected_variance
 from tideeof.roughness.nodes import to_nodes
+from tideeof.roughness.prediction import prediction_errors, shaking_variance
 
 STEP_S = 300
 STEPS_A_SLOT = SLOT_S // STEP_S
@@ -169,7 +169,7 @@ class _Tracker:
         system[old, old] = (shared[:, old:] * so_far).sum(axis=1) + own_noise
         system += np.eye(old + 1)[..., None] * wave
         link = np.vstack([covariance[:old, old:], shared[:, old:].diagonal()])
-        gain = Gaussian(system).solve(link)
+        gain = GaussianBatch(system).solve(link)
         held_misses = np.array([mean.height for mean in held]) - expected[:old]
         tide = expected[old:] + held_misses @ gain[:old] + gain[old] * (so_far @ misses)
         variance = self._scale * np.maximum(spread - (gain * link).sum(axis=0), 0)

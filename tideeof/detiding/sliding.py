@@ -1,24 +1,49 @@
 """Fit a lunar day of modes around every sample of a long record.
 
-Every slot has its own window, centred on it wherever the block allows, and a sample between two
-slots blends their two fits. So there are no seams, and nothing depends on where the record or
-the calendar day starts.
+Every slot has its own window of 99 slots, centred on it wherever its block allows. A sample on a
+slot takes that window's fit, and a sample between two slots blends their two fits. So there are no
+seams, and nothing depends on where the record or the calendar day starts.
 
-A window of plain 15-minute samples is a convolution. The others are solved in batches: a splined
-mode is a cubic within each slot, so a few moments of each slot's samples give the exact normal
-equations, however many samples there are.
+In each window the coefficients c of the modes solve the normal equations
+
+    (GᵀWG + prior) c = GᵀWh
+
+    G    the modes at the samples' times (samples x modes)
+    W    the samples' weights
+    h    their heights, less a level that is typical of the block
+
+A year has 35,000 windows, and two things make that fast.
+
+- In a *plain* window every slot holds one sample of weight 1. The modes are orthonormal there, so
+  the fit is one fixed weighted mean of the heights, and all such fits together are a convolution.
+- The other windows are *solved*, many at once, by `windows.py`.
+
+A slot that is empty, is weighted otherwise, or has samples off the grid is called *irregular*.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tideeof.bases.modes import Modes
-from tideeof.core.arrays import LUNAR_DAY_SLOTS, Bools, Floats, Ints, totals
-from tideeof.core.gaussian import Gaussian
-from tideeof.core.grid import HALF_WINDOW_SLOTS, OUTSIDE, Grid, count_in_window
+from tideeof.core.arrays import Bools, Floats, Ints
+from tideeof.core.grid import HALF_WINDOW_SLOTS, OUTSIDE, Grid, any_in_window
 from tideeof.core.samples import Samples
+from tideeof.core.spline import cubic_at
+from tideeof.detiding.windows import SlotFits, SlotSums, solve_windows
 
-BATCH_NODES = 2048  # keeps a batch's arrays in the processor's cache
+CONVOLVED_SLOTS = 32  # a convolution runs fastest as a product of matrices, this many at a time
+
+
+class SlidingFit(NamedTuple):
+    """The tide, and its error variance if each weight is one over a sample's variance.
+
+    Both are NaN where no window could be solved.
+    """
+
+    tide_m: Floats
+    variance: Floats
 
 
 def fit_sliding(
@@ -30,116 +55,85 @@ def fit_sliding(
     shifts: tuple[int, ...] = (0,),
     rows: Bools | slice = slice(None),
     solved_slots: int = HALF_WINDOW_SLOTS,
-) -> tuple[Floats, Floats]:
-    """Minimise Σ weight·(height - tide)² + Σ prior·coefficient² in every window.
+) -> SlidingFit:
+    """Minimise Σ weight·(height - tide)² + Σ prior·coefficient² in every window; read each row.
 
-    There is a weight for each usable sample, and windows in which all are 1 are the fast ones.
-    Each of the rows gets the mean of the windows centred `shifts` slots after it: its tide, and
-    the tide's error variance if each weight is one over a sample's. Both are NaN where no window
-    could be solved.
-
-    Only windows centred within `solved_slots` of an irregular slot are solved. The others are
-    convolutions, in which the solved tide stands in for the irregular slots, so each of those needs
-    a row. By default they hold none, and the result is exact.
+    Args:
+        weights: one for each usable sample.
+        prior: one for each mode.
+        shifts: a row gets the mean of the windows that are centred this many slots after it.
+        rows: those to give a result for.
+        solved_slots: only windows centred this near to an irregular slot are solved. In the
+            others the solved tide stands in for the irregular slots, so each of those needs a
+            row. By default the others hold no such slot, and the result is exact.
     """
-    windows = _Windows(grid, samples, weights, modes)
     prior = np.broadcast_to(prior, modes.vectors.shape[1])
-    slot, fraction = grid.slot[rows], grid.fraction[rows]
-    between = np.flatnonzero((fraction > 0) & (slot != OUTSIDE))
-    left, fraction = slot[between], fraction[between]
-    is_plain = count_in_window(windows.is_irregular, solved_slots) == 0
-    is_plain &= grid.centres(np.arange(grid.size)) == np.arange(grid.size)
-    is_solved = np.zeros(grid.size, dtype=bool)
-    is_solved[slot] = True
-    is_solved &= ~np.all([np.roll(is_plain, -shift) for shift in shifts], axis=0)
-    is_solved[left], is_solved[left + 1], is_solved[OUTSIDE] = True, True, False
-    nodes = np.flatnonzero(is_solved)
+    sums = SlotSums.of(grid, samples, weights)
+    slot = grid.slot[rows]
+    is_between = (grid.fraction[rows] > 0) & (slot != OUTSIDE)
+    slot_before = slot[is_between]
+    is_beside_a_row = np.zeros(grid.size, dtype=bool)
+    is_beside_a_row[slot_before] = True
+    is_beside_a_row[slot_before + 1] = True
 
-    centres = np.concatenate([grid.centres(nodes, shift) for shift in shifts])
-    fits = windows.fit(np.tile(nodes, len(shifts)), centres, prior).reshape(9, len(shifts), -1)
-    after, before, (node_variance,) = np.split(fits.mean(axis=1), [4, 8])
-    heights = windows.on_grid[1].copy()
-    heights[nodes] = np.where(windows.is_irregular[nodes], after[0], heights[nodes])
+    is_solved = is_beside_a_row | _lacks_plain_windows(grid, slot, sums, shifts, solved_slots)
+    solved = np.flatnonzero(is_solved)
+    fits = solve_windows(sums, modes, prior, grid, solved, shifts, is_beside_a_row[solved])
+
+    heights = sums.on_grid_height.copy()
+    heights[solved] = np.where(sums.is_irregular[solved], fits.tide_m, heights[solved])
     tide, variance = _fit_plain(heights, modes, prior, shifts)
-    tide[nodes], variance[nodes] = after[0], node_variance
+    tide[solved] = fits.tide_m
+    variance[solved] = fits.variance
     tide[OUTSIDE] = variance[OUTSIDE] = np.nan
+
     row_tide, row_variance = tide[slot], variance[slot]
-    own = np.searchsorted(nodes, left)
-    early, late = _cubic(after, own, fraction), _cubic(before, own + 1, fraction)
-    row_tide[between] = early + fraction * (late - early)
-    row_variance[between] += fraction * (variance[left + 1] - variance[left])
-    return row_tide + grid.level_m[slot], row_variance
+    fraction = grid.fraction[rows][is_between]
+    row_tide[is_between] = _blend(fits, solved.searchsorted(slot_before), fraction)
+    row_variance[is_between] += fraction * (variance[slot_before + 1] - variance[slot_before])
+    return SlidingFit(row_tide + grid.level_m[slot], row_variance)
 
 
-def _fit_plain(
-    heights: Floats, modes: Modes, prior: Floats, shifts: tuple[int, ...]
-) -> tuple[Floats, Floats]:
-    """What each slot would get if its windows were plain, where the modes are orthonormal."""
-    reach, shapes = max(map(abs, shifts)), modes.vectors[HALF_WINDOW_SLOTS - np.array(shifts)]
-    kernels = np.pad(shapes / (1 + prior) @ modes.vectors.T, ((0, 0), (reach, reach)))
-    kernel = np.mean([np.roll(row, shift) for row, shift in zip(kernels, shifts, strict=True)], 0)
-    variance = np.mean(shapes**2 @ (1 / (1 + prior)))
-    return np.correlate(heights, kernel, "same").astype(np.float64), np.full(len(heights), variance)
+def _lacks_plain_windows(
+    grid: Grid, row_slots: Ints, sums: SlotSums, shifts: tuple[int, ...], solved_slots: int
+) -> Bools:
+    """Find the slots that have a row, and a window that the convolution cannot give."""
+    slots = np.arange(grid.size)
+    is_off_centre = (slots < grid.earliest_centre) | (slots > grid.latest_centre)
+    is_not_plain = is_off_centre | any_in_window(sums.is_irregular, solved_slots)
+    has_a_row = np.zeros(grid.size, dtype=bool)
+    has_a_row[row_slots] = True
+    has_a_row[OUTSIDE] = False
+    return has_a_row & np.any([np.roll(is_not_plain, -shift) for shift in shifts], axis=0)
 
 
-class _Windows:
-    """Σ weight and Σ weight·height for each slot.
-
-    They are kept apart for the samples exactly on it, and for those up to the next slot. The
-    latter are summed times each power of their fraction (slots x powers).
-    """
-
-    def __init__(self, grid: Grid, samples: Samples, weights: Floats | float, modes: Modes) -> None:
-        slot, fraction = grid.slot[samples.usable], grid.fraction[samples.usable]
-        heights = samples.height_m[samples.usable] - grid.level_m[slot]
-        terms, is_off = (np.broadcast_to(weights, len(slot)), weights * heights), fraction > 0
-        self.on_grid = [totals(slot, term * ~is_off, grid.size) for term in terms]
-        slot, fraction = slot[is_off], fraction[is_off]
-        self._modes, self._off_grid = modes, [np.zeros((grid.size, 7)), np.zeros((grid.size, 4))]
-        firsts = np.flatnonzero(np.diff(slot, prepend=OUTSIDE))
-        for sums, term in zip(self._off_grid, (term[is_off] for term in terms), strict=True):
-            for power in sums.T:
-                power[slot[firsts]] = np.add.reduceat(term, firsts)
-                term *= fraction
-        has_off_grid = np.bincount(slot[firsts], minlength=grid.size) > 0
-        self._is_mixed = count_in_window(has_off_grid) > 0
-        self.is_irregular = has_off_grid | (self.on_grid[0] != 1)
-
-    def fit(self, nodes: Ints, centres: Ints, prior: Floats) -> Floats:
-        """The cubics after and before each node, and the variance at it (9 x nodes)."""
-        result, size, cubics = np.empty((9, len(nodes))), len(prior), self._modes.cubics
-        order = np.argsort(centres, kind="stable")
-        for first in range(0, len(nodes), BATCH_NODES):
-            part = order[first : first + BATCH_NODES]
-            windows, own = np.unique(centres[part], return_inverse=True)
-            pairs, moments = self._normal_equations(windows)
-            precision = np.empty((size, *moments.shape))
-            precision[np.triu_indices(size)[::-1]] = pairs
-            precision[np.diag_indices(size)] += prior[:, None]
-            gaussian, at = Gaussian(precision), nodes[part] - centres[part] + HALF_WINDOW_SLOTS
-            coefficients = gaussian.solve(moments).take(own, axis=1)
-            result[:4, part] = np.einsum("pnk,kn->pn", cubics.take(at, 1), coefficients)
-            result[4:8, part] = np.einsum("pnk,kn->pn", cubics.take(at - 1, 1), coefficients)
-            by_node = gaussian if len(own) == len(windows) else gaussian.take(own)
-            result[8, part] = by_node.variance(self._modes.vectors.T.take(at, axis=1))
-        return result
-
-    def _normal_equations(self, centres: Ints) -> list[Floats]:
-        """GᵀWG (its lower triangle, column by column) and GᵀWy, one window to a column."""
-        starts, mixed = centres - HALF_WINDOW_SLOTS, np.flatnonzero(self._is_mixed[centres])
-        results, all_tables = [], (self._modes.products, self._modes.cubics)
-        for on, off, tables in zip(self.on_grid, self._off_grid, all_tables, strict=True):
-            results.append(tables[0].T @ sliding_window_view(on, LUNAR_DAY_SLOTS)[starts].T)
-            if mixed.size:
-                table = tables[:, :-1].transpose(1, 0, 2).reshape(-1, tables.shape[2])
-                windows = sliding_window_view(off.ravel(), len(table))[starts[mixed] * len(tables)]
-                results[-1][:, mixed] += table.T @ windows.T
-        return results
+def _fit_plain(heights: Floats, modes: Modes, prior: Floats, shifts: tuple[int, ...]) -> SlidingFit:
+    """Give each slot the fit that it would have if its windows were plain."""
+    shrinkage = 1 / (1 + prior)  # all that is left of (GᵀWG + prior)⁻¹, since GᵀWG is the identity
+    reach = HALF_WINDOW_SLOTS + max(map(abs, shifts))
+    kernel = np.zeros(2 * reach + 1)
+    variance = 0.0
+    for shift in shifts:
+        modes_at_slot = modes.vectors[HALF_WINDOW_SLOTS - shift]
+        start = reach + shift - HALF_WINDOW_SLOTS
+        kernel[start : start + modes.length] += modes.vectors @ (shrinkage * modes_at_slot)
+        variance += shrinkage @ modes_at_slot**2
+    tide = _correlate(heights, kernel / len(shifts))
+    return SlidingFit(tide, np.full(len(heights), variance / len(shifts)))
 
 
-def _cubic(powers: Floats, which: Ints, x: Floats) -> Floats:
-    value = powers[3].take(which)
-    for power in powers[2::-1]:
-        value *= x
-        value += power.take(which)
-    return np.asarray(value)
+def _correlate(values: Floats, kernel: Floats) -> Floats:
+    """Compute ``numpy.correlate(values, kernel, "same")``, in a third of its time."""
+    reach = len(kernel) // 2
+    # Column j of the band is the kernel, moved down by j rows.
+    band = sliding_window_view(np.pad(kernel, CONVOLVED_SLOTS - 1), CONVOLVED_SLOTS)[:, ::-1]
+    padded = np.pad(values, (reach, reach + CONVOLVED_SLOTS))
+    stretches = sliding_window_view(padded, len(band))[::CONVOLVED_SLOTS]
+    return np.asarray(stretches.copy() @ band.copy()).ravel()[: len(values)]
+
+
+def _blend(fits: SlotFits, before: Ints, fraction: Floats) -> Floats:
+    """The tide at a fraction of the way from some solved slots to the next, from both fits."""
+    early = cubic_at(fits.cubic_after.take(before, axis=1), fraction)
+    late = cubic_at(fits.cubic_before.take(before + 1, axis=1), fraction)
+    return early + fraction * (late - early)

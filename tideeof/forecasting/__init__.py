@@ -22,8 +22,10 @@ from tideeof.core.spline import spline_at, spline_cubics
 from tideeof.core.tables import check_method, text_column
 from tideeof.errors import TooFewSamplesError
 from tideeof.forecasting import eof, wiener
-from tideeof.forecasting.history import Hindsight, History
+from tideeof.forecasting.hindsight import Hindsight
+from tideeof.forecasting.history import History
 from tideeof.forecasting.leads import chosen_leads, quarter_hours
+from tideeof.forecasting.prediction import Prediction
 from tideeof.qc import flagged_samples
 from tideeof.qc.settings import QcSettings
 from tideeof.records import as_record
@@ -84,13 +86,15 @@ def forecast(
     [4000.5]
     """
     check_method(method, METHODS)
-    basis, record = chosen_basis(basis), as_record(record)
+    basis = chosen_basis(basis)
+    record = as_record(record)
     is_hindcast = False
     if origin is not None:
         origin_s = instant_seconds(origin, "origin")
-        past = to_seconds(record["time"]) <= origin_s
-        is_hindcast = bool(record["height_m"][~past].notna().any())
-        record = record[past]
+        is_past = to_seconds(record["time"]) <= origin_s
+        is_hindcast = bool(record["height_m"][~is_past].notna().any())
+        record = record[is_past]
+
     samples = flagged_samples(record)
     if not samples.usable.any():
         where = "" if origin is None else f" at or before {origin}"
@@ -99,15 +103,17 @@ def forecast(
         origin_s = int(samples.seconds[samples.usable][-1])
     leads_s = chosen_leads(method, origin_s, times, hours)
     warn_of_overtides(samples)
+
     slots = max(int(np.ceil(leads_s[-1] / SLOT_S)), LUNAR_DAY_SLOTS)
-    made = _predict([History.before(samples, origin_s)], method, basis, slots)
-    if np.isnan(made).any():
+    prediction = _predict([History.before(samples, origin_s)], method, basis, slots)
+    if not prediction.is_made.all():
         when = to_times(np.array([origin_s]))[0]
         raise TooFewSamplesError(
             f"too few usable samples to forecast from {when:%Y-%m-%dT%H:%M}: {method} needs "
             f"{NEEDS[method]}, with no level step; give a longer record or another origin"
         )
-    return _table(np.array([origin_s]), [method], leads_s, _at(leads_s, made), basis, is_hindcast)
+    at_leads = _at_leads(prediction, leads_s)
+    return _table(np.array([origin_s]), [method], leads_s, at_leads, basis, is_hindcast)
 
 
 def hindcast(
@@ -117,63 +123,78 @@ def hindcast(
     basis: Basis | None = None,
     settings: QcSettings | None = None,
 ) -> pd.DataFrame:
-    """The forecasts that could have been issued at many past origins; thin ones are left out."""
-    basis, methods = chosen_basis(basis), sorted(methods)
+    """Make the forecasts that could have been issued at many past origins.
+
+    Origins with too thin a history are left out. The rows are in order of origin, method and time.
+    """
+    basis = chosen_basis(basis)
+    methods = sorted(methods)
     hindsight = Hindsight(as_record(flagged), settings or QcSettings())
-    origins_s = np.unique(to_seconds(pd.to_datetime(pd.Index(origins), utc=True)))
-    known = map(hindsight.known_at, origins_s.tolist())
-    # Nobody would have asked a buoy that had been silent for a day.
-    histories = [h for h in known if (h.samples.seconds[-1:] >= h.origin_s - DAY_S).any()]
-    made = np.stack([_predict(histories, name, basis, LUNAR_DAY_SLOTS) for name in methods], 2)
-    history, method = np.nonzero(~np.isnan(made[0, :, :, 0]))
-    return _table(
-        np.array([each.origin_s for each in histories], dtype=np.int64)[history],
-        [methods[n] for n in method],
-        quarter_hours(LUNAR_DAY_SLOTS).astype(np.float64),
-        made[:, history, method],
-        basis,
-        is_hindcast=True,
+    asked_s = np.unique(to_seconds(pd.to_datetime(pd.Index(origins), utc=True)))
+    histories = list(filter(_is_reporting, map(hindsight.known_at, asked_s.tolist())))
+    origins_s = np.array([history.origin_s for history in histories], dtype=np.int64)
+
+    by_method = [_predict(histories, method, basis, LUNAR_DAY_SLOTS) for method in methods]
+    is_made = np.column_stack([each.is_made for each in by_method])  # origins x methods
+    made = Prediction(
+        tide_m=np.stack([each.tide_m for each in by_method], axis=1)[is_made],
+        sigma_m=np.stack([each.sigma_m for each in by_method], axis=1)[is_made],
     )
+    which_origin, which_method = np.nonzero(is_made)
+    leads_s = quarter_hours(LUNAR_DAY_SLOTS).astype(np.float64)
+    names = [methods[number] for number in which_method]
+    return _table(origins_s[which_origin], names, leads_s, made, basis, is_hindcast=True)
 
 
-def _predict(histories: list[History], method: str, basis: Basis, slots: int) -> Floats:
-    """The tide and its standard error (2 x origins x slots); NaN where a history is too thin."""
+def _is_reporting(history: History) -> bool:
+    """Whether the last day has a sample. Nobody would have asked a silent buoy for a forecast."""
+    seconds = history.samples.seconds
+    return len(seconds) > 0 and bool(seconds[-1] >= history.origin_s - DAY_S)
+
+
+def _predict(histories: list[History], method: str, basis: Basis, slots: int) -> Prediction:
+    check_method(method, METHODS)
     if method == "wiener":
         return wiener.predict(histories, basis.spectrum, slots)
-    check_method(method, METHODS)
     return eof.predict(histories, basis)
 
 
-def _at(leads_s: Floats, made: Floats) -> Floats:
-    """One forecast, between its quarter hours. A cubic follows any tide there to 0.1 mm."""
+def _at_leads(prediction: Prediction, leads_s: Floats) -> Prediction:
+    """Read one forecast at any leads. Between quarter hours, a cubic follows the tide to 0.1 mm."""
+    position = leads_s / SLOT_S - 1
     if not (leads_s % SLOT_S).any():
-        return made[:, :, leads_s.astype(np.int64) // SLOT_S - 1]
-    grid_s, (tide, sigma) = quarter_hours(made.shape[2]), made[:, 0]
-    between = spline_at(spline_cubics(tide), leads_s / SLOT_S - 1)
-    return np.array([[between], [np.interp(leads_s, grid_s, sigma)]])
+        slots = position.astype(np.int64)
+        return Prediction(prediction.tide_m[:, slots], prediction.sigma_m[:, slots])
+    (tide_m,), (sigma_m,) = prediction
+    return Prediction(
+        tide_m=spline_at(spline_cubics(tide_m), position)[None],
+        sigma_m=np.interp(position, np.arange(len(sigma_m)), sigma_m)[None],
+    )
 
 
 def _table(
     origins_s: Ints,
     methods: list[str],
     leads_s: Floats,
-    made: Floats,
+    made: Prediction,
     basis: Basis,
     is_hindcast: bool,
 ) -> pd.DataFrame:
-    """A row for each lead of each forecast in `made` (2 x forecasts x leads)."""
-    which = np.repeat(np.arange(len(origins_s)), len(leads_s))
-    origins = to_times(origins_s[which])
-    leads_us = np.tile(np.rint(leads_s * 1e6).astype("timedelta64[us]"), len(origins_s))
+    """Lay out forecasts, each with its origin and its method, as a row for each lead."""
+    count = len(origins_s)
+    forecast_of_row = np.repeat(np.arange(count), len(leads_s))
+    origins = to_times(origins_s[forecast_of_row])
+    leads_us = np.rint(leads_s * 1e6).astype("timedelta64[us]")
     return pd.DataFrame(
         {
             "origin": origins,
-            "method": text_column(methods, which),
-            "time": origins + leads_us,
-            "lead_minutes": np.tile(np.rint(leads_s / 60).astype(np.int32), len(origins_s)),
-            "tide_m": made[0].ravel(),
-            "sigma_m": made[1].ravel(),
-            "is_hindcast": np.full(len(which), is_hindcast),
-            "basis_id": text_column([basis.id], np.zeros_like(which)),
-        }
+            "method": text_column(methods, forecast_of_row),
+            "time": origins + np.tile(leads_us, count),
+            "lead_minutes": np.tile(np.rint(leads_s / 60).astype(np.int32), count),
+            "tide_m": made.tide_m.ravel(),
+            "sigma_m": made.sigma_m.ravel(),
+            "is_hindcast": np.full(len(origins), is_hindcast),
+            "basis_id": text_column([basis.id], np.zeros_like(forecast_of_row)),
+        },
+        copy=False,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from tideeof.core.arrays import SLOT_S, Floats, Ints, ranges
 from tideeof.core.samples import Samples
-from tideeof.disturbance.energy import wave_variance_in_heights
+from tideeof.roughness.energy import wave_variance_in_heights
 
 HALF_SLOT_S = SLOT_S // 2
 

@@ -19,10 +19,10 @@ from tasks.observations.ingest import ingest
 from tasks.products import bases as refresh
 from tasks.products.publishing import publish_staged
 from tasks.run import Workers
-from tasks.sources.ndbc.loopback import write_site
 from tasks.summary import RunFailedError
 from tests import crashing
 from tests.archives import assert_same_tables, at, night
+from tests.loopback import write_site
 from tideeof import QcSettings
 from tideeof.errors import TideeofError
 from tideeof.simulation import Glitch, LevelStep, Outage, SimulatedBuoy, Tsunami

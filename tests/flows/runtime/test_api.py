@@ -14,7 +14,7 @@ from prefect.server.database.dependencies import temporary_database_config
 from flows.runtime import prefect_api
 from flows.runtime.database import prune_runs
 from storage import Archive
-from tasks.sources.ndbc.loopback import Fault, simulated_server
+from tests.loopback import Fault, simulated_server
 from tests.operations import (
     NOW,
     PATIENCE_S,

@@ -1,5 +1,0 @@
-"""Moved to `tideeof.detiding.sliding`."""
-
-from tideeof.detiding.sliding import fit_sliding
-
-__all__ = ["fit_sliding"]
