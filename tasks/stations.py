@@ -26,11 +26,8 @@ class Scope(Enum):
 
 
 @task("list stations")
-def list_stations(
-    run: Run, source: Source, chosen: tuple[str, ...], scope: Scope | None = None
-) -> list[Station]:
+def list_stations(run: Run, source: Source, chosen: tuple[str, ...], scope: Scope) -> list[Station]:
     """List the `chosen` stations, or else those of the `scope`."""
-    scope = scope or {"watch": Scope.STORED, "backfill": Scope.ALL}.get(run.flow, Scope.ACTIVE)
     listed, problems = _station_table(run, source, scope)
     if len(listed) and (unlisted := sorted(set(chosen) - set(listed["station"]))):
         run.notes.append(f"the source does not list {', '.join(unlisted)}; check --station")
@@ -38,8 +35,8 @@ def list_stations(
     ids = set(chosen or in_scope["station"])
     if not ids:
         raise TideeofError(
-            f"found no stations ({problems[0] if problems else 'none is active'}); "
-            "check --source and the network, give --station, or try `tideeof demo`"
+            f"found no stations ({problems[0] if problems else 'none is active'})",
+            "check --source and the network, give --station, or try `tideeof demo`",
         )
     retired = set()
     if scope is Scope.ACTIVE and not chosen:
@@ -50,7 +47,7 @@ def list_stations(
 
 
 def with_overrides(run: Run, ids: Collection[str], retired: Collection[str] = ()) -> list[Station]:
-    """The stations, each with its lines of the operator's file."""
+    """Make the run's stations, each with its lines of the operator's file of overrides."""
     overrides = None
     with run.attempt():
         overrides = read_overrides(run.archive)

@@ -136,7 +136,8 @@ def _write_tsunami(archive: Archive, tsunami: Row, arrivals: pd.DataFrame, as_of
     windows = awaited_windows(tsunami, arrivals, as_of)
     for row in rows:
         if row["is_active"] and (window := windows.get(row["station"])):
-            row.update(status="awaited", window=window)
+            middle = window.start + (window.end - window.start) / 2
+            row.update(status="awaited", window=window, expected=middle)
 
     whole, close = _sections(archive, tsunami, [row for row in rows if row["status"] == "seen"])
     figures = dict(zip(FIGURES, (draw_map(tsunami, rows), whole, close), strict=True))

@@ -56,9 +56,6 @@ def keep_earthquakes(archive: Archive, fetched: EarthquakeList) -> bool:
     return _store(archive, updated) if kept or updated else False
 
 
-keep_recent_earthquakes = keep_earthquakes
-
-
 def kept_earthquakes(archive: Archive) -> list[Earthquake]:
     """List them, oldest first. If their file is lost, `tsunamis` still holds those in use."""
     if kept := _read(archive):

@@ -11,7 +11,7 @@ import pytest
 
 from tasks.sources.earthquakes import EarthquakeListError, read_earthquakes
 from tasks.sources.locations import as_parameter
-from tasks.sources.ndbc.loopback import Fault, Response
+from tests.loopback import Fault, Response
 from tests.ndbc import utc
 
 YEAR = (utc(2022, 1, 1), utc(2023, 1, 1))
@@ -68,6 +68,8 @@ FORMS = {
     "semicolons": ("sep=;\n" + as_a_spreadsheet(";")).encode("cp1252"),
     "tabs": as_a_spreadsheet("\t"),
     "pandas": pd.read_csv(io.StringIO(CSV), parse_dates=["time"]).to_csv(),
+    "every cell quoted": re.sub(r"(?m)^(.+)$", r'"\1"', TEXT).replace("|", '"|"'),
+    "titles and bare separators": f"Earthquakes{'|' * 12}\n{TEXT}{'|' * 12}\n",
     "joined and revised": TEXT.replace("8.2", "7.9") + "\n# later\n" + CSV,
 }
 
@@ -75,6 +77,41 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_saved_form_gives_the_same_list(read, form):
     assert_both_are_found(read(FORMS[form]))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ("02/06/2022 10:00", "30/06/2022 18:00"),
+        ("6/2/2022 10:00 AM", "6/30/2022 6:00 PM"),
+        ("02.06.2022 10:00:00", "30.06.2022 18:00:00"),
+        ("2 Jun 2022 10:00", "30 Jun 2022 18:00"),
+        ("44714.41666667", "44742.75"),
+    ],
+)
+def test_a_spreadsheets_times_are_read(read, times):
+    lines = [f"{time},10,10,8,xx{number}" for number, time in enumerate(times)]
+    found = read("\n".join(["time,latitude,longitude,mag,id", *lines]))
+    expected = [utc(2022, 6, 2, 10), utc(2022, 6, 30, 18)]
+    assert found.table.origin_time.dt.round("s").tolist() == expected
+
+
+def test_times_that_can_be_read_two_ways_are_refused(read):
+    with pytest.raises(EarthquakeListError, match="'02/06/2022 10:00' could have the day or"):
+        read("time,latitude,longitude,mag,id\n02/06/2022 10:00,10,10,8,xx1")
+
+
+def test_a_file_speaks_only_for_the_span_and_the_sizes_that_it_shows(read):
+    found = read(CSV)
+    assert found.speaks_for("absent", utc(2022, 6, 3), 7.0)
+    assert not found.speaks_for("absent", utc(2022, 6, 7), 7.0)
+    assert not read(CSV + "damaged\n").speaks_for("absent", utc(2022, 6, 3), 7.0)
+    assert read(CSV + "damaged\n").speaks_for("withdrawn", utc(2022, 6, 6), 7.5)
+
+    great = [f"2022-06-{day:02}T10:00,10,10,7.5,xx{day}" for day in range(1, 30)]
+    found = read("\n".join(["time,latitude,longitude,mag,id", *great]))
+    assert found.speaks_for("absent", utc(2022, 6, 3), 7.6)
+    assert not found.speaks_for("absent", utc(2022, 6, 3), 7.3)
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ import pytest
 from flows.repair import repair
 from storage import Archive, schemas
 from storage.files import Folder
-from tasks.sources.ndbc.loopback import simulated_server
 from tasks.tsunamis.matching import match_tsunamis
 from tests.archives import at, backfill, night, settings_for, snapshot
+from tests.loopback import simulated_server
 from tideeof.simulation import Outage, SimulatedBuoy
 from tideeof.simulation.earthquakes import SimulatedEarthquake, earthquake_list
 

@@ -3,10 +3,9 @@
 A path's travel time is taken as equally likely from `fast_s` to `slow_s`. Its likelihood falls off
 as a normal curve on either side, and is cut at `earliest_s` and `latest_s`:
 
-                     ________________
-                   /                  \\__
-            ______/                       \\______
-           earliest  fast          slow    latest
+    likelihood     low      highest      low
+               0 |.......|===========|...........| 0
+             earliest   fast        slow       latest
 """
 
 from collections.abc import Sequence

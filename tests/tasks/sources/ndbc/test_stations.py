@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tasks.sources.ndbc.loopback import Fault
+from tests.loopback import Fault
 from tests.ndbc import DAY, FEED, NOW, OTHER, quick_source
 
 ENTITIES = b"""<?xml version="1.0"?><!DOCTYPE stations [<!ENTITY a "expanded">]>
