@@ -19,7 +19,7 @@ COMMANDS = {
     "demo": ("demo_command", "Run the pipeline on simulated buoys. Needs no network."),
     "run": ("flow_commands", "Run the nightly flow once."),
     "backfill": ("flow_commands", "Make the same products for a past span."),
-    "watch": ("flow_commands", "Poll the feed and publish provisional values."),
+    "watch": ("watch_command", "Poll the feed, and tell of waves and tsunamis."),
     "serve": ("serve_command", "Serve Prefect's UI and run the schedules."),
     "status": ("archive_commands", "Show each station's latest sample, coverage and forecast."),
     "verify": ("archive_commands", "Check every file of the archive, or repair it."),

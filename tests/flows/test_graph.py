@@ -14,7 +14,7 @@ from tests.operations import NOW, ask, eventually, latest_run, write_small_site
 STATIONS = ("99001", "99002")
 LAST_STEPS = (
     *("publish", "match tsunamis", "assess health", "write manifest"),
-    *("find news", "report", "copy", "announce"),
+    *("find news", "report", "send news", "copy", "announce"),
 )
 
 
