@@ -16,11 +16,12 @@ from pydantic import BaseModel
 from storage import schemas
 from storage.bases import BasisStore
 from storage.bucket import REQUESTS_AT_ONCE, open_folder
-from storage.days import Moment, utc
+from storage.days import DAY, Moment, utc
 from storage.errors import DamagedFileError, shown
 from storage.journal import Journal, describe
 from storage.parquet import decode_parquet, encode_parquet, format_of, is_simulated, refuse_newer
 from storage.schemas import FORMAT_VERSION, Table
+from storage.upgrading import DetidedUpgrader, lacks_new_columns
 from tideeof.errors import TideeofError
 
 Stations = str | int | Iterable[str | int] | None
@@ -244,6 +245,15 @@ class Archive:
             with self.journal.recording(*entries):
                 self.folder.write_all(contents)
 
+    def detided_upgrader(self) -> DetidedUpgrader:
+        """What fills the new columns of detided rows that were read from an older format."""
+
+        def read_year(station: str, year: int) -> pa.Table:
+            path = self.path(schemas.OBSERVATIONS, station=station, year=year)
+            return self.read(schemas.OBSERVATIONS, path)
+
+        return DetidedUpgrader(read_year)
+
     def declare(self, *, simulated: bool | None = None) -> None:
         """Stamp the format version and, once it is known, the kind of data."""
         identity = self.identity()
@@ -284,27 +294,43 @@ class Archive:
     def _read(
         self, table: Table, stations: Stations, start: Moment | None, end: Moment | None
     ) -> pd.DataFrame:
-        chosen = _station_ids(stations)
-        first = None if start is None else utc(start)
-        last = None if end is None else utc(end)
+        """These stations' rows of a dated table that lie in the span, or overlap it."""
+        ids = _station_ids(stations)
+        start = None if start is None else utc(start)
+        end = None if end is None else utc(end)
+        rows = self._read_files(table, ids, start, end)
+        if table is schemas.DETIDED and lacks_new_columns(rows):
+            with suppress(DamagedFileError):  # The days beside the span only lend it context.
+                rows = self._read_files(table, ids, start and start - DAY, end and end + DAY)
+            rows = self.detided_upgrader().upgrade(rows, correct_gaps=False)
+
+        last_time = "end" if "end" in table.schema.names else table.dated_by
+        if start is not None:
+            rows = rows.filter(pc.greater_equal(rows[last_time].cast(schemas.TIME), start))
+        if end is not None:
+            rows = rows.filter(pc.less(rows[table.dated_by].cast(schemas.TIME), end))
+        # The files come in time order and the sort is stable, so this gives key order.
+        return _frame(rows.sort_by("station"))
+
+    def _read_files(
+        self,
+        table: Table,
+        stations: list[str] | None,
+        start: pd.Timestamp | None,
+        end: pd.Timestamp | None,
+    ) -> pa.Table:
+        """These stations' rows of every file that the span touches."""
 
         def read(path: Path) -> pa.Table:
             rows = self.read(table, path)
-            if chosen is None or table not in schemas.DAILY_TABLES:
+            if stations is None or table not in schemas.DAILY_TABLES:
                 return rows
-            return rows.filter(pc.is_in(rows["station"], pa.array(chosen, pa.string())))
+            return rows.filter(pc.is_in(rows["station"], pa.array(stations, pa.string())))
 
         with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
-            each = map if self.folder.is_local else pool.map
-            parts = list(each(read, self._files_for(table, chosen, first, last)))
-        rows = pa.concat_tables([table.schema.empty_table(), *parts])
-        until = "end" if "end" in table.schema.names else table.dated_by
-        if first is not None:
-            rows = rows.filter(pc.greater_equal(rows[until].cast(schemas.TIME), first))
-        if last is not None:
-            rows = rows.filter(pc.less(rows[table.dated_by].cast(schemas.TIME), last))
-        # The files come in time order and the sort is stable, so this gives key order.
-        return _frame(rows.sort_by("station"))
+            map_files = map if self.folder.is_local else pool.map
+            parts = list(map_files(read, self._files_for(table, stations, start, end)))
+        return pa.concat_tables([table.schema.empty_table(), *parts])
 
     def _files_for(
         self,

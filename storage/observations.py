@@ -10,7 +10,7 @@ from storage.archive import Archive
 from storage.days import DAY, Moment, utc
 from storage.errors import DamagedFileError
 from storage.ledger import Ledger
-from storage.schemas import OBSERVATIONS
+from storage.schemas import OBSERVATIONS, with_column
 from tideeof.core.samples import is_usable
 
 
@@ -56,8 +56,7 @@ class StationRecord:
         if len(rows):
             starts = pa.array(segment_starts, rows["time"].type).to_numpy()
             numbers = np.searchsorted(starts[1:], rows["time"].to_numpy(), side="right")
-            place = rows.schema.get_field_index("segment")
-            rows = rows.set_column(place, rows.field(place), pa.array(numbers, pa.int32()))
+            rows = with_column(rows, "segment", numbers)
             path = self._archive.path(OBSERVATIONS, station=self._station, year=year)
             self._archive.write(OBSERVATIONS, path, rows)
 
@@ -65,6 +64,15 @@ class StationRecord:
         rows = self.year(year)
         usable = is_usable(rows["qc_flag"].to_numpy(), rows["height_m"].to_numpy())
         return pd.DatetimeIndex(rows["time"].to_numpy()[usable], tz="UTC")
+
+
+def renumber_segments(archive: Archive, ledger: Ledger) -> None:
+    """Rewrite the station's years whose segment numbers the ledger holds to be stale."""
+    if ledger.renumber_from is None:
+        return
+    for year in archive.years(ledger.station):
+        if year >= ledger.renumber_from:
+            StationRecord(archive, ledger).save(year, ledger.segment_starts)
 
 
 def _position(rows: pa.Table, moment: Moment) -> int:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from storage.errors import DamagedFileError, shown
-from storage.schemas import DAILY_TABLES, FORMAT_VERSION, TIME, Table
+from storage.schemas import DAILY_TABLES, FORMAT_VERSION, TIME, Table, with_column
 from tideeof.core.tables import arrow_reader
 from tideeof.errors import TideeofError
 
@@ -26,17 +26,14 @@ def file_notes(table: Table, *, simulated: bool) -> dict[str, str]:
 
 
 def round_computed(rows: pa.Table) -> pa.Table:
-    """Newly computed rows, less the last bits of their heights: noise that nothing compresses."""
-
-    def replace(name: str, values: pa.ChunkedArray | pa.Array) -> pa.Table:
-        return rows.set_column(rows.schema.get_field_index(name), rows.field(name), values)
-
+    """Round newly computed heights, whose last bits are noise that nothing compresses."""
     for name in _COMPUTED_HEIGHTS.intersection(rows.column_names):
         steps = np.rint(rows[name].to_numpy() / RESOLUTION_M)
-        rows = replace(name, pa.array(steps * RESOLUTION_M, from_pandas=True))
+        rows = with_column(rows, name, steps * RESOLUTION_M)
     if "residual_m" in rows.column_names:
         residual_m = pc.subtract(rows["height_m"], rows["tide_m"])
-        rows = replace("residual_m", pc.if_else(pc.is_valid(rows["residual_m"]), residual_m, None))
+        has_residual = pc.is_valid(rows["residual_m"])
+        rows = with_column(rows, "residual_m", pc.if_else(has_residual, residual_m, None))
     return rows
 
 

@@ -1,6 +1,6 @@
 """Every table of the archive, declared as data: its key, columns, units and meanings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -65,13 +65,22 @@ class Table:
         return rows.sort_by([(name, "ascending") for name in self.key])
 
 
+def with_column(rows: pa.Table, name: str, values: object) -> pa.Table:
+    """The rows with other values in one column, which keeps its place, type and description."""
+    field = rows.field(name)
+    is_arrow = isinstance(values, pa.Array | pa.ChunkedArray)
+    column = values if is_arrow else pa.array(values, field.type, from_pandas=True)
+    return rows.set_column(rows.schema.get_field_index(name), field, column)
+
+
 _STATION = Column("station", pa.string(), "NDBC's id of the station")
-_TIME = Column("time", TIME, "When the sample was taken", "UTC")
+_TIME = Column("time", TIME, "When the sample was taken; for a 1-minute mean, its start", "UTC")
 _INTERVAL = Column("interval_s", pa.int16(), "The sampling mode: 900, 60 or 15", "s")
 _HEIGHT = Column("height_m", pa.float64(), "Water column as reported; null if missing", "m", True)
 _FLAG = Column(
     "qc_flag", pa.int8(), "QARTOD flag: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing"
 )
+_SEGMENT = Column("segment", pa.int32(), "Numbers the stretches of one level, from 0")
 _BASIS = Column("basis_id", pa.string(), "The basis used, stored under bases/")
 
 STATIONS = Table(
@@ -80,8 +89,20 @@ STATIONS = Table(
     (
         _STATION,
         Column("name", pa.string(), "NDBC's name for it"),
-        Column("latitude", pa.float64(), "Latest position, degrees north", "degree", True),
-        Column("longitude", pa.float64(), "Latest position, degrees east", "degree", True),
+        Column(
+            "latitude",
+            pa.float64(),
+            "The recorder's latest position, degrees north",
+            "degree",
+            True,
+        ),
+        Column(
+            "longitude",
+            pa.float64(),
+            "The recorder's latest position, degrees east",
+            "degree",
+            True,
+        ),
         Column("is_active", pa.bool_(), "NDBC lists it as active"),
     ),
 )
@@ -96,7 +117,7 @@ OBSERVATIONS = Table(
         _HEIGHT,
         _FLAG,
         Column("qc_reason", pa.string(), "The check behind the flag; empty for a pass"),
-        Column("segment", pa.int32(), "Numbers the stretches of one level, from 0"),
+        _SEGMENT,
     ),
     dated_by="time",
 )
@@ -126,15 +147,33 @@ DETIDED = Table(
         Column("residual_m", pa.float64(), "height_m - tide_m; null if failed", "m", True),
         Column("tide_sigma_m", pa.float64(), "Standard error of tide_m; null for eof", "m", True),
         _FLAG,
-        Column("is_gap", pa.bool_(), "A 15-minute slot with no measurement"),
+        Column("is_gap", pa.bool_(), "It stands for a slot with no measurement of any kind"),
         Column("is_final", pa.bool_(), "The record reaches two days further"),
         Column("method", pa.string(), "guarded or eof"),
         _BASIS,
         Column(
             "tide_reason", pa.string(), "Why tide_m is null: too_few_samples or ill_conditioned"
         ),
+        replace(_SEGMENT, since=3),
+        Column("is_regular", pa.bool_(), "It is the one row that stands for its slot", since=3),
     ),
     dated_by="time",
+)
+
+# What `export --step` writes. No archive stores it.
+SERIES = Table(
+    "series",
+    ("station", "time"),
+    (
+        _STATION,
+        Column("time", TIME, "The step's time", "UTC"),
+        Column("height_m", pa.float64(), "Water column; null if missing or failed", "m", True),
+        *(column for column in DETIDED.columns if column.name in ("tide_m", "residual_m")),
+        _FLAG,
+        Column("is_gap", pa.bool_(), "The step has no measurement of any kind"),
+        replace(_SEGMENT, nullable=True),
+        Column("sample_time", TIME, "When the step's sample was taken", "UTC", True),
+    ),
 )
 
 FORECASTS = Table(
@@ -231,8 +270,22 @@ ARRIVALS = Table(
         Column("noise_m", pa.float64(), "The residual's usual spread here", "m", True),
         Column("largest_time", TIME, "When the largest height was reached", "UTC", True),
         Column("event_onset", TIME, "Its onset in events, if listed there", "UTC", True),
-        Column("latitude", pa.float64(), "Where the recorder lay then, north", "degree", True, 3),
-        Column("longitude", pa.float64(), "Where the recorder lay then, east", "degree", True, 3),
+        Column(
+            "latitude",
+            pa.float64(),
+            "Where the recorder lay then, degrees north",
+            "degree",
+            True,
+            3,
+        ),
+        Column(
+            "longitude",
+            pa.float64(),
+            "Where the recorder lay then, degrees east",
+            "degree",
+            True,
+            3,
+        ),
     ),
 )
 

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from tideeof import eof, filters
     from tideeof.bases.basis import Basis, builtin_basis
     from tideeof.bases.modes import Modes
-    from tideeof.bases.training import train_basis
     from tideeof.core.samples import Flag
     from tideeof.detiding import detide
     from tideeof.disturbance.events import find_events
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from tideeof.qc import quality_control
     from tideeof.qc.settings import FlagOverride, QcSettings
     from tideeof.records import DamagedLinesWarning, read_record
+    from tideeof.training import train_basis
 
 __all__ = [
     "Basis",
@@ -63,7 +63,7 @@ _MODULES = {
     "qc.settings": ("FlagOverride", "QcSettings"),
     "records": ("DamagedLinesWarning", "read_record"),
     "core.samples": ("Flag",),
-    "bases.training": ("train_basis",),
+    "training": ("train_basis",),
 }
 
 if not TYPE_CHECKING:

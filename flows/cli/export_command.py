@@ -1,11 +1,12 @@
 """`tideeof export`."""
 
 import itertools
+import math
 import sys
 from contextlib import ExitStack
 from datetime import MAXYEAR, datetime, timedelta
 from pathlib import Path
-from typing import IO, Annotated, Literal
+from typing import IO, TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -21,6 +22,12 @@ from flows.cli.options import (
 )
 from flows.monitoring.bars import terminal_bar
 from tideeof.errors import TideeofError
+
+if TYPE_CHECKING:
+    from storage import Archive
+    from tasks.maintenance.export import Selection
+
+_LONGEST_STEP_MINUTES = 366 * 24 * 60
 
 Format = Literal["csv", "parquet", "two-column"]
 TableName = Literal["detided", "observations", "forecasts", "metrics", "events", "gaps"]
@@ -53,6 +60,10 @@ def export(
         str | None,
         Parameter(metavar="ID", help="Write this tsunami's records into the folder -o."),
     ] = None,
+    step: Annotated[
+        float | None,
+        Parameter(metavar="MINUTES", help="One row a station and step, with holes left empty."),
+    ] = None,
 ) -> None:
     """Write stations and a time span as CSV, as Parquet, or as two columns.
 
@@ -60,49 +71,75 @@ def export(
     --tsunami writes them for each station of a tsunami, with stations.csv; `tideeof status`
     lists the ids.
     """
-    from tasks.maintenance import export as exporting
+    from storage.writers import belongs_to
+    from tasks.maintenance.export import TABLES, Selection
 
     if tsunami is not None:
-        others = {"station": stations, "start": start, "end": end, "origin": origin}
-        others |= {"table": table.removeprefix("detided"), "format": format}
-        _export_tsunami(archive, tsunami, output, [flag for flag in others if others[flag]])
+        is_given = {
+            "station": bool(stations),
+            "start": start is not None,
+            "end": end is not None,
+            "origin": origin is not None,
+            "table": table != "detided",
+            "format": format is not None,
+            "step": step is not None,
+        }
+        _export_tsunami(archive, tsunami, output, [flag for flag in is_given if is_given[flag]])
         return
 
     format = _choose_format(format, output, origin)
-    zero = None if origin is None else parse_time("--origin", origin)
-    first = None if start is None else parse_time("--start", start)
-    after_last = None if end is None else _just_after(end)
-    if first and after_last and after_last <= first:
-        raise UsageError(f"--end {end} is before --start {start}; swap them")
+    time_zero = None if origin is None else parse_time("--origin", origin)
+    step_s = None if step is None else _step_seconds(step, table)
+    first, after_last = _parse_span(start, end)
     chosen = resolve_settings(stations=stations).stations
     store = existing_archive(archive)
     stored = store.stations_with_data()
     if unknown := [station for station in chosen if station not in stored]:
         raise TideeofError(f"the archive has no data of {unknown[0]}; see `tideeof status`")
-    if zero and (table != "detided" or len(chosen or stored) != 1):
+    if format == "two-column" and (table != "detided" or len(chosen or stored) != 1):
         raise UsageError("two columns hold the detided table of one station; give one --station")
-    if output and exporting.belongs_to(store, output):
+    if output and belongs_to(store, output):
         raise UsageError(f"{output} would become part of the archive; write it somewhere else")
 
-    selection = exporting.Selection(exporting.TABLES[table], chosen or None, first, after_last)
-    parts = exporting.read_in_parts(store, selection)
-    if (first_part := next(parts, None)) is None:
-        raise TideeofError(f"no {table} rows match; `tideeof status` shows what the archive holds")
+    selection = Selection(TABLES[table], chosen or None, first, after_last)
+    row_count = _export_rows(store, selection, step_s, format, time_zero, output)
+    if output:
+        tell(f"wrote {row_count:,} {'SIMULATED ' if store.simulated else ''}rows to {output}")
+
+
+def _export_rows(
+    store: "Archive",
+    selection: "Selection",
+    step_s: int | None,
+    format: Format,
+    time_zero: datetime | None,
+    output: Path | None,
+) -> int:
+    """Write the selected rows, or their regular series, and return how many were written."""
+    from storage import schemas, writers
+    from tasks.maintenance.export import read_in_parts
+    from tasks.maintenance.series import read_series
+
+    parts = read_series(store, selection, step_s) if step_s else read_in_parts(store, selection)
+    first_part = next(parts, None)  # Before the output is opened, so that a refusal leaves none.
+    if first_part is None:
+        raise TideeofError(
+            f"no {selection.table.name} rows match; `tideeof status` shows what the archive holds"
+        )
     parts = itertools.chain([first_part], parts)
-    simulated = store.simulated
+
     with ExitStack() as stack:
         file: IO[bytes] = sys.stdout.buffer
         if output:
             file = stack.enter_context(destination(output))
             stack.enter_context(terminal_bar("Exporting"))
-        if zero:
-            rows = exporting.write_two_columns(parts, file, zero, simulated=simulated)
-        elif format == "parquet":
-            rows = exporting.write_parquet(parts, file, selection.table, simulated=simulated)
-        else:
-            rows = exporting.write_csv(parts, file, simulated=simulated)
-    if output:
-        tell(f"wrote {rows:,} {'SIMULATED ' if simulated else ''}rows to {output}")
+        if time_zero:
+            write = writers.write_residuals if step_s else writers.write_two_columns
+            return write(parts, file, time_zero, simulated=store.simulated)
+        if format == "parquet":
+            table = schemas.SERIES if step_s else selection.table
+            return writers.write_parquet(parts, file, table, simulated=store.simulated)
+        return writers.write_csv(parts, file, simulated=store.simulated)
 
 
 def _export_tsunami(
@@ -135,7 +172,27 @@ def _choose_format(format: Format | None, output: Path | None, origin: str | Non
     return format
 
 
+def _step_seconds(minutes: float, table: TableName) -> int:
+    if table != "detided":
+        raise UsageError(f"--step applies to the detided table, not to {table}; drop one of them")
+    if not 1 <= minutes <= _LONGEST_STEP_MINUTES:
+        raise UsageError(f"--step is in minutes; give from 1 to {_LONGEST_STEP_MINUTES}")
+    if not math.isclose(minutes * 60, round(minutes * 60)):
+        raise UsageError(f"--step {minutes} is no whole number of seconds; give one such as 2.5")
+    return round(minutes * 60)
+
+
+def _parse_span(start: str | None, end: str | None) -> tuple[datetime | None, datetime | None]:
+    """The first moment to export, and the first moment after the last."""
+    first = None if start is None else parse_time("--start", start)
+    after_last = None if end is None else _just_after(end)
+    if first and after_last and after_last <= first:
+        raise UsageError(f"--end {end} is before --start {start}; swap them")
+    return first, after_last
+
+
 def _just_after(end: str) -> datetime:
+    """The first moment after --end, which includes a whole day if it names no time."""
     try:
         parse_day("--end", end)
         included = timedelta(days=1)

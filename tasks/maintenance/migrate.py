@@ -1,26 +1,36 @@
-"""Bring an archive of an older format to the current one.
+"""Bring an archive of format 1 or 2 to the current one.
 
 archive.json takes the new version first, which keeps older releases out, and says `migrating` until
 the end. Each file states its own version and is replaced whole, so a killed migration goes on
 where it stopped. A damaged file stays as it is, for `tideeof verify` to name.
+
+    from format 1         The events are found again from the residuals, and the tsunamis matched.
+    from formats 1 and 2  detided gains `segment` and `is_regular`, and its `is_gap` is corrected.
+                          Every other file is rewritten with its values.
+
+The places in `arrivals` need the stations' deployments, and are left to the run's own matching.
 """
 
 import logging
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
+from itertools import groupby
 from pathlib import Path
 
 import pyarrow as pa
 
 from storage import schemas
 from storage.archive import Archive, Identity
+from storage.days import widen
 from storage.errors import DamagedFileError
 from storage.ledger import load_ledger
 from storage.manifest import update_manifest
+from storage.observations import renumber_segments
 from storage.parquet import format_of
-from storage.schemas import EVENTS, FORMAT_VERSION
+from storage.schemas import DETIDED, EVENTS, FORMAT_VERSION
+from storage.upgrading import DetidedUpgrader
 from tasks.maintenance.stored_events import events_from_residuals
 from tasks.news import NEWS_LASTS, load_announced, save_announced
 from tasks.tsunamis.matching import match_tsunamis
@@ -29,7 +39,7 @@ logger = logging.getLogger("tideeof.migration")
 
 
 def migrate(archive: Archive, *, check_files: bool = False) -> bool:
-    """Returns whether there was anything to do. Only the lock's holder may call this.
+    """Migrate the archive, and return whether it needed it. Only the lock's holder may call this.
 
     `check_files` also looks for single files of an older format, as restored from a backup.
     """
@@ -39,34 +49,35 @@ def migrate(archive: Archive, *, check_files: bool = False) -> bool:
     logger.warning("Migrating %s to format %d; this is done once", archive.root, FORMAT_VERSION)
     old_events = {path.stem: rows for path, rows in _old_files(archive, EVENTS, before_format=2)}
     oldest_format = 1 if old_events else identity.oldest_format
-    _stamp(
-        archive,
-        Identity(simulated=identity.simulated, migrating=True, migrating_from=oldest_format),
-    )
+    under_way = Identity(simulated=identity.simulated, migrating=True, migrating_from=oldest_format)
+    archive.folder.write_model(archive.identity_path, under_way)
+
     # Staged results have the old columns. Their days are still pending, and are computed again.
     shutil.rmtree(archive.root / ".staging", ignore_errors=True)
-    if oldest_format == 1:
+    _finish_renumbering(archive)
+    _upgrade_detided(archive)
+    if old_events:
         _find_events_again(archive, old_events)
     # stations.parquet comes last, since it tells the format if archive.json is lost.
     for table in reversed(schemas.TABLES):
-        _rewrite(archive, table)
+        if table is not DETIDED:
+            _rewrite(archive, table)
     if oldest_format == 1:
         _match_old_tsunamis(archive)
+
     update_manifest(archive)
-    _stamp(archive, Identity(simulated=identity.simulated))
+    archive.folder.write_model(archive.identity_path, Identity(simulated=identity.simulated))
     return True
-
-
-def _stamp(archive: Archive, identity: Identity) -> None:
-    archive.folder.write_model(archive.identity_path, identity)
 
 
 def _old_files(
     archive: Archive, table: schemas.Table, before_format: int = FORMAT_VERSION
 ) -> Iterator[tuple[Path, pa.Table]]:
+    """The table's sound files of an older format, with their rows."""
     for path in archive.files(table):
         with suppress(DamagedFileError):
-            if format_of(rows := archive.read(table, path)) < before_format:
+            rows = archive.read(table, path)
+            if format_of(rows) < before_format:
                 yield path, rows
 
 
@@ -75,25 +86,59 @@ def _has_old_files(archive: Archive) -> bool:
 
 
 def _rewrite(archive: Archive, table: schemas.Table) -> None:
-    """The same values, in the current format's encodings."""
+    """Store the same values in the current format."""
     for path, rows in _old_files(archive, table):
         archive.write(table, path, rows, sync=False)
     for folder in {path.parent for path in archive.files(table)}:
         archive.folder.sync(folder)
 
 
-def _find_events_again(archive: Archive, old: dict[str, pa.Table]) -> None:
-    new = events_from_residuals(archive, old)
+def _finish_renumbering(archive: Archive) -> None:
+    """Mend the segment numbers that a killed run left stale, before detided copies them."""
+    for station in archive.stations_with_data():
+        with suppress(DamagedFileError):
+            renumber_segments(archive, load_ledger(archive, station))
+
+
+def _upgrade_detided(archive: Archive) -> None:
+    upgrader = archive.detided_upgrader()
+    for _, days in groupby(archive.days(DETIDED.name), lambda day: (day.year, day.month)):
+        _upgrade_days(archive, set(days), upgrader)
+
+
+def _upgrade_days(archive: Archive, days: set[date], upgrader: DetidedUpgrader) -> None:
+    """Upgrade these daily files together, with the day on either side as their context."""
+    stored: dict[date, pa.Table] = {}
+    for day in sorted(widen(days, 1, 1)):
+        with suppress(DamagedFileError):
+            stored[day] = archive.read(DETIDED, archive.path(DETIDED, day=day))
+    old_days = {day for day in days & stored.keys() if format_of(stored[day]) < FORMAT_VERSION}
+    if not old_days:
+        return
+
+    upgraded = upgrader.upgrade(pa.concat_tables(stored.values()), correct_gaps=True)
+    files = {}
+    first_row = 0
+    for day, rows in stored.items():
+        if day in old_days:
+            files[archive.path(DETIDED, day=day)] = upgraded.slice(first_row, len(rows))
+        first_row += len(rows)
+    archive.write_all(DETIDED, files)
+
+
+def _find_events_again(archive: Archive, old_events: dict[str, pa.Table]) -> None:
+    """Replace format 1's events, which lack `arrival`, so that none is announced a second time."""
+    new_events = events_from_residuals(archive, old_events)
     # Before the old rows go, since only they show what has not been announced yet.
     announced = load_announced(archive)
-    for station, events in new.items():
+    for station, events in new_events.items():
         told_until = announced.disturbed_until.get(station)
-        news_from = _oldest_news(archive, station, old[station], told_until)
+        news_from = _oldest_news(archive, station, old_events[station], told_until)
         history = [end for end in events["end"].to_pylist() if not news_from or end < news_from]
         if history:
             announced.disturbed_until[station] = max(*history, told_until or history[0])
     save_announced(archive, announced)
-    for station, events in new.items():
+    for station, events in new_events.items():
         archive.write(EVENTS, archive.path(EVENTS, station=station), events)
 
 

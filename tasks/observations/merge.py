@@ -13,7 +13,7 @@ from storage.archive import Archive
 from storage.days import DAY, days_from, utc, whole_days
 from storage.frames import cut, days_that_differ, days_with_rows
 from storage.ledger import Ledger, save_ledger
-from storage.observations import StationRecord
+from storage.observations import StationRecord, renumber_segments
 from storage.schemas import GAPS
 from tideeof import Flag, FlagOverride, QcSettings, quality_control
 from tideeof.core.gaps import gap_table
@@ -52,9 +52,7 @@ def merge_rows(archive: Archive, ledger: Ledger, rows: pd.DataFrame, qc: QcSetti
 def finish_checks(archive: Archive, ledger: Ledger, qc: QcSettings) -> RowCounts:
     counts = merge_rows(archive, ledger, empty_record(), qc)
     if ledger.renumber_from is not None:
-        for year in archive.years(ledger.station):
-            if year >= ledger.renumber_from:
-                StationRecord(archive, ledger).save(year, ledger.segment_starts)
+        renumber_segments(archive, ledger)
         ledger.finish_check(set(), ledger.latest_sample, saved=range(ledger.renumber_from, MAXYEAR))
         save_ledger(archive, ledger)
     return counts

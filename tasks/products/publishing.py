@@ -14,6 +14,7 @@ from storage.errors import DamagedFileError
 from storage.ledger import save_ledger
 from storage.schemas import DAILY_TABLES, DETIDED, EVENTS, FORECASTS, Table
 from storage.staging import Staged, days_of, discard, load_staged, read_staged
+from storage.upgrading import lacks_new_columns
 from tasks.context import RunContext
 
 # Computing a day again within another span can move its last bits. That is not a change.
@@ -115,6 +116,8 @@ def _changed_day(
     if not path.exists():
         return rows if len(rows) else None
     stored = archive.read(table, path)
+    if table is DETIDED and lacks_new_columns(stored):  # Restored from an old backup.
+        stored = archive.detided_upgrader().upgrade(stored, correct_gaps=True)
     replaced = pc.is_in(stored["station"], pa.array(stations, pa.string()))
     if table is FORECASTS:
         # Whatever was staged, a stored live forecast stays and nothing takes its key.

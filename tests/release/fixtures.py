@@ -1,4 +1,7 @@
-"""What release fe880df offered and wrote. write_fixtures.py made the files beside it."""
+"""What releases fe880df (format 1) and b69e979 (format 2) offered and wrote.
+
+write_fixtures.py and write_format_2.py made the files beside them.
+"""
 
 import json
 import tarfile
@@ -10,17 +13,18 @@ import pyarrow.parquet as pq
 
 FOLDER = Path(__file__).parent
 INTERFACE = json.loads((FOLDER / "interface.json").read_text())
+INTERFACE_2 = json.loads((FOLDER / "interface-2.json").read_text())
 NEXT_NIGHT = "2024-01-05T06:30"
 
 
 @dataclass(frozen=True)
 class Released:
-    archive: Path  # In format 1: three simulated buoys, 2023-12-18 to 2024-01-04.
+    archive: Path  # Three simulated buoys, from the middle of December 2023 to 2024-01-04.
     source: Path  # What their server offers on NEXT_NIGHT.
 
 
-def unpack(folder):
-    with tarfile.open(FOLDER / "format-1.tar.xz") as packed:
+def unpack(folder, format_version=1):
+    with tarfile.open(FOLDER / f"format-{format_version}.tar.xz") as packed:
         packed.extractall(folder, filter="data")
     return Released(folder / "archive", folder / "next-night")
 

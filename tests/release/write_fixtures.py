@@ -7,76 +7,24 @@ writes them. These imports are those of fe880df:
 """
 
 import contextlib
-import importlib
-import inspect
-import io
 import json
-import re
 import sys
-import tarfile
 import tempfile
-from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from unittest import mock
 
+from recording import interface, pack
 from tasks.ndbc.loopback import simulated_server, write_site
 
-from flows.cli.main import COMMANDS, main
+from flows.cli.main import main
 from storage import Archive
-from storage.schemas import TABLES
 from tideeof import detide
 from tideeof.simulation import Glitch, LevelStep, Outage, SimulatedBuoy, Tsunami
-from tideeof.validation import HealthLimits
 
 NEXT_NIGHT = datetime(2024, 1, 5, 6, 30, tzinfo=UTC)
 DEPLOYED = datetime(2023, 12, 18, tzinfo=UTC)
 EARTHQUAKE = datetime(2023, 12, 30, 20, tzinfo=UTC)
-MEMBERS = {
-    "tideeof.Basis": ["to_json", "from_json"],
-    "tideeof.Modes": ["at", "first"],
-    "tideeof.filters.FilterBank": ["row"],
-    "tideeof.filters.SlidingFilter": ["response", "amplitude", "phase_degrees", "apply"],
-    "storage.Archive": [f"read_{table.name}" for table in TABLES] + ["stations_with_data", "days"],
-}
-
-
-def parameters(function):
-    found = inspect.signature(getattr(function, "fn", function)).parameters.values()
-    return {
-        parameter.name: [parameter.kind.name, repr(parameter.default)]
-        for parameter in found
-        if not inspect.isfunction(parameter.default)  # prefect_api's, which is internal.
-    }
-
-
-def flags(command):
-    with contextlib.redirect_stdout(io.StringIO()) as text:
-        main([*command.split(), "--help"])
-    return sorted(set(re.findall(r"(?<![\w-])(?:--[a-z][a-z-]+|-o)\b", text.getvalue())))
-
-
-def interface():
-    modules = map(importlib.import_module, ("tideeof", "tideeof.eof", "tideeof.filters", "storage"))
-    names = {f"{m.__name__}.{name}": getattr(m, name) for m in modules for name in m.__all__}
-    for name in ("nightly", "backfill", "watch", "refresh_bases"):
-        names[f"flows.{name}.{name}"] = getattr(importlib.import_module(f"flows.{name}"), name)
-    names["flows.runtime.prefect_api"] = importlib.import_module("flows.runtime").prefect_api
-    for owner, members in MEMBERS.items():
-        names |= {f"{owner}.{member}": getattr(names[owner], member) for member in members}
-    constructed = ("tideeof.QcSettings", "tideeof.FlagOverride", "storage.Archive")
-    commands = [*COMMANDS, *(f"bases {verb}" for verb in ("refresh", "pin", "unpin", "rollback"))]
-    return {
-        "names": sorted(names),
-        "parameters": {
-            name: parameters(value)
-            for name, value in names.items()
-            if name in constructed or (callable(value) and not inspect.isclass(value))
-        },
-        "flags": {command: flags(command) for command in commands},
-        "columns": {t.name: {c.name: str(c.type) for c in t.columns} for t in TABLES},
-        "health_limits": asdict(HealthLimits()),
-    }
 
 
 def buoys():
@@ -120,18 +68,10 @@ def write_eof_tide(path):
     tide.to_csv(path, index_label="row", float_format="%.9f")
 
 
-def anonymous(member):
-    member.uid = member.gid = 0
-    member.uname = member.gname = ""
-    return member
-
-
 if __name__ == "__main__":
     destination = Path(sys.argv[1]).resolve()
     (destination / "interface.json").write_text(json.dumps(interface(), indent=1) + "\n")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         write_archive()
         write_eof_tide(destination / "eof-tide.csv")
-        with tarfile.open(destination / "format-1.tar.xz", "w:xz") as packed:
-            for name in ("archive", "next-night"):
-                packed.add(name, filter=anonymous)
+        pack(destination / "format-1.tar.xz")

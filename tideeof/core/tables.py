@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tideeof.core.arrays import Floats, Ints, to_seconds
+from tideeof.core.samples import Samples
 from tideeof.errors import TideeofError
 
 
@@ -16,6 +17,15 @@ def record_arrays(record: pd.DataFrame) -> tuple[Ints, Ints, Floats]:
         to_seconds(record["time"]),
         record["interval_s"].to_numpy(dtype=np.int64),
         record["height_m"].to_numpy(dtype=np.float64),
+    )
+
+
+def as_samples(flagged: pd.DataFrame) -> Samples:
+    """The rows of a table of our own, which is in order and has `qc_flag` and `segment`."""
+    return Samples(
+        *record_arrays(flagged),
+        flag=flagged["qc_flag"].to_numpy(dtype=np.int8),
+        segment=flagged["segment"].to_numpy(dtype=np.int64),
     )
 
 

@@ -5,10 +5,11 @@ import pandas as pd
 
 from tideeof.bases.basis import Basis, chosen_basis
 from tideeof.bases.overtides import warn_of_overtides
-from tideeof.core.arrays import SLOT_S, to_times
+from tideeof.core.arrays import to_times
 from tideeof.core.gaps import with_gap_rows
 from tideeof.core.reach import FINAL_AFTER
 from tideeof.core.samples import Flag, Samples
+from tideeof.core.slots import mark_slots
 from tideeof.core.tables import check_method, text_column
 from tideeof.detiding import eof, guarded
 from tideeof.detiding import realtime as guarded_realtime
@@ -20,7 +21,6 @@ from tideeof.records import as_record
 _ARCHIVE = {"guarded": guarded.detide_archive, "eof": eof.detide_archive}
 _REALTIME = {"guarded": guarded_realtime.detide_realtime, "eof": eof.detide_realtime}
 METHODS = tuple(_ARCHIVE)
-NULL_REASONS = ("", "too_few_samples", "ill_conditioned")
 
 
 def detide(
@@ -80,25 +80,35 @@ def detide(
 def _table(
     samples: Samples, estimate: TideEstimate, method: str, basis: Basis, realtime: bool
 ) -> pd.DataFrame:
-    final = samples.seconds + FINAL_AFTER.total_seconds() <= samples.seconds[-1:]
-    thin = ~(estimate.filled_slots >= eof.FEWEST_FILLED_SLOTS)
-    same = np.zeros(len(samples), dtype=np.int64)
-    in_event_mode = (samples.interval_s < SLOT_S) & samples.is_dart
-    residual = samples.height_m - estimate.tide_m
+    """The detided table, less `station`."""
+    residual_m = samples.height_m - estimate.tide_m
+    marks = mark_slots(samples, realtime=realtime)
+    is_final = samples.seconds + FINAL_AFTER.total_seconds() <= samples.seconds[-1:]
+    zeros = np.zeros(len(samples), dtype=np.int64)
     return pd.DataFrame(
         {
             "time": to_times(samples.seconds),
             "interval_s": samples.interval_s.astype(np.int16),
             "height_m": samples.height_m.copy(),
             "tide_m": estimate.tide_m,
-            "residual_m": np.where(samples.flag == Flag.FAIL, np.nan, residual),
+            "residual_m": np.where(samples.flag == Flag.FAIL, np.nan, residual_m),
             "tide_sigma_m": estimate.sigma_m,
             "qc_flag": samples.flag.copy(),
-            "is_gap": np.isnan(samples.height_m) & ~in_event_mode,
-            "is_final": final & (not realtime),
-            "method": text_column([method], same),
-            "basis_id": text_column([basis.id], same),
-            "tide_reason": text_column(NULL_REASONS, np.isnan(estimate.tide_m) * (2 - thin)),
+            "is_gap": marks.is_gap,
+            "is_final": is_final & (not realtime),
+            "method": text_column([method], zeros),
+            "basis_id": text_column([basis.id], zeros),
+            "tide_reason": _tide_reasons(estimate),
+            "segment": samples.segment.astype(np.int32),
+            "is_regular": marks.is_regular,
         },
         copy=False,
     )
+
+
+def _tide_reasons(estimate: TideEstimate) -> pd.api.extensions.ExtensionArray:
+    """Why each row has no tide, or nothing where it has one."""
+    has_tide = ~np.isnan(estimate.tide_m)
+    has_enough_samples = estimate.filled_slots >= eof.FEWEST_FILLED_SLOTS
+    choices = np.select([has_tide, ~has_enough_samples], [0, 1], default=2)
+    return text_column(["", "too_few_samples", "ill_conditioned"], choices)

@@ -1,4 +1,4 @@
-"""From format 1, as the release wrote it, to format 2."""
+"""From format 1, as its release wrote it, to the current format."""
 
 import json
 import shutil
@@ -16,6 +16,7 @@ from tasks.maintenance.migrate import migrate
 from tasks.maintenance.verify import verify
 from tasks.news import load_announced, new_disturbances
 from tests.archives import at, night, poll, snapshot
+from tests.detided import assert_new_columns_are_right
 from tests.release.fixtures import NEXT_NIGHT, stored_rows, unpack
 from tideeof import find_events
 
@@ -74,7 +75,9 @@ def test_every_file_is_rewritten_with_its_values(release, new):
     assert formats(new.root) == {b"3"}
     for name in UNCHANGED:
         before, after = (stored_rows(root, name) for root in (release.archive, new.root))
-        pd.testing.assert_frame_equal(after, before, check_exact=True)
+        kept = before.columns.drop("is_gap", errors="ignore")
+        pd.testing.assert_frame_equal(after[kept], before[kept], check_exact=True)
+    assert_new_columns_are_right(new)
     kept = ("raw", "bases", "state/stations")
     assert snapshot(new.root, *kept) == snapshot(release.archive, *kept)
     assert verify(new) == []
@@ -128,7 +131,7 @@ def test_a_kill_at_any_write_is_made_good(old, new, tmp_path, monkeypatch):
 
 
 def test_the_release_is_kept_out_from_the_first_write(old, monkeypatch):
-    monkeypatch.setattr(Archive, "write", None)
+    monkeypatch.setattr(Archive, "write_all", None)
     with pytest.raises(TypeError):
         migrated(old)
     assert json.loads((old / "archive.json").read_text())["format_version"] == 3

@@ -21,6 +21,7 @@ def test_the_table_adds_up(method, realtime):
     assert list(detided) == [
         *("time", "interval_s", "height_m", "tide_m", "residual_m", "tide_sigma_m"),
         *("qc_flag", "is_gap", "is_final", "method", "basis_id", "tide_reason"),
+        *("segment", "is_regular"),
     ]
     np.testing.assert_array_equal(detided["residual_m"], detided["height_m"] - detided["tide_m"])
     assert rms(detided["residual_m"][96:]) < 0.005
@@ -127,3 +128,13 @@ def test_wrong_arguments_are_named(method):
         tideeof.detide(QUIET, method.upper())
     with pytest.raises(tideeof.TideeofError, match="basis is a str"):
         tideeof.detide(QUIET, method, basis="builtin")
+
+
+def test_times_and_heights_apart_are_told_how_to_become_a_record(method):
+    times, heights = QUIET["time"], QUIET["height_m"]
+    for verb in (tideeof.detide, tideeof.forecast):
+        for arguments in ((times, heights), (list(times), list(heights)), (times, heights.array)):
+            with pytest.raises(tideeof.TideeofError, match=r"one argument.*pandas\.Series"):
+                verb(*arguments)
+    advised = pd.Series(np.asarray(heights), index=times)
+    assert tideeof.detide(advised, method).equals(tideeof.detide(QUIET, method))
