@@ -1,16 +1,44 @@
-"""flag_overrides.csv, the one file of the archive that an operator edits."""
+"""flag_overrides.csv, the one file of the archive that an operator edits.
+
+It is often typed in a spreadsheet, so it is read as one saves it: in any usual encoding, with
+commas, semicolons or tabs, with its columns in the header's order, and with the sheet's dates.
+"""
 
 import csv
-from datetime import datetime
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 from storage.archive import Archive, check_station
-from storage.days import utc
 from storage.ledger import Override
+from storage.typed_times import TypedTimes, holds_date
 from tideeof.errors import TideeofError
+from tideeof.records.containers.decoding import plain_text
 
 FILE_NAME = "flag_overrides.csv"
-_HEADER = ["station", "start", "end", "flag", "reason"]
-_FLAGS = ("1", "2", "3", "4")
+_COLUMNS = ("station", "start", "end", "flag", "reason")
+_REQUIRED = _COLUMNS[:4]
+_TITLES = {
+    "station": r"(station|buoy)( (id|no|number))?",
+    "start": r"(start|begin|from)( ?(time|date|utc|gmt))*",
+    "end": r"(end|stop|to|until)( ?(time|date|utc|gmt))*",
+    "flag": r"(qc )?flag",
+    "reason": r"reasons?|comments?|notes?",
+}
+_ABOUT_TIME = re.compile(r"\b(start|end|time|timezone|zone|tz)\b")
+_FLAGS = {"1": 1, "2": 2, "3": 3, "4": 4, "pass": 1, "not evaluated": 2, "suspect": 3, "fail": 4}
+_SEPARATORS = "\t;,|"
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[\t;,]*', re.IGNORECASE)  # Excel's hint
+_QUOTED = re.compile(r'"[^"]*"')
+_WHOLE_NUMBER = re.compile(r"(\d+)[.,]0{1,2}|(\d{1,3}(?:[ ,.']\d{3})+)(?:[.,]0{1,2})?")
+_EXAMPLE = "46404,2015-03-01T06:00,2015-03-01T09:00,4,sensor swap"
+
+
+@dataclass(frozen=True)
+class _Line:
+    number: int
+    cells: dict[str, str]  # by the name of their column
 
 
 def read_overrides(archive: Archive) -> dict[str, list[Override]]:
@@ -18,34 +46,151 @@ def read_overrides(archive: Archive) -> dict[str, list[Override]]:
     path = archive.root / FILE_NAME
     if not path.exists():
         return {}
-    content = path.read_bytes()
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        return _parse_file(path.read_bytes())
+    except TideeofError as error:
+        raise TideeofError(
+            f"{path} {error}",
+            f"write lines like {_EXAMPLE} (until then the overrides last applied stay in force)",
+        ) from None
+
+
+def _parse_file(content: bytes) -> dict[str, list[Override]]:
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise TideeofError("is a workbook", "save it as CSV")
+    lines = list(_named_lines(plain_text(content).decode().split("\n")))
+    times = TypedTimes([line.cells[name] for line in lines for name in ("start", "end")])
     overrides: dict[str, list[Override]] = {}
-    for number, line in enumerate(content.decode(encoding, "replace").splitlines(), 1):
-        if not line.strip(",; \t") or line.lstrip().startswith("#"):
-            continue
-        try:
-            delimiter = ";" if ";" in line.partition(",")[0] else ","
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]
-            if [cell.lower() for cell in cells[:4]] != _HEADER[:4]:
-                overrides.setdefault(check_station(cells[0].upper()), []).append(_parse(cells))
-        except (ValueError, csv.Error) as error:
-            raise TideeofError(
-                f"{path} line {number}: {error}; write lines like "
-                "46404,2015-03-01T06:00,2015-03-01T09:00,4,sensor swap "
-                "(until then the overrides last applied stay in force)"
-            ) from None
+    for line in lines:
+        with _naming_line(line.number):
+            station = check_station(_whole_number(line.cells["station"]).upper())
+            overrides.setdefault(station, []).append(_parse_override(line.cells, times))
     return overrides
 
 
-def _parse(cells: list[str]) -> Override:
-    if len(cells) < 4:
-        raise ValueError(f"it needs the columns {','.join(_HEADER)}")
-    start, end = (utc(datetime.fromisoformat(cell)).to_pydatetime() for cell in cells[1:3])
-    if len(cells[2]) <= len("2015-03-01"):  # An end without a time of day includes that day.
-        end = end.replace(hour=23, minute=59, second=59)
+@contextmanager
+def _naming_line(number: int) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, OverflowError, csv.Error) as error:
+        raise TideeofError(f"line {number}: {error}") from None
+
+
+def _named_lines(lines: Sequence[str]) -> Iterator[_Line]:
+    """The lines that should hold an override, with their cells named by the header above."""
+    rows = list(_split_lines(lines))
+    first_header = next((number for number, cells in rows if _is_header(cells)), 0)
+    columns: Sequence[str] = _COLUMNS
+    for number, cells in rows:
+        with _naming_line(number):
+            if _is_header(cells):
+                columns = _header_columns(cells)
+            elif number > first_header or not _is_caption(cells):
+                yield _Line(number, _named_cells(cells, columns))
+
+
+def _split_lines(lines: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
+    """The number and the cells of each line that is not blank or a comment."""
+    separator = ""
+    index = 0
+    while index < len(lines):
+        number = index + 1
+        count = _lines_in_row(lines, index)
+        text = " ".join(lines[index : index + count])
+        index += count
+        if hint := _SEPARATOR_LINE.fullmatch(text.strip(" ")):
+            separator = hint[1]
+        elif text.strip(_SEPARATORS + ' "') and not text.lstrip(' "').startswith("#"):
+            with _naming_line(number):
+                separator = _separator_of(text, separator)
+                cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+            # Spreadsheets keep a value as text by writing ="value" or 'value.
+            yield number, [re.sub(r"""^="(.*)"$|^'(?=\d)""", r"\1", c.strip()) for c in cells]
+
+
+def _lines_in_row(lines: Sequence[str], first: int) -> int:
+    """More than one where a quoted reason holds line breaks. A stray quote swallows nothing."""
+    if lines[first].count('"') % 2 == 0 or lines[first].lstrip().startswith("#"):
+        return 1
+    for index in range(first + 1, len(lines)):
+        separator = _separator_of(lines[index], "")
+        before_quote = lines[index].partition('"')[0].split(separator)
+        if len(before_quote) >= len(_REQUIRED) - 1 and any(map(holds_date, before_quote)):
+            break
+        if lines[index].count('"') % 2:
+            return index - first + 1
+    return 1
+
+
+def _separator_of(line: str, so_far: str) -> str:
+    """That of the lines above if it fits this one, and else the first that parts enough cells."""
+    unquoted = _QUOTED.sub("", line)
+    fitting = [each for each in _SEPARATORS if unquoted.count(each) >= len(_REQUIRED) - 1]
+    if so_far and unquoted.count(so_far) >= len(_REQUIRED) - 1:
+        return so_far
+    return min(fitting, key=unquoted.index, default=so_far or ",")
+
+
+def _plain_title(cell: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", cell.lower()))
+
+
+def _column_titled(cell: str) -> str:
+    """Which of our columns a title names; empty if none."""
+    title = _plain_title(cell)
+    return next((name for name, pattern in _TITLES.items() if re.fullmatch(pattern, title)), "")
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    return sum(bool(_column_titled(cell)) for cell in cells) >= 2 and not any(
+        map(holds_date, cells)
+    )
+
+
+def _is_caption(cells: Sequence[str]) -> bool:
+    """Whether a line above the header is a title or a note, and no attempt at an override."""
+    return sum(map(bool, cells)) < len(_REQUIRED) - 1
+
+
+def _header_columns(cells: Sequence[str]) -> list[str]:
+    columns = [_column_titled(cell) for cell in cells]
+    for cell, column in zip(cells, columns, strict=True):
+        if not column and _ABOUT_TIME.search(_plain_title(cell)):
+            raise TideeofError(
+                f"the column {cell[:40]!r} is not understood",
+                "give start and end one column each, in UTC or with an offset in every cell",
+            )
+    for name in _REQUIRED:
+        if columns.count(name) != 1:
+            raise TideeofError(f"the header needs one column {name}, not {columns.count(name)}")
+    if "reason" not in columns:  # it may have any other title after these, or none
+        after_last = 1 + max(map(columns.index, _REQUIRED))
+        columns[after_last:] = ["reason"]
+    return columns
+
+
+def _named_cells(cells: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
+    if len(cells) <= max(map(columns.index, _REQUIRED)):
+        raise TideeofError(f"it needs the columns {','.join(filter(None, columns))}")
+    named = dict(zip(columns, cells, strict=False))
+    # A reason that is not quoted may hold the separator, and so run on past the last column.
+    reasons = [cell for cell, name in zip(cells, columns, strict=False) if name == "reason"]
+    named["reason"] = ", ".join(filter(None, [*reasons, *cells[len(columns) :]]))
+    return named
+
+
+def _parse_override(cells: dict[str, str], times: TypedTimes) -> Override:
+    start = times.start(cells["start"])
+    end = times.end(cells["end"])
     if end < start:
-        raise ValueError("it ends before it starts")
-    if cells[3] not in _FLAGS:
-        raise ValueError(f"the flag is not one of {', '.join(_FLAGS)}")
-    return Override(start=start, end=end, flag=int(cells[3]), reason=", ".join(cells[4:]))
+        raise TideeofError("it ends before it starts")
+    flag = _FLAGS.get(_whole_number(cells["flag"]).lower().replace("_", " "))
+    if flag is None:
+        raise TideeofError("the flag is not one of 1, 2, 3, 4")
+    return Override(start=start, end=end, flag=flag, reason=cells["reason"])
+
+
+def _whole_number(cell: str) -> str:
+    """A whole number without what a spreadsheet adds to it, as in 4.0 or 46,404."""
+    number = _WHOLE_NUMBER.fullmatch(cell)
+    return re.sub(r"\D", "", number[1] or number[2]) if number else cell

@@ -6,7 +6,7 @@ from statistics import median
 import numpy as np
 
 from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, runs
-from tideeof.disturbance.roughness import excess_jumps
+from tideeof.roughness.prediction import excess_jumps
 
 # Taking an older height must spare jumps of this much, so that small corrections always win.
 OLDER_COST_M = 0.01

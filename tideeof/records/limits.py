@@ -27,7 +27,7 @@ class TooLargeError(TideeofError):
 def check_size(size: int, limit: int = MAX_BYTES) -> None:
     if size > limit:
         raise TooLargeError(
-            f"the data is larger than the limit of {limit / MEBIBYTE:g} MiB; split it by year"
+            f"the data is larger than the limit of {limit / MEBIBYTE:g} MiB", "split it by year"
         )
 
 
@@ -35,14 +35,14 @@ def check_unpacked_size(size: int, packed_size: int, limit: int = MAX_BYTES) -> 
     check_size(size, limit)
     if size > max(SMALL_BYTES, MAX_PACKING * packed_size):
         raise TooLargeError(
-            f"the data unpacks past the limit of {MAX_PACKING} times its size, as no record does; "
-            "check the file"
+            f"the data unpacks past the limit of {MAX_PACKING} times its size, as no record does",
+            "check the file",
         )
 
 
 def check_row_count(count: int) -> None:
     if count > MAX_ROWS:
-        raise TooLargeError(f"the rows are past the limit of {MAX_ROWS:,}; split it by year")
+        raise TooLargeError(f"the rows are past the limit of {MAX_ROWS:,}", "split it by year")
 
 
 def check_table_size(rows: int, columns: int, packed_size: int) -> None:
@@ -58,6 +58,6 @@ def check_span(sorted_seconds: NDArray[np.int64]) -> None:
     years = (bulk[-1] - bulk[0]) / _SECONDS_PER_YEAR if len(bulk) else 0
     if years > MAX_SPAN_YEARS:
         raise TooLargeError(
-            f"the times span {years:.0f} years, past the limit of {MAX_SPAN_YEARS}; "
-            "check the dates or split the record"
+            f"the times span {years:.0f} years, past the limit of {MAX_SPAN_YEARS}",
+            "check the dates or split the record",
         )

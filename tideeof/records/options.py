@@ -1,8 +1,10 @@
 """The options that settle an ambiguous record, and how messages name them."""
 
 import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+
+TITLES_LISTED = 40  # a message names this many columns, since the user must choose among them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +21,17 @@ class ReadOptions:
 
     in_memory: bool = False  # a frame, which no command line can name
     on_progress: Callable[[float], None] | None = None  # is told the share of a text read so far
+
+    def pick(self, names: Sequence[str]) -> str | None:
+        """The name that `station` asks for, in any case. "A,prs" asks for both A and prs."""
+        if self.station is None:
+            return None
+        by_upper = {name.upper(): name for name in names}
+        asked = (part.strip() for part in (str(self.station), *str(self.station).split(",")))
+        for part in filter(None, asked):
+            if part.upper() in by_upper:
+                return part if part in names else by_upper[part.upper()]
+        return None
 
     def spell(self, name: str, value: str) -> str:
         """An option as this caller would have to write it."""

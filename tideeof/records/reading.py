@@ -2,29 +2,19 @@
 
 import os
 import warnings
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from tideeof.errors import TideeofError
-from tideeof.records.containers.decoding import count_lines, plain_text, read_within_limits, unpack
-from tideeof.records.containers.workbooks import is_workbook, workbook_text
-from tideeof.records.containers.zips import ZIP_MAGIC, record_in_zip
+from tideeof.records.containers.decoding import count_lines, read_within_limits
 from tideeof.records.finishing.record import ParsedRecord, finish_record
-from tideeof.records.formats.arrow_tables import PARQUET_MAGIC, read_parquet
-from tideeof.records.formats.datasets import NETCDF_MAGIC, read_netcdf
-from tideeof.records.formats.delimited import read_delimited
-from tideeof.records.formats.json_series import is_json, read_json
-from tideeof.records.formats.layout import NOT_A_RECORD
-from tideeof.records.formats.ndbc_text import is_ndbc_text, read_ndbc_text
-from tideeof.records.formats.providers import table_in_page
-from tideeof.records.frames import as_record, read_frame
+from tideeof.records.formats.dispatch import read_rows
+from tideeof.records.frames import as_record
 from tideeof.records.limits import MAX_BYTES, MEBIBYTE, SMALL_BYTES, check_row_count, check_size
 from tideeof.records.merging import RECORD_COLUMNS
 from tideeof.records.options import ReadOptions
-from tideeof.records.rows import Rows
 
 _LINES_NAMED = 10
 _BYTES_READ_UNCOUNTED = 512 * MEBIBYTE  # to count lines is much quicker than to hold them
@@ -55,7 +45,8 @@ def read_record(
         A file of NDBC's DART text, a delimited table, a workbook, netCDF, Parquet or JSON, which
         may be compressed. Or a table of pandas, Polars, Arrow or xarray that needs an option.
     station
-        The station, or a workbook's sheet, to take from several.
+        The station, sensor, sheet or netCDF group to take from several. Where two of these must
+        be chosen, join them with a comma, as in "46404,prs".
     time_column, height_column
         A column's name, or its number from 1.
     height_unit
@@ -108,7 +99,7 @@ def read_file(path: str | os.PathLike[str], options: ReadOptions) -> ParsedRecor
     name = os.fspath(path) if os.fspath(path).isprintable() else repr(os.fspath(path))
     try:
         # In two steps, so that the file's bytes are let go before the record is built.
-        rows = _read_rows(_read_bytes(Path(path).expanduser()), options, MAX_BYTES)
+        rows = read_rows(_read_bytes(Path(path).expanduser()), options, MAX_BYTES)
         parsed, _ = finish_record(rows, options)
         parsed.check_conflicts()
     except TideeofError as error:
@@ -133,7 +124,7 @@ def parse_record(data: bytes, options: ReadOptions | None = None) -> ParsedRecor
     Any bytes give this or a TideeofError.
     """
     options = options or ReadOptions()
-    return finish_record(_read_rows(data, options, SMALL_BYTES), options)[0]
+    return finish_record(read_rows(data, options, SMALL_BYTES), options)[0]
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -148,36 +139,6 @@ def _read_bytes(path: Path) -> bytes:
             return stream.read()
     except OSError as error:
         raise TideeofError(f"{error.strerror or error}; give the path of a record") from error
-
-
-def _read_rows(data: bytes, options: ReadOptions, limit: int) -> Rows:
-    data = unpack(data, limit)
-    if data.startswith(ZIP_MAGIC) and not is_workbook(data):
-        data = unpack(record_in_zip(data, limit), limit)
-    if data.startswith(PARQUET_MAGIC):
-        return read_frame(read_parquet(data), options)[0]
-    if data.startswith(NETCDF_MAGIC):
-        return read_frame(read_netcdf(data, options), options)[0]
-    data = plain_text(workbook_text(data, options) if is_workbook(data) else data)
-    return _read_text(data, options)
-
-
-def _read_text(text: bytes, options: ReadOptions) -> Rows:
-    if not text or text.isspace():
-        raise TideeofError("the file is empty; fetch or save it again")
-    if is_ndbc_text(text):
-        rows = read_ndbc_text(text, options)
-        if len(rows.damaged_lines) > len(rows.seconds):  # perhaps NDBC's columns, rearranged
-            with suppress(TideeofError):
-                return max(rows, read_delimited(text, options), key=lambda rows: len(rows.seconds))
-        return rows
-    if is_json(text):
-        return read_frame(read_json(text), options)[0]
-    if text[:4096].lstrip().startswith(b"<"):
-        if not (table := table_in_page(text)):
-            raise TideeofError(f"this is a web page: {NOT_A_RECORD}")
-        text = table
-    return read_delimited(text, options)
 
 
 def _describe_damage(parsed: ParsedRecord) -> str:

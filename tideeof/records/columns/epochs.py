@@ -60,6 +60,12 @@ _COMMON_FORMATS = (
 _FIRST_LIKELY_YEAR = 1980  # few digital records are older, and almost none of the sea floor
 
 
+def seconds_per(unit: str) -> float | None:
+    """The length of a unit of time, such as "s" or "minutes"."""
+    lower = unit.lower()
+    return _SECONDS_PER.get(lower) or _SECONDS_PER.get(lower.removesuffix("s"))
+
+
 def epoch_of(time_format: str) -> Epoch | None:
     """The epoch of a name such as "unix", or of CF's "days since 1950-01-01"."""
     if time_format in _NAMED:

@@ -14,12 +14,12 @@ from tideeof.records.columns import times
 from tideeof.records.columns.cells import Cells, as_moments, as_numbers, as_text, distinct
 from tideeof.records.columns.column import Column, column_named
 from tideeof.records.columns.epochs import epoch_of, format_in_title, unknown_epoch
+from tideeof.records.columns.titles import TIME_WORDS
 from tideeof.records.columns.zones import looks_like_zone, offsets_s, zone_in_title
 from tideeof.records.limits import FIRST_YEAR, LAST_YEAR
 from tideeof.records.options import ReadOptions, listed, quoted
+from tideeof.records.rows import UTC_ASSUMED
 
-TIME_WORDS = {"time", "times", "timestamp", "datetime", "date", "dates", "datenum"}
-TIME_WORDS |= {"utc", "gmt", "epoch", "since", "t"}
 _PART_NAMES = {
     "year": r"years?|yyyy|yy|yr|y",
     "month": r"months?|mon?|mm|m",
@@ -51,7 +51,7 @@ class TimeColumns:
 
 def choose_time(columns: Sequence[Column], zone: str | None, options: ReadOptions) -> TimeColumns:
     """`zone` is what the notes above the table say."""
-    kinds = {column: column.kind(options.time_format) for column in columns}
+    kinds = {column: column.kind_given(options.time_format) for column in columns}
     parts = _choose_parts(kinds, options)
     time_format = options.time_format
     if time_format and "%" not in time_format and not epoch_of(time_format):
@@ -82,14 +82,22 @@ def read_times(
         return wall, "zone as written"
     if time.zone_column:
         zones, codes = distinct(as_text(cells[time.zone_column.position]))
-        for code, zone in enumerate(zones):
-            if (rows := unzoned & (codes == code)).any():
-                is_known = zone or options.time_zone
-                wall[rows] -= offsets_s(wall[rows], zone, options) if is_known else np.nan
-        return wall, f"zone from {quoted(time.zone_column.name)}"
+        if any(zones):
+            for code, zone in enumerate(zones):
+                rows = unzoned & (codes == code)
+                if rows.any():
+                    is_known = zone or options.time_zone
+                    wall[rows] -= offsets_s(wall[rows], zone, options) if is_known else np.nan
+            return wall, f"zone from {quoted(time.zone_column.name)}"
+        if not (options.time_zone or time.zone):
+            raise TideeofError(
+                f"the column of zones {quoted(time.zone_column.name)} is empty; give "
+                f"{options.spell('time_zone', 'ZONE')}, where ZONE is UTC or a name such as "
+                "Pacific/Honolulu"
+            )
     stated = None if options.time_zone else time.zone
     np.subtract(wall, offsets_s(wall, stated, options), out=wall, where=unzoned)
-    return wall, options.time_zone or time.zone or "UTC assumed"
+    return wall, options.time_zone or time.zone or UTC_ASSUMED
 
 
 def _choose_parts(kinds: Mapping[Column, str | None], options: ReadOptions) -> dict[str, Column]:
@@ -175,7 +183,7 @@ def _date_parts(named: Mapping[str, Column]) -> dict[str, Column]:
 
 def _unnamed_parts(numeric: Sequence[Column]) -> dict[str, Column]:
     """Without a header: year, month, day, hour and perhaps more, in that order, then a height."""
-    unnamed = [column for column in numeric if column.name.isdigit()][:-1]
+    unnamed = [column for column in numeric if column.is_untitled][:-1]
     for start in range(len(unnamed)):
         parts = {}
         for part, column in zip(_PART_NAMES, unnamed[start:], strict=False):
@@ -192,7 +200,7 @@ def _holds_zones(column: Column) -> bool:
     is_named = bool(_ZONE_NAME.search(" ".join(column.words)))
     if column.words == ["zone"] and not len(column.numbers):
         is_named = all(cell.isupper() or "/" in cell for cell in cells)
-    return bool(cells) and (is_named or (len(cells) <= 2 and all(map(looks_like_zone, cells))))
+    return is_named or (0 < len(cells) <= 2 and all(map(looks_like_zone, cells)))
 
 
 def _wall_clock(

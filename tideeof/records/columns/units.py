@@ -79,7 +79,8 @@ def unit_in_title(title: str) -> str | None:
             factor = re.search(r"(?:0\.\d+|1e[+-]?\d+) ?$", outside[: word.start()])
             unit = outside[factor.start() if factor else word.start() :]
             return next(iter(re.findall(re.escape(unit), title, re.IGNORECASE)[::-1]), unit)
-    if other := _OTHER_UNIT.search(outside):
+    # Alone, "v" is short for a value and not for volts.
+    if outside != "v" and (other := _OTHER_UNIT.search(outside)):
         return other[1] or other[2]
     return next((text for text in brackets if not _NO_UNIT.fullmatch(text.lower())), None)
 

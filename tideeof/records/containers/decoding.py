@@ -14,6 +14,7 @@ from unicodedata import normalize
 import numpy as np
 
 from tideeof.errors import TideeofError
+from tideeof.records.containers.signatures import refuse_foreign_format
 from tideeof.records.limits import (
     MAX_BYTES,
     MEBIBYTE,
@@ -30,13 +31,6 @@ _COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], io.BufferedIOBase]]]
     "xz": (b"\xfd7zXZ", lzma.open),
 }
 _MAX_LAYERS = 3  # a server may compress a .gz file once more
-_FOREIGN_FORMATS = {  # by where their mark stands
-    (0, b"\x28\xb5\x2f\xfd"): "zstd data; unpack it first",
-    (0, b"PK\x03\x04"): "a zip archive in a zip archive; unpack it first",
-    (257, b"ustar"): "a tar archive; unpack it first",
-    (0, b"MATLAB "): "a MATLAB file; save time and height as CSV",
-    (0, b"SQLite "): "a database; export time and height as CSV",
-}
 _BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -85,16 +79,14 @@ def unpack(data: bytes, limit: int = MAX_BYTES) -> bytes:
                     data = read_within_limits(stream, outermost.tell, limit)
                 source = io.BytesIO(data)
             except UNPACKING_ERRORS as error:
-                message = f"the {name} data is damaged or cut off; fetch it again"
-                raise TideeofError(message) from error
+                cause = f"the {name} data is damaged or cut off"
+                raise TideeofError(cause, "fetch it again") from error
     return data
 
 
 def plain_text(data: bytes) -> bytes:
     """The text as UTF-8 with no byte-order mark, its lines ended by a newline alone."""
-    for (position, magic), description in _FOREIGN_FORMATS.items():
-        if data.startswith(magic, position):
-            raise TideeofError(f"this is {description}")
+    refuse_foreign_format(data)
     wide = _wide_encoding(data)
     if wide or not data.isascii():
         text = data.decode(wide, errors="replace") if wide else _decode_narrow(data)

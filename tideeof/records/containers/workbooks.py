@@ -7,18 +7,18 @@ from datetime import date, datetime
 from tideeof.errors import TideeofError
 from tideeof.records.containers.decoding import read_within_limits
 from tideeof.records.containers.extras import import_extra
-from tideeof.records.containers.zips import ZIP_MAGIC, opened_zip
+from tideeof.records.containers.signatures import OLD_EXCEL_MAGIC, ZIP_MAGIC
+from tideeof.records.containers.zips import opened_zip
 from tideeof.records.limits import MAX_OBJECT_BYTES, check_table_size, check_unpacked_size
 from tideeof.records.options import ReadOptions, listed
 
-_OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 _MAIN_PARTS = {"xl/workbook.xml", "content.xml"}  # of Excel's and of OpenDocument's
 _SHARE_OF_A_RECORD = 0.1  # a sheet with fewer rows than this share of the longest holds notes
 
 
 def is_workbook(data: bytes) -> bool:
     if not data.startswith(ZIP_MAGIC):
-        return data.startswith(_OLD_EXCEL_MAGIC)
+        return data.startswith(OLD_EXCEL_MAGIC)
     with opened_zip(data) as archive:
         return bool(_MAIN_PARTS.intersection(archive.namelist()))
 
@@ -35,7 +35,8 @@ def workbook_text(data: bytes, options: ReadOptions) -> bytes:
         raise TideeofError("the workbook is damaged or locked; save it again, or as CSV") from error
     longest = max((sheet.height for sheet in sheets.values()), default=0)
     names = [name for name in sheets if sheets[name].height > _SHARE_OF_A_RECORD * longest]
-    chosen = [name for name in sheets if name.upper() == str(options.station).upper()] or names
+    picked = options.pick(list(sheets))
+    chosen = [picked] if picked else names
     if len(chosen) > 1:
         raise TideeofError(
             f"several sheets could hold the record ({listed(chosen)}); "

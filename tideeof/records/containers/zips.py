@@ -12,8 +12,6 @@ from tideeof.records.containers.decoding import UNPACKING_ERRORS, plain_text, re
 from tideeof.records.limits import check_unpacked_size
 from tideeof.records.options import listed
 
-ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
-
 
 @contextmanager
 def opened_zip(data: bytes) -> Iterator[zipfile.ZipFile]:

@@ -7,12 +7,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tideeof.errors import TideeofError, TooFewSamplesError
+from tideeof.records.finishing.direction import with_crests_upwards
 from tideeof.records.finishing.heights import heights_in_metres
 from tideeof.records.finishing.intervals import infer_intervals
+from tideeof.records.finishing.summer_time import summer_time_remarks
 from tideeof.records.limits import check_span
 from tideeof.records.merging import build_record, choose_rows
 from tideeof.records.options import ReadOptions
-from tideeof.records.rows import LONGEST_INTERVAL_S, Labels, Rows
+from tideeof.records.rows import LONGEST_INTERVAL_S, UTC_ASSUMED, Labels, Rows
 
 _FEW_CONFLICTS = 100  # about a day sent twice
 _ROWS_TO_JUDGE_STEP = 8
@@ -30,6 +32,7 @@ class ParsedRecord:
     repeats: int = 0  # rows left out for adding nothing to another of the same time
     rejected: int = 0  # heights that the provider's own flag rejects
     samples_per_second: float = 0.0  # if they were faster than one, and so were averaged
+    choices: tuple[str, ...] = ()  # of a column, a sign or a zone, where the file left doubt
 
     @property
     def station(self) -> str | None:
@@ -49,7 +52,7 @@ class ParsedRecord:
                 self.samples_per_second
             ),
         }
-        return [remark for remark, count in remarks.items() if count]
+        return [*self.choices, *(remark for remark, count in remarks.items() if count)]
 
     def summary(self) -> str:
         """What was taken, in one line: columns, zone, unit, sampling and span."""
@@ -75,7 +78,9 @@ class ParsedRecord:
 
 def finish_record(rows: Rows, options: ReadOptions) -> tuple[ParsedRecord, _Positions]:
     """The record, and the position of each of its rows among `rows`."""
-    heights = heights_in_metres(rows, options)
+    heights, remarks = with_crests_upwards(heights_in_metres(rows, options), rows.labels)
+    if rows.labels.zone == UTC_ASSUMED:
+        remarks += summer_time_remarks(rows.seconds, heights, options)
     seconds, stated = rows.seconds.astype(np.int64, copy=False), rows.intervals
     positions: _Positions = slice(None)
     rate = 0.0
@@ -105,6 +110,7 @@ def finish_record(rows: Rows, options: ReadOptions) -> tuple[ParsedRecord, _Posi
         repeats=count - len(seconds) - conflicts,
         rejected=rows.rejected,
         samples_per_second=rate,
+        choices=(*rows.remarks, *remarks),
     )
     return parsed, positions
 

@@ -9,8 +9,6 @@ from tideeof.core.tables import arrow_reader
 from tideeof.errors import TideeofError
 from tideeof.records.limits import check_table_size, check_unpacked_size
 
-PARQUET_MAGIC = b"PAR1"
-
 
 def read_parquet(data: bytes) -> pd.DataFrame:
     import pyarrow.parquet as pq

@@ -1,32 +1,46 @@
-"""CF netCDF files and xarray's objects, as frames."""
+"""CF netCDF files and xarray's objects, as frames.
+
+A dataset becomes one row for each time, and for each station if it has several. What CF's
+attributes declare of a variable goes with the frame, in `attrs`: see `formats.data_frames`.
+"""
 
 import math
+import re
 import warnings
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tideeof.errors import TideeofError
+from tideeof.records.columns.titles import HEIGHT_WORDS, NEVER_HEIGHT_WORDS, has_word
 from tideeof.records.containers.extras import import_extra
+from tideeof.records.formats.bursts import burst_dimension, with_bursts_as_rows
+from tideeof.records.formats.cf import attribute, is_flag, rejected_rows, valid_values
 from tideeof.records.limits import check_row_count, check_table_size
 from tideeof.records.options import ReadOptions, listed, quoted
 
-NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+_CELL_BOUNDS = re.compile(r"_(bnds|bounds)$")
 
 
 def read_netcdf(data: bytes, options: ReadOptions) -> pd.DataFrame:
-    netcdf, xarray = (import_extra(name, "netCDF") for name in ("netCDF4", "xarray"))
+    netcdf = import_extra("netCDF4", "netCDF")
+    xarray = import_extra("xarray", "netCDF")
     try:
         with netcdf.Dataset("record", memory=data) as file, warnings.catch_warnings():
             warnings.simplefilter("ignore", xarray.SerializationWarning)
-            sizes = [variable.size for variable in file.variables.values()]
+            groups = list(_all_groups(file))
+            sizes = [variable.size for group in groups for variable in group.variables.values()]
             check_row_count(max(sizes, default=0))
             check_table_size(1, sum(sizes), len(data))
-            store = xarray.backends.NetCDF4DataStore(file)
-            dataset = xarray.open_dataset(store, decode_times=False, decode_timedelta=False)
-            return dataset_as_frame(dataset, options)
+            datasets = {}
+            for group in groups:
+                store = xarray.backends.NetCDF4DataStore(group)
+                opened = xarray.open_dataset(store, decode_times=False, decode_timedelta=False)
+                datasets[group.path] = opened
+            return _frame_of(_choose_group(datasets, options), options)
     except TideeofError:
         raise
     except (OSError, RuntimeError, ValueError, LookupError, TypeError) as error:
@@ -34,96 +48,189 @@ def read_netcdf(data: bytes, options: ReadOptions) -> pd.DataFrame:
 
 
 def dataset_as_frame(data: Any, options: ReadOptions) -> pd.DataFrame:
-    """The variables that follow the time, a row for each time and station."""
-    dataset = data if hasattr(data, "data_vars") else data.to_dataset(name=data.name or "height")
-    dataset = dataset.squeeze([name for name, size in dataset.sizes.items() if size == 1])
-    time = _time_variable(dataset, options)
-    along = set(time.dims)
-    variables = {
-        str(name): variable
-        for name, variable in dataset.variables.items()
-        if along <= set(variable.dims)
-        and not str(name).endswith(("_bnds", "_bounds"))
-        and (name not in dataset.dims or variable is time)
+    """A frame from xarray's DataArray, Dataset or DataTree."""
+    if hasattr(data, "subtree"):
+        data = _choose_group({node.path: node.to_dataset() for node in data.subtree}, options)
+    elif not hasattr(data, "data_vars"):
+        data = data.to_dataset(name=data.name or "height")
+    return _frame_of(data, options)
+
+
+def _all_groups(group: Any) -> Iterator[Any]:
+    yield group
+    for child in group.groups.values():
+        yield from _all_groups(child)
+
+
+def _choose_group(datasets: Mapping[str, Any], options: ReadOptions) -> Any:
+    """The group that holds the record. Several that could are treated as several stations."""
+    if len(datasets) == 1:
+        return next(iter(datasets.values()))
+    series = {}
+    for path in datasets:
+        dataset = _with_inherited_times(path, datasets)
+        if any(_is_series(name, dataset) for name in dataset.data_vars):
+            series[path.strip("/") or "/"] = dataset
+    if chosen := options.pick(list(series)):
+        return series[chosen]
+
+    candidates = [path for path in series if options.height_column in series[path].data_vars]
+    candidates = candidates or [path for path in series if _height_names(series[path])]
+    candidates = candidates or list(series)
+    if len(candidates) > 1:
+        raise TideeofError(
+            f"several groups could hold the record ({listed(candidates)}); "
+            f"name one with {options.spell('station', candidates[0])}"
+        )
+    return series[candidates[0]] if candidates else next(iter(datasets.values()))
+
+
+def _with_inherited_times(path: str, datasets: Mapping[str, Any]) -> Any:
+    """A group with no times of its own uses those of the nearest group above it."""
+    dataset = datasets[path]
+    while path != "/" and not _time_names(dataset):
+        path = path.rpartition("/")[0] or "/"
+        parent = datasets.get(path, dataset)
+        for name in _time_names(parent):
+            time = parent.variables[name]
+            if all(dataset.sizes.get(each) == size for each, size in time.sizes.items()):
+                dataset = dataset.assign_coords({name: time})
+    return dataset
+
+
+def _is_series(name: str, dataset: Any) -> bool:
+    """Whether a variable follows one of the dataset's times."""
+    times = _time_names(dataset)
+    dimensions = set(dataset[name].dims)
+    return name not in times and any(set(dataset[time].dims) <= dimensions for time in times)
+
+
+def _height_names(dataset: Any) -> list[str]:
+    """The series whose names are those of a height."""
+    titles = {
+        name: f"{name} {attribute(variable, 'standard_name')}"
+        for name, variable in dataset.data_vars.items()
+        if _is_series(name, dataset)
     }
-    # Variables with a further dimension hold several stations, unless plain series stand beside.
-    series = [v for v in variables.values() if v is not time and set(v.dims) == along]
-    widest = (
-        time if any(v.dtype.kind == "f" for v in series) else max(variables.values(), key=np.ndim)
-    )
-    sizes = dict(widest.sizes)
-    if len(sizes) > 2:
-        raise TideeofError(f"this is a grid over {listed(sizes)}; select one point of it")
-    check_row_count(math.prod(sizes.values()))
-    variables = {name: v for name, v in variables.items() if set(v.dims) <= set(sizes)}
-    frame = pd.DataFrame({name: _values(v.set_dims(sizes)) for name, v in variables.items()})
-    if (stations := _stations(dataset, sizes, time)) is not None:
-        frame["station"] = stations
-    frame.attrs["units"] = {name: _attribute(v, "units", "unit") for name, v in variables.items()}
-    frame.attrs["descriptions"] = {
-        name: _attribute(variable, "standard_name", "long_name")
-        for name, variable in variables.items()
-    }
-    return frame
+    return [
+        name
+        for name, title in titles.items()
+        if has_word(title, HEIGHT_WORDS) and not has_word(title, NEVER_HEIGHT_WORDS)
+    ]
 
 
-def _attribute(variable: Any, *names: str) -> str:
-    attributes = {str(name).lower(): value for name, value in variable.attrs.items()}
-    return next((str(attributes[name]).strip() for name in names if name in attributes), "")
+def _signs_of_time(name: str, variable: Any) -> tuple[bool, bool, bool]:
+    """The reasons to take a variable for the time, the strongest first."""
+    lower = str(name).lower()
+    is_named = "time" in (lower, attribute(variable, "standard_name"))
+    holds_times = variable.dtype.kind == "M" or " since " in attribute(variable, "units")
+    return is_named, holds_times, "time" in lower
 
 
-def _time_variable(dataset: Any, options: ReadOptions) -> Any:
-    def plainness(name: str) -> tuple[bool, ...]:
-        variable = dataset.variables[name]
-        holds_times = variable.dtype.kind == "M" or " since " in _attribute(variable, "units")
-        is_named = "time" in (str(name).lower(), _attribute(variable, "standard_name"))
-        return name == options.time_column, is_named, holds_times, "time" in str(name).lower()
+def _time_names(dataset: Any) -> list[str]:
+    variables = dataset.variables.items()
+    return [name for name, each in variables if each.ndim and any(_signs_of_time(name, each))]
 
-    names = [name for name, variable in dataset.variables.items() if variable.ndim]
-    if not names or not any(plainness(name := max(names, key=plainness))):
-        advice = f"name it with {options.spell('time_column', 'NAME')}" if names else "check it"
-        raise TideeofError(f"no variable holds a series of times ({listed(names)}); {advice}")
-    time = dataset.variables[name]
-    calendar = _attribute(time, "calendar") or time.encoding.get("calendar", "standard")
+
+def _time_name(dataset: Any, options: ReadOptions) -> str:
+    variables = dataset.variables
+    arrays: list[str] = [name for name, variable in variables.items() if variable.ndim]
+    candidates = [name for name in arrays if name == options.time_column] or _time_names(dataset)
+    if not candidates:
+        advice = f"name it with {options.spell('time_column', 'NAME')}" if arrays else "check it"
+        raise TideeofError(f"no variable holds a series of times ({listed(arrays)}); {advice}")
+    name = max(candidates, key=lambda name: _signs_of_time(name, variables[name]))
+    time = variables[name]
+    calendar = attribute(time, "calendar") or time.encoding.get("calendar", "standard")
     if calendar.lower() not in _REAL_CALENDARS:
         raise TideeofError(
             f"the times are in the calendar {quoted(calendar)}, which the tide does not keep; "
             "convert them to the standard one"
         )
-    return time
+    return name
 
 
-def _values(variable: Any) -> Any:
-    values = variable.to_numpy().ravel()
-    if values.dtype.kind == "S":
-        return np.char.decode(values, errors="replace")
-    attributes = variable.attrs
-    limits = attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)
-    low, high = attributes.get("valid_range", limits)
-    is_packed = {"scale_factor", "add_offset"} & set(variable.encoding)  # its limits are too
-    if values.dtype.kind == "f" and not is_packed and not isinstance(low, str):
-        return np.where((values < low) | (values > high), np.nan, values)
-    return values
+def _frame_of(dataset: Any, options: ReadOptions) -> pd.DataFrame:
+    dataset = dataset.squeeze([name for name, size in dataset.sizes.items() if size == 1])
+    time_name = _time_name(dataset, options)
+    time = dataset.variables[time_name]
+    variables = {
+        str(name): variable
+        for name, variable in dataset.variables.items()
+        if set(time.dims) <= set(variable.dims)
+        and not _CELL_BOUNDS.search(str(name))
+        and (name not in dataset.dims or name == time_name)
+    }
+    sizes = _table_sizes(dataset, variables, time, options)
+    check_row_count(math.prod(sizes.values()))
+    variables = {name: each for name, each in variables.items() if set(each.dims) <= set(sizes)}
+    frame = _flattened(variables, sizes)
+
+    if within_burst := burst_dimension(dataset, sizes, time):
+        return with_bursts_as_rows(frame, dataset, sizes, within_burst, str(time_name))
+    stations = _stations(dataset, sizes, time)
+    if stations is not None:
+        frame["station"] = stations
+    return frame
+
+
+def _table_sizes(
+    dataset: Any, variables: Mapping[str, Any], time: Any, options: ReadOptions
+) -> dict[str, int]:
+    """The dimensions that the rows run over: the time's, and perhaps stations' or a burst's."""
+    named = [options.height_column] if options.height_column in variables else []
+    heights = [
+        variables[str(name)] for name in named or _height_names(dataset) if name in variables
+    ]
+    numbers = [each for each in variables.values() if each is not time and each.dtype.kind == "f"]
+    # The narrowest wins, so that a spectrum beside a plain series adds no rows.
+    shaping = min(heights or numbers, key=np.ndim, default=None)
+    if shaping is None:
+        shaping = max(variables.values(), key=np.ndim)
+    sizes = dict(shaping.sizes)
+    if len(sizes) > 2:
+        raise TideeofError(f"this is a grid over {listed(sizes)}; select one point of it")
+    return sizes
+
+
+def _flattened(variables: Mapping[str, Any], sizes: dict[str, int]) -> pd.DataFrame:
+    """A column for each variable, with what its attributes declare."""
+    spread = {name: variable.set_dims(sizes) for name, variable in variables.items()}
+    columns = {name: valid_values(each) for name, each in spread.items() if not is_flag(each)}
+    flag_names = {}
+    for name in list(columns):
+        rejected = rejected_rows(name, spread)
+        if rejected.any():
+            flag_names[name] = f"{name} flag of the provider"
+            columns[flag_names[name]] = rejected
+    frame = pd.DataFrame(columns)
+    frame.attrs = {
+        "units": {name: attribute(each, "units", "unit") for name, each in variables.items()},
+        "rejected_by": flag_names,
+    }
+    for key in ("standard_name", "long_name", "positive"):
+        frame.attrs[key] = {name: attribute(each, key) for name, each in variables.items()}
+    return frame
 
 
 def _stations(dataset: Any, sizes: dict[str, int], time: Any) -> Any:
-    """Each row's station, in CF's orthogonal and ragged layouts of several."""
-    variables = dataset.variables.values()
-
-    def names_along(dimension: str) -> Any:
-        own = [variable for variable in variables if variable.dims == (dimension,)]
-        named = [v for v in own if "cf_role" in v.attrs] or [
-            v for v in own if v.dtype.kind in "SUO"
-        ]
-        return _values(named[0] if named else dataset[dimension].variable)
-
+    """Each row's station, in CF's orthogonal and ragged layouts of several. None for just one."""
     if len(sizes) == 2:
         dimension = next(name for name in sizes if name != time.dims[-1])
         numbers = np.indices(tuple(sizes.values()))[list(sizes).index(dimension)]
-        return names_along(dimension)[numbers.ravel()]
-    for variable in variables:
+        return _names_along(dimension, dataset)[numbers.ravel()]
+    for variable in dataset.variables.values():
         if variable.attrs.get("sample_dimension") in sizes and variable.ndim:
-            return np.repeat(names_along(variable.dims[0]), variable.to_numpy().astype(int))
+            row_counts = variable.to_numpy().astype(int)
+            return np.repeat(_names_along(variable.dims[0], dataset), row_counts)
         if (dimension := variable.attrs.get("instance_dimension")) in dataset.dims:
-            return names_along(dimension)[variable.to_numpy().astype(int)]
+            return _names_along(dimension, dataset)[variable.to_numpy().astype(int)]
     return None
+
+
+def _names_along(dimension: str, dataset: Any) -> Any:
+    """The stations' ids, or else any text along their dimension, or else its coordinate."""
+    along = [each for each in dataset.variables.values() if each.dims == (dimension,)]
+    ids = [each for each in along if "cf_role" in each.attrs]
+    texts = [each for each in along if each.dtype.kind in "SUO"]
+    return valid_values([*ids, *texts, dataset[dimension].variable][0])

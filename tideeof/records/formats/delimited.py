@@ -21,8 +21,8 @@ from tideeof.errors import TideeofError
 from tideeof.records.columns.cells import Cells, cast_or_none, from_arrow
 from tideeof.records.columns.column import SAMPLED_ROWS, Column
 from tideeof.records.columns.notes import read_notes
-from tideeof.records.columns.roles import Roles, assign_roles
-from tideeof.records.columns.tables import read_table
+from tideeof.records.columns.roles import Roles
+from tideeof.records.columns.tables import read_table, rows_from_cells
 from tideeof.records.containers.decoding import count_lines
 from tideeof.records.formats.layout import (
     Layout,
@@ -83,10 +83,17 @@ def read_delimited(text: bytes, options: ReadOptions) -> Rows:
         for position, name in enumerate(layout.names)
     ]
     columns, options = as_provider_means(columns, layout.notes, options)
-    roles = assign_roles(columns, read_notes(layout.notes), options)
 
-    body = _Body(text, start, layout, roles, is_padded(roles.height.sample), options)
-    cells, heights, line_numbers, damaged = _split_clean(body) or _split_any(body, sample[0])
+    def read(roles: Roles) -> Rows:
+        body = _Body(text, start, layout, roles, is_padded(roles.height.sample), options)
+        return _read_body(body, sample[0])
+
+    return read_table(columns, read_notes(layout.notes), read, options)
+
+
+def _read_body(body: _Body, example: Sequence[str]) -> Rows:
+    text, layout, roles, options = body.text, body.layout, body.roles, body.options
+    cells, heights, line_numbers, damaged = _split_clean(body) or _split_any(body, example)
     at = roles.height.position
     if not text.endswith(b"\n") and count_lines(text) + 1 in line_numbers[-1:]:
         tail = text[-2 * MAX_LINE_LENGTH :].decode(errors="replace").split("\n")[-2:]
@@ -94,7 +101,7 @@ def read_delimited(text: bytes, options: ReadOptions) -> Rows:
         if typed and ends_early(typed[-1], typed[0]):
             heights[-1] = np.inf
     cells[at] = pd.Series(heights, copy=False)
-    rows, _ = read_table(cells, roles, line_numbers, options)
+    rows = rows_from_cells(cells, roles, line_numbers, options)
     damaged = sorted([*damaged, *rows.damaged_lines])
     check_one_header(text, damaged, layout)
     return replace(rows, damaged_lines=tuple(damaged))

@@ -12,16 +12,12 @@ import numpy as np
 from tideeof.errors import TideeofError
 from tideeof.records.columns.cells import parse_number
 from tideeof.records.columns.column import sample_positions
-from tideeof.records.columns.roles import names_a_column
 from tideeof.records.columns.times import CLOCK, DATE, time_kind
+from tideeof.records.columns.titles import names_a_column
 from tideeof.records.limits import MAX_LINE_LENGTH, MEBIBYTE
 from tideeof.records.options import ReadOptions
-from tideeof.records.rows import is_blank_or_comment
+from tideeof.records.rows import NOT_A_RECORD, is_blank_or_comment
 
-NOT_A_RECORD = (
-    "found no rows with a time and a height; "
-    "expected NDBC's DART text, a table, a workbook, netCDF or Parquet"
-)
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # by precedence: a comma may also be a decimal mark
 _SNIFFED_ROWS = 40
 _LONGEST_TITLE = 2000  # lines
@@ -94,6 +90,9 @@ def find_layout(text: bytes, options: ReadOptions) -> Layout:
     first = filled[next(filter(starts_body, range(len(filled))), 0)]
     used = 1 + max(place for row in rows[separator] for place, cell in enumerate(row) if cell)
     header, names = _find_header(lines[:first], separator, width, used)
+    above = split_line(lines[first - 1], separator) if first else []
+    if header is None and has_times and len(above) == width and _titles_stations(above):
+        header, names = first - 1, above
     if header is None:
         while first and lines[first - 1].lstrip(' "')[:1].isdigit():  # rows that lack a height
             first -= 1
@@ -175,6 +174,12 @@ def _is_heading(cells: Sequence[str]) -> bool:
 
 def _is_named(cells: Sequence[str]) -> bool:
     return sum(map(names_a_column, cells)) >= 2
+
+
+def _titles_stations(cells: Sequence[str]) -> bool:
+    """Whether this is the header of a wide table, such as `time,21413,21414`."""
+    is_untimed = not any(time_kind(cell) for cell in cells)
+    return is_untimed and names_a_column(cells[0]) and all(cell.isalnum() for cell in cells[1:])
 
 
 def _holds_values(cells: Sequence[str]) -> bool:

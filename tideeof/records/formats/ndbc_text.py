@@ -14,8 +14,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tideeof.records.columns.notes import read_notes
-from tideeof.records.columns.roles import choose_station, names_a_pressure
+from tideeof.records.columns.series import choose_station
 from tideeof.records.columns.times import days_from_parts
+from tideeof.records.columns.titles import names_a_pressure
 from tideeof.records.columns.units import metres_per, unit_in_title
 from tideeof.records.columns.zones import offsets_s, zone_in_title
 from tideeof.records.formats.truncation import ends_early, is_padded, parse_heights

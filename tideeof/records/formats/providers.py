@@ -25,7 +25,7 @@ def as_provider_means(
 ) -> tuple[list[Column], ReadOptions]:
     """The columns as their provider documents them, if the layout is one that is known."""
     names = [column.name for column in columns]
-    has_header = not names[0].isdigit()
+    has_header = not columns[0].is_untitled
     if len(columns) == 4 and any(re.match(r"# *FORMAT VERSION", line) for line in notes):
         time, height, *flags = _renamed(columns, ("time", "height (m)", "qc flag", "use flag"))
         rejected_by = {2: _GESLA_NOT_MEASURED, 3: (0,)}

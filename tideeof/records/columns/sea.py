@@ -1,0 +1,93 @@
+"""Judge numbers by the sea: whether they rise and fall with the tide, in whatever unit.
+
+Over a day or two a tide is close to one daily and one half-daily sinusoid on a slow trend. We take
+one sample an hour from a few windows of the record, and fit that model to the changes from each
+sample to the next. Changes are used because a step or a glitch spoils only one or two of them.
+A window holds a tide if the sinusoids carry most of the changes' energy. Noise, a counter and a
+low-passed level all fail that test.
+"""
+
+import numpy as np
+
+from tideeof.core.arrays import DAY_S, HOUR_S, Floats
+
+K1_PERIOD_H = 23.934
+M2_PERIOD_H = 12.421
+_WINDOW_S = 2 * DAY_S
+_SHORTEST_WINDOW_S = 23 * HOUR_S  # in less, a trend can pass for the daily tide
+_FEWEST_HOURS = 18  # three for each coefficient
+_WINDOWS = 6
+_ROWS_PER_WINDOW = 2000  # enough for each hour's median
+_LARGEST_CHANGE = 4  # times the median; a tide's own largest is under three
+_TIDAL_SHARE = 0.6  # of the energy; a buoy gives over 0.9, and noise about 0.2
+_SHARE_OF_WINDOWS = 1 / 3  # an instrument may spend the others on deck, or broken
+_HUGE = 1e30  # its square is still a float
+
+
+def holds_tide(seconds: Floats, values: Floats) -> bool | None:
+    """Whether the values follow a tide, or None if they are too few to tell."""
+    seconds, values = measured_in_order(seconds, values)
+    shares = []
+    for window in _windows(seconds):
+        hourly_s, hourly_values = _hourly_medians(seconds[window], values[window])
+        if len(hourly_s) >= _FEWEST_HOURS and np.ptp(hourly_s) >= _SHORTEST_WINDOW_S - HOUR_S:
+            shares.append(_tidal_share(hourly_s, hourly_values.clip(-_HUGE, _HUGE)))
+    if not shares:
+        return None
+    return bool(np.mean(np.array(shares) > _TIDAL_SHARE) > _SHARE_OF_WINDOWS)
+
+
+def measured_in_order(seconds: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The rows that have a value, oldest first."""
+    is_measured = ~np.isnan(values)
+    if not is_measured.all():
+        seconds, values = seconds[is_measured], values[is_measured]
+    if (seconds[1:] < seconds[:-1]).any():
+        order = np.argsort(seconds, kind="stable")
+        seconds, values = seconds[order], values[order]
+    return seconds, values
+
+
+def sinusoids(hours: Floats, periods_h: tuple[float, ...]) -> Floats:
+    """A cosine and a sine of each period, as the columns of a design matrix."""
+    phases = 2 * np.pi * hours[:, None] / np.array(periods_h)
+    return np.hstack([np.cos(phases), np.sin(phases)])
+
+
+def _windows(seconds: Floats) -> list[slice]:
+    """A few windows spread over the rows, each thinned to a bounded number of rows."""
+    if not len(seconds):
+        return []
+    last_first = max(0, int(seconds.searchsorted(seconds[-1] - _WINDOW_S, "right")) - 1)
+    count = int(min(_WINDOWS, 1 + (seconds[-1] - seconds[0]) // _WINDOW_S))
+    firsts = np.linspace(0, last_first, count).astype(int)
+    stops = seconds.searchsorted(seconds[firsts] + _WINDOW_S)
+    return [
+        slice(first, stop, 1 + (stop - first) // _ROWS_PER_WINDOW)
+        for first, stop in zip(firsts, stops, strict=True)
+    ]
+
+
+def _hourly_medians(seconds: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The time and the value of each hour's median sample."""
+    hours = seconds // HOUR_S
+    _, firsts, counts = np.unique(hours, return_index=True, return_counts=True)
+    medians = np.lexsort((values, hours))[firsts + counts // 2]
+    return seconds[medians], values[medians]
+
+
+def _tidal_share(seconds: Floats, values: Floats) -> float:
+    """The share of the changes' energy that the daily and half-daily sinusoids carry."""
+    changes = np.diff(values)
+    largest = _LARGEST_CHANGE * np.median(np.abs(changes))
+    if largest == 0:
+        return 0.0
+    changes = changes.clip(-largest, largest) / largest
+
+    hours = (seconds - seconds.mean()) / HOUR_S
+    tides = np.diff(sinusoids(hours, (K1_PERIOD_H, M2_PERIOD_H)), axis=0)
+    trends = np.diff(np.column_stack([hours, hours**2]), axis=0)
+    coefficients = np.linalg.lstsq(np.hstack([tides, trends]), changes)[0]
+    tide = tides @ coefficients[: tides.shape[1]]
+    rest = changes - tide
+    return float(tide @ tide / (tide @ tide + rest @ rest))
