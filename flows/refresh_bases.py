@@ -19,7 +19,7 @@ from tasks.summary import RunSummary
 @flow(name="refresh-bases", flow_run_name=named_for_its_time("refresh of %Y-%m-%d"))
 @takes_settings
 def refresh_bases(settings: Settings) -> RunSummary:
-    """Train a basis on the archive, and promote it if it is no worse on other stations."""
+    """Train a basis on the archive, and promote it unless it is measurably worse."""
     Archive(settings.archive).require()
     with (
         attempted(Attempt("refresh_bases", settings, settings.now())) as attempt,

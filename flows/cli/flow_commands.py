@@ -8,7 +8,6 @@ from flows.cli.errors import UsageError
 from flows.cli.options import DEFAULT_OPTIONS, AsOfFlag, PipelineOptions, parse_day, parse_time
 from flows.cli.session import conclude
 from flows.cli.unattended import unattended_session
-from flows.cli.watch_command import watch  # noqa: F401
 
 
 def run(*, options: PipelineOptions = DEFAULT_OPTIONS, as_of: AsOfFlag = None) -> None:

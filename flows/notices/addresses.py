@@ -17,6 +17,7 @@ _SCHEME = re.compile(r"[a-z][a-z0-9+]{0,30}(?=://)", re.I)
 _STAND_IN = re.compile(r"[a-z0-9+]*://\*\*\*[0-9a-f]{8}")
 # An address may hold commas, so one separates two addresses only before a scheme.
 _SEPARATOR = re.compile(r"[\s,]*\s[\s,]*|,(?=[a-z][a-z0-9+]*://)", re.I)
+_LOGGERS_OF_ADDRESSES = ("apprise", "urllib3", "oauthlib", "requests_oauthlib")
 
 
 def split_addresses(text: str) -> list[str]:
@@ -69,9 +70,10 @@ def check_notify_address(address: str) -> None:
         )
 
 
-def silence_apprise() -> None:
-    """Apprise's log quotes parts of an address, and what a service answered."""
-    logging.getLogger("apprise").disabled = True
+def silence_request_logs() -> None:
+    """Keep the libraries that deliver notices from logging an address, at any level."""
+    for name in _LOGGERS_OF_ADDRESSES:
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
 
 
 def _scheme(address: str) -> str:
@@ -90,5 +92,5 @@ def _has_a_server(address: str) -> bool:
 def _is_known_to_apprise(address: str) -> bool:
     from apprise import Apprise  # It loads over a hundred services, which most runs do not need.
 
-    silence_apprise()
+    silence_request_logs()
     return Apprise.instantiate(address) is not None

@@ -6,7 +6,6 @@ others. A run also sends whatever earlier runs left in the outboxes.
 """
 
 import contextvars
-import logging
 import queue
 import threading
 import time
@@ -25,7 +24,6 @@ KEPT_FOR = timedelta(days=14)
 # A failure that took this long was a timeout, and the run does not wait for that recipient again.
 SLOW_FAILURE_S = 3.0
 LONGEST_WAIT_S = 60.0  # For all deliveries, once the run has done everything else.
-_THREAD_NAME = "tideeof-courier"
 
 
 class Courier:
@@ -109,7 +107,7 @@ class _Route:
             # The copied context holds Prefect's settings. A daemon cannot keep the process alive.
             run_in_context = contextvars.copy_context().run
             self._thread = threading.Thread(
-                target=run_in_context, args=(self._deliver_all,), name=_THREAD_NAME, daemon=True
+                target=run_in_context, args=(self._deliver_all,), daemon=True
             )
             self._thread.start()
 
@@ -146,12 +144,3 @@ def _drop_expired(archive: Archive) -> None:
             for path, notice in outbox.waiting().items():
                 if notice.occurred < oldest_kept:
                     outbox.remove(path)
-
-
-def _is_not_from_a_courier(record: logging.LogRecord) -> bool:
-    return record.threadName != _THREAD_NAME
-
-
-# These log the address of each request.
-for _name in ("urllib3.connectionpool", "urllib3.connection", "urllib3.poolmanager"):
-    logging.getLogger(_name).addFilter(_is_not_from_a_courier)

@@ -8,7 +8,7 @@ import requests
 from prefect.client.orchestration import get_client
 from prefect.events import Event
 
-from flows.notices.addresses import fingerprint, is_webhook, reveal_address, silence_apprise
+from flows.notices.addresses import fingerprint, is_webhook, reveal_address, silence_request_logs
 from storage.outbox import Notice
 from tideeof.errors import TideeofError
 
@@ -34,6 +34,7 @@ class Recipient(Protocol):
 
 def recipient_at(stand_in: str) -> Recipient:
     """The recipient for one address of the `notify` setting."""
+    silence_request_logs()
     return Webhook(stand_in) if is_webhook(stand_in) else AppriseService(stand_in)
 
 
@@ -91,11 +92,9 @@ class AppriseService(_Addressed):
     """Mail, a chat or a push service, which gets the event's name and its message."""
 
     def deliver(self, notice: Notice) -> None:
-        from apprise import Apprise, AppriseAsset, NotifyFormat
+        from apprise import Apprise, NotifyFormat
 
-        silence_apprise()
-        # Sent from this thread, whose log records the courier drops.
-        service = Apprise(reveal_address(self.name), asset=AppriseAsset(async_mode=False))
+        service = Apprise(reveal_address(self.name))
         # Given as text, a place's name is escaped for the services that show markup.
         if not service.notify(notice.message, notice.event, body_format=NotifyFormat.TEXT):
             raise DeliveryError("the service refused, or could not be reached")
