@@ -16,6 +16,11 @@ definitions:
         DO_NOT_TRACK: "1"
         PREFECT_SERVER_ANALYTICS_ENABLED: "false"
         PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL: WARNING
+  # A worker that was down finds every run that it missed. Each runs as of now, so the first does
+  # the work of all, and the others are cancelled.
+  one_at_a_time: &one_at_a_time
+    limit: 1
+    collision_strategy: CANCEL_NEW
 
 deployments:
   - name: nightly
@@ -23,18 +28,21 @@ deployments:
     work_pool: *work_pool
     schedules:
       - {cron: "30 6 * * *", timezone: UTC, active: true}
+    concurrency_limit: *one_at_a_time
 
   - name: refresh-bases
     entrypoint: flows/refresh_bases.py:refresh_bases
     work_pool: *work_pool
-    schedules:
-      - {cron: "30 5 * * 0", timezone: UTC, active: true}
+    # On demand only, since the nights refresh every TIDEEOF_REFRESH_DAYS. To remove a schedule
+    # that was deployed before, deploy with PREFECT_DEPLOYMENTS_CLEAR_SCHEDULES_ON_EMPTY=true.
+    schedules: []
 
   - name: watch
     entrypoint: flows/watch.py:watch
     work_pool: *work_pool
     schedules:
       - {cron: "*/5 * * * *", timezone: UTC, active: false}
+    concurrency_limit: *one_at_a_time
 
   - name: backfill
     entrypoint: flows/backfill.py:backfill

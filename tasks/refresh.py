@@ -16,17 +16,28 @@ class ChosenBasis:
 
 @task("refresh basis")
 def refresh_basis(
-    run: Run, checked: list[Station], every_days: float | None, train_on: str | None
+    run: Run,
+    checked: list[Station],
+    every_days: float | None,
+    train_on: str | None,
+    past: bool = False,
 ) -> ChosenBasis:
-    """When due, or in any case if `every_days` is None. After a failure the old one serves."""
-    archive, decision, reason = run.archive, None, "no refresh is due"
+    """Refresh the basis if that is due, and name the one to use. After a failure the old serves.
+
+    `checked` is only waited for. With `every_days` None the refresh is due in any case. A `past`
+    span is trained on once, whatever has been done since.
+    """
+    archive = run.archive
+    decision = None
+    reason = "no refresh is due"
+    past = past or run.flow == "backfill"
     with run.attempt():
-        past = run.flow == "backfill"
+        is_demanded = every_days is None
         if every_days is None or refresh_is_due(archive, run.as_of, every_days, past=past):
-            reason = "there is no data to train on yet"
             decision = run.workers.submit(refresh, archive, run.as_of, train_on).result()
-            if every_days is None and decision is None:
-                run.notes.append(reason)
+            reason = decision.reason if decision else "there is no data to train on yet"
+        if is_demanded and decision is None:
+            run.notes.append(reason)
     basis = ChosenBasis(archive.bases.current().id, decision)
-    run.log(f"Using {basis.id}: {decision.reason if decision else reason}")
+    run.log(f"Using {basis.id}: {reason}")
     return basis

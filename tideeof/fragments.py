@@ -4,7 +4,7 @@ import numpy as np
 
 from tideeof.core.arrays import HOUR_S, SLOT_S, Floats, Ints
 from tideeof.core.samples import Samples
-from tideeof.disturbance.energy import wave_variance_in_heights
+from tideeof.roughness.energy import wave_variance_in_heights
 
 SMALLEST_WAVE_M = 0.02  # RMS; chance alone would break every fortnight at a lower limit
 

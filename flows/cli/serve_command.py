@@ -4,8 +4,9 @@ import json
 import os
 import time
 from contextlib import ExitStack
+from dataclasses import asdict
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 from cyclopts import Parameter, validators
 
@@ -16,9 +17,9 @@ from flows.monitoring.bars import terminal_bar
 from flows.runtime.api import api_variables, quiet_console_variables
 from flows.runtime.children import Child, send_line
 from flows.runtime.home import former_database_notice, home_variables
-from flows.runtime.runner_process import STOP_GRACE_S
+from flows.runtime.runner_process import STOP_GRACE_S, Orders
 from flows.runtime.server import REPORT_PATH, UI_PATH, LocalServer
-from flows.schedules import NIGHTLY_CRON
+from flows.schedules import NIGHTLY_CRON, is_night_overdue
 from tideeof.errors import TideeofError
 
 
@@ -49,36 +50,53 @@ def serve(
         source.check_reachable()  # Asks no server, but finds a mistyped folder before the night.
     parameters = flow_parameters(settings)
     archive = Archive(parameters["archive"])
-    reports, next_night = archive.root / "reports", _next_time(cron)
+    next_night = _next_time(cron)
+    is_overdue = is_night_overdue(archive, cron, datetime.now(UTC))
     if notice := former_database_notice():
         tell(notice)
     try:
         with ExitStack() as stack:
             with terminal_bar("Starting Prefect"):
-                server = stack.enter_context(LocalServer(standing=True, port=port, reports=reports))
-                report = {"folder": str(reports), "address": server.url + REPORT_PATH}
-                runner = _start_runner(
-                    server, cron=cron, watch=watch, parameters=parameters, report=report
+                server = LocalServer(standing=True, port=port, reports=archive.reports)
+                stack.enter_context(server)
+                orders = Orders(
+                    cron=cron,
+                    watch=watch,
+                    is_night_overdue=is_overdue,
+                    parameters=parameters,
+                    report_folder=str(archive.reports),
+                    report_address=server.url + REPORT_PATH,
                 )
+                runner = _start_runner(server, orders)
                 stack.callback(_stop_runner, runner, server)
-                server.wait_until_ready()
-                word, cause = runner.next_reply()
-                if word != "ready":
-                    raise TideeofError(f"the schedules did not start: {cause or 'killed'}")
-            print("Serving. Ctrl-C stops.")
-            print_labelled("UI", f"{server.url}{UI_PATH}/")
-            print_labelled("Report", report["address"])
-            print_labelled("API", server.api_url)
-            print_labelled("Nightly", f"{cron}, next at {next_night} UTC")
-            print_labelled("Watch", "on" if watch else "off (--watch turns it on)")
-            print_labelled("Archive", str(archive.root))
-            print_labelled("Run now", "in the UI: Deployments, nightly, Run")
+                _wait_until_ready(server, runner)
+            _print_banner(server, orders, next_night)
             while server.is_running() and runner.is_running():
                 time.sleep(0.5)
             part = "runner" if server.is_running() else "server"
-            raise TideeofError(f"Prefect's {part} stopped unexpectedly; start `serve` again")
+            raise TideeofError(f"Prefect's {part} stopped unexpectedly", "start `serve` again")
     except KeyboardInterrupt:
         tell("stopped")
+
+
+def _wait_until_ready(server: LocalServer, runner: Child) -> None:
+    server.wait_until_ready()
+    word, cause = runner.next_reply()
+    if word != "ready":
+        raise TideeofError(f"the schedules did not start: {cause or 'killed'}")
+
+
+def _print_banner(server: LocalServer, orders: Orders, next_night: str) -> None:
+    print("Serving. Ctrl-C stops.")
+    print_labelled("UI", f"{server.url}{UI_PATH}/")
+    print_labelled("Report", orders.report_address)
+    print_labelled("API", server.api_url)
+    print_labelled("Nightly", f"{orders.cron}, next at {next_night} UTC")
+    if orders.is_night_overdue:
+        print_labelled("", "A night is overdue, so one starts now.")
+    print_labelled("Watch", "on" if orders.watch else "off (--watch turns it on)")
+    print_labelled("Archive", str(orders.parameters["archive"]))
+    print_labelled("Run now", "in the UI: Deployments, nightly, Run")
 
 
 def _next_time(cron: str) -> str:
@@ -92,11 +110,11 @@ def _next_time(cron: str) -> str:
         ) from None
 
 
-def _start_runner(server: LocalServer, **orders: Any) -> Child:
+def _start_runner(server: LocalServer, orders: Orders) -> Child:
     environment = os.environ | quiet_console_variables() | api_variables(server.api_url)
     environment |= home_variables() | {"PREFECT_UI_URL": server.url + UI_PATH}
     runner = Child("flows.runtime.runner_process", environment=environment)
-    send_line(runner.requests, json.dumps(orders))
+    send_line(runner.requests, json.dumps(asdict(orders)))
     return runner
 
 

@@ -1,6 +1,6 @@
 """The process that runs `tideeof serve`'s schedules, until its stdin closes.
 
-It reads one line of JSON (cron, watch, parameters, report), and replies "ready" or "failed WHY".
+It reads its `Orders` as one line of JSON, and replies "ready" or "failed WHY".
 """
 
 import asyncio
@@ -12,7 +12,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
@@ -30,9 +30,21 @@ CANCEL_GRACE_S = 3
 STOP_GRACE_S = 20
 
 
+@dataclass(frozen=True)
+class Orders:
+    """What `serve` asks of this process."""
+
+    cron: str  # When the nightly flow runs.
+    watch: bool  # Whether the polls' schedule is on.
+    is_night_overdue: bool
+    parameters: dict[str, Any]  # For every flow. Secrets are masked in them.
+    report_folder: str
+    report_address: str
+
+
 def main() -> None:
     replies = private_stdout()
-    orders = json.loads(sys.stdin.readline())
+    orders = Orders(**json.loads(sys.stdin.readline()))
     stop = threading.Event()
     threading.Thread(target=_watch_parent, args=(stop,), daemon=True).start()
     try:
@@ -42,13 +54,11 @@ def main() -> None:
             from flows.runtime.report_site import register_report
 
             _leave_the_working_folder()
-            report = orders.pop("report")
-            deployments = _deployments(**orders)
+            deployments = _deployments(orders)
         # Until the server has loaded, these requests wait in its socket's backlog.
         runner = Runner("tideeof", query_seconds=POLL_INTERVAL_S)
-        ids = [runner.add_deployment(deployment) for deployment in deployments]
-        register_report(**report)
-        _close_unfinished_runs(ids, "CRASHED", "an earlier `tideeof serve` was killed")
+        ids = _register(runner, deployments, orders)
+        register_report(folder=orders.report_folder, address=orders.report_address)
     except Exception as error:
         send_line(replies, f"failed {' '.join(str(error).split())}")
         return
@@ -57,7 +67,10 @@ def main() -> None:
 
 
 def _leave_the_working_folder() -> None:
-    """Prefect puts it on a run's module path, where a tasks.py would shadow our package."""
+    """Move to a folder of our own.
+
+    Prefect puts the working folder on a run's module path, where a tasks.py would shadow ours.
+    """
     from prefect.settings import get_current_settings
 
     # Not a temporary folder: a relative path typed into the UI ends up here.
@@ -66,28 +79,49 @@ def _leave_the_working_folder() -> None:
     os.chdir(folder)
 
 
-def _deployments(cron: str, watch: bool, parameters: dict[str, Any]) -> list["RunnerDeployment"]:
+def _deployments(orders: Orders) -> list["RunnerDeployment"]:
+    from prefect.client.schemas.objects import ConcurrencyLimitConfig
     from prefect.schedules import Cron
     from prefect.types.entrypoint import EntrypointType
 
-    changes: dict[str, dict[str, Any]] = {"nightly": {"cron": cron}, "watch": {"active": watch}}
+    changes: dict[str, dict[str, Any]] = {
+        "nightly": {"cron": orders.cron},
+        "watch": {"active": orders.watch},
+    }
     deployments = []
     for declared in DEPLOYMENTS:
         plan = replace(declared, **changes.get(declared.flow, {}))
         flow = getattr(importlib.import_module(f"flows.{plan.flow}"), plan.flow)
+        schedules = [Cron(plan.cron, timezone="UTC", active=plan.active)] if plan.cron else []
+        limit = plan.concurrency_limit
         deployments.append(
             flow.to_deployment(
                 plan.name,
-                schedule=Cron(plan.cron, timezone="UTC", active=plan.active) if plan.cron else None,
+                schedules=schedules,
+                concurrency_limit=ConcurrencyLimitConfig(**limit) if limit else None,
                 paused=False,
-                parameters=parameters,
+                parameters=orders.parameters,
                 entrypoint_type=EntrypointType.MODULE_PATH,
             )
         )
     return deployments
 
 
+def _register(runner: Any, deployments: list["RunnerDeployment"], orders: Orders) -> list[Any]:
+    """Tell the server of the deployments, and make up for time off. Returns their ids."""
+    from prefect.client.orchestration import get_client
+
+    id_by_name = {each.name: runner.add_deployment(each) for each in deployments}
+    ids = list(id_by_name.values())
+    _close_unfinished_runs(ids, "CRASHED", "an earlier `tideeof serve` was killed")
+    if orders.is_night_overdue:
+        with get_client(sync_client=True) as client:
+            client.create_flow_run_from_deployment(id_by_name["nightly"], tags=["overdue"])
+    return ids
+
+
 async def _run(runner: Any, deployment_ids: list[Any], stop: threading.Event) -> None:
+    """Run the schedules until `stop` is set, and then cancel the runs in progress."""
     running = asyncio.create_task(runner.start())
     logging_runs = asyncio.create_task(_log_finished_runs())
     while not (running.done() or (stop.is_set() and runner.started)):
@@ -104,7 +138,7 @@ async def _run(runner: Any, deployment_ids: list[Any], stop: threading.Event) ->
 
 
 def _close_unfinished_runs(deployment_ids: list[Any], state: str, cause: str) -> None:
-    """Or the UI would show them as running for ever."""
+    """End the runs that have no process. They would show as running, and hold their limit."""
     from prefect.client.orchestration import get_client
     from prefect.client.schemas.filters import FlowRunFilter
     from prefect.client.schemas.objects import State
@@ -122,7 +156,7 @@ def _close_unfinished_runs(deployment_ids: list[Any], state: str, cause: str) ->
 
 
 async def _log_finished_runs() -> None:
-    """One line a run: the UI has the detail, and a service's journal should stay readable."""
+    """Print one line for each run that ends. The UI has the detail."""
     from httpx import HTTPError
     from prefect.client.orchestration import get_client
     from prefect.client.schemas.filters import FlowRunFilter
@@ -139,16 +173,21 @@ async def _log_finished_runs() -> None:
                 for run in sorted(runs, key=lambda run: run.end_time or logged_until):
                     if run.state and run.end_time and run.end_time > logged_until:
                         flow = await client.read_flow(run.flow_id)
-                        cause = (run.state.message or "").split("RunFailedError: ", 1)[-1]
-                        ending = f"{flow.name} {str(run.state.name).lower()}"
-                        ending += f": {cause}" if cause else ""
-                        tell(f"{run.end_time:%Y-%m-%d %H:%M} UTC {ending}")
+                        tell(f"{run.end_time:%Y-%m-%d %H:%M} UTC {flow.name} {_ending(run.state)}")
                         logged_until = run.end_time
             except HTTPError:
                 continue
 
 
+def _ending(state: Any) -> str:
+    """Such as "completed", or "failed: " and the cause, less Prefect's words before it."""
+    name = str(state.name).lower()
+    cause = (state.message or "").split("RunFailedError: ", 1)[-1]
+    return f"{name}: {cause}" if cause else name
+
+
 def _watch_parent(stop: threading.Event) -> None:
+    """Ask for a stop when stdin closes, and force one if that takes too long."""
     os.read(0, 1)
     stop.set()
     time.sleep(STOP_GRACE_S)

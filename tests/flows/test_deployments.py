@@ -4,7 +4,8 @@ import os
 import re
 import signal
 import socket
-import subprocess
+from contextlib import chdir
+from datetime import UTC, datetime
 
 import httpx
 import pytest
@@ -12,12 +13,18 @@ import yaml
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.flow_engine import run_flow
+from prefect.runner import Runner
 from prefect.states import Pending
+from prefect.testing.cli import invoke_and_assert
 
 from flows.nightly import nightly
-from flows.schedules import DEPLOYMENTS
+from flows.refresh_bases import refresh_bases
+from flows.runtime import runner_process
+from flows.schedules import DEPLOYMENTS, NIGHTLY_CRON, is_night_overdue
 from storage import Archive
+from storage.runs import RunRecord, save_run
 from tasks.sources import SourceUnreachableError
+from tests.archives import at
 from tests.loopback import Fault, simulated_server
 from tests.operations import (
     NOW,
@@ -38,6 +45,7 @@ from tests.operations import (
 )
 
 NIGHTLY_ARTIFACTS = {f"simulated-nightly-{page}" for page in ("summary", "stations", "basis")}
+ONE_OF_THREE = ["Pending", "Cancelled", "Cancelled"]
 DECLARED = {d.name: [(d.cron, "UTC", d.active)] if d.cron else [] for d in DEPLOYMENTS}
 
 
@@ -62,23 +70,85 @@ def test_prefect_yaml_declares_the_schedules_of_serve():
         f"flows/{d.flow}.py:{d.flow}" for d in DEPLOYMENTS
     ]
     assert in_file["watch"] == [("*/5 * * * *", "UTC", False)]
+    assert in_file["refresh-bases"] == []  # The nights' `refresh_days` is the one schedule.
+    assert [d.get("concurrency_limit") for d in deployments] == [
+        d.concurrency_limit for d in DEPLOYMENTS
+    ]
 
 
+def start_backlog(name):
+    """Ask to start three missed runs, as a worker does. Returns the states that they get."""
+    with get_client(sync_client=True) as client:
+        deployment = client.read_deployment_by_name(f"{name}/{name}")
+        runs = [client.create_flow_run_from_deployment(deployment.id) for _ in range(3)]
+        return [client.set_flow_run_state(run.id, Pending()).state.name for run in runs]
+
+
+@pytest.fixture
+def _no_deployments_left(prefect_server):
+    yield
+    with get_client(sync_client=True) as client:
+        for deployment in client.read_deployments():
+            client.delete_deployment(deployment.id)
+
+
+@pytest.mark.parametrize(
+    ("last_good", "is_overdue"),
+    [
+        ("2024-03-10T06:30", False),
+        ("2024-03-10T09:00", False),
+        ("2024-03-10T06:29", True),
+        ("2024-01-01T06:30", True),
+        (None, True),
+    ],
+)
+def test_a_night_is_overdue_once_its_time_has_come_round(tmp_path, last_good, is_overdue):
+    archive, now = Archive(tmp_path), at("2024-03-11T06:00")
+    assert not is_night_overdue(archive, NIGHTLY_CRON, now)  # Nothing has ever run here.
+    archive.declare()
+    failed = RunRecord(flow="nightly", as_of=now, started_at=now, outcome="failed")
+    save_run(archive, failed.model_copy(update={"last_good_as_of": last_good and at(last_good)}))
+    assert is_night_overdue(archive, NIGHTLY_CRON, now) == is_overdue
+
+
+@pytest.mark.usefixtures("_no_deployments_left")
+def test_serve_makes_up_for_a_killed_serve_of_the_last_release(prefect_server):
+    def register(is_night_overdue):
+        orders = runner_process.Orders(NIGHTLY_CRON, False, is_night_overdue, {}, "", "")
+        runner_process._register(Runner(), runner_process._deployments(orders), orders)
+        overdue = {"flow_runs": {"tags": {"all_": ["overdue"]}}}
+        return ask(prefect_server, "flow_runs/filter", overdue)
+
+    refresh_bases.to_deployment("refresh-bases", cron="30 5 * * 0").apply()
+    assert register(is_night_overdue=False) == []
+    assert registered_schedules(prefect_server) == DECLARED
+    assert start_backlog("nightly") == ONE_OF_THREE  # Its process is then killed.
+
+    [run] = register(is_night_overdue=True)
+    assert datetime.fromisoformat(run["expected_start_time"]) <= datetime.now(UTC)
+    with get_client(sync_client=True) as client:
+        assert client.set_flow_run_state(run["id"], Pending()).state.name == "Pending"
+
+
+@pytest.mark.usefixtures("_no_deployments_left")
 def test_a_worker_completes_a_scheduled_run_of_prefect_yaml(prefect_server, tmp_path):
     environment = os.environ | {
         "TIDEEOF_SOURCE": str(write_small_site(tmp_path / "site")),
         "TIDEEOF_ARCHIVE": str(tmp_path / "archive"),
         "TIDEEOF_AS_OF": NOW.isoformat(),
-        "PREFECT_WORKER_QUERY_SECONDS": "2",
+        "PREFECT_WORKER_QUERY_SECONDS": "1",
     }
     prefect = SCRIPTS / "prefect"
     command = (prefect, "worker", "start", "--pool", "tideeof", "--type", "process")
     with started(*command, log=tmp_path / "worker.log", env=environment, cwd=tmp_path):
         eventually(lambda: ask(prefect_server, "work_pools/filter", {}), "the work pool")
-        subprocess.run([prefect, "--no-prompt", "deploy", "--all"], cwd=ROOT, check=True)
+        with chdir(ROOT):
+            invoke_and_assert(["--no-prompt", "deploy", "--all"], expected_code=0)
         assert registered_schedules(prefect_server) == DECLARED
         run = scheduled_nightly_run(prefect_server)
 
+    for name in ("nightly", "watch"):
+        assert start_backlog(name) == ONE_OF_THREE
     assert (run["state_type"], run["auto_scheduled"]) == ("COMPLETED", True), run["state"]
     assert set(artifacts_of(prefect_server, run["id"])) == NIGHTLY_ARTIFACTS
     assert Archive(tmp_path / "archive").stations_with_data() == ["99001", "99002"]
