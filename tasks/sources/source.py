@@ -81,7 +81,7 @@ class Source(Protocol):
 
     @property
     def is_simulated(self) -> bool:
-        """Known after the first reply."""
+        """Whether its buoys are simulated. Of a server, that is known after the first reply."""
 
     @property
     def last_errors(self) -> Mapping[str, DownloadError | None]:

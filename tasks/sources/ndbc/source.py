@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
+from functools import cached_property
 
 import pandas as pd
 
@@ -24,7 +25,12 @@ class NdbcSource:
 
     @property
     def is_simulated(self) -> bool:
-        return self._client.is_simulated
+        return self._client.is_simulated or self._is_simulated_folder
+
+    @cached_property
+    def _is_simulated_folder(self) -> bool:
+        """A server says so in every reply. A folder says so only in its list of stations."""
+        return bool(self._client.folder and stations.is_marked_simulated(self._client.folder))
 
     def list_stations(
         self,

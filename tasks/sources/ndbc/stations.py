@@ -17,7 +17,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 import pandas as pd
 from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from defusedxml.ElementTree import fromstring, iterparse
 
 from tasks.sources.client import Client
 from tasks.sources.errors import DownloadError, OutageError, TransientError
@@ -96,6 +96,16 @@ def list_stations(
     table = pd.DataFrame(rows, columns=list(_COLUMN_TYPES)).astype(_COLUMN_TYPES)
     problems = tuple(each.problem for each in (active, full) if each.problem)
     return StationList(table, problems, client.is_simulated, new_history, full.problem)
+
+
+def is_marked_simulated(folder: Path) -> bool:
+    """Tell whether a folder's active list is of simulated buoys, from the list's root alone."""
+    try:
+        with (folder / ACTIVE_STATIONS).open("rb") as file:
+            _, root = next(iterparse(file, events=("start",)))
+    except (OSError, ParseError, ValueError, LookupError):
+        return False
+    return bool(root.get("simulated") == "true")
 
 
 def _read_lists(client: Client, with_retired: bool, history: History | None) -> tuple[_List, _List]:

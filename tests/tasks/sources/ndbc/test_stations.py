@@ -34,6 +34,15 @@ def test_an_unreadable_list_leaves_the_stored_one(server, path, outcome):
     assert_frame_equal(listed.table, stored)
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [('<stations simulated="true"/>', True), ("<stations/>", False), ("<sta", False)],
+)
+def test_a_folder_is_known_as_simulated_before_its_stations_are_listed(tmp_path, text, expected):
+    (tmp_path / "activestations.xml").write_text(text)
+    assert quick_source(tmp_path).is_simulated is expected
+
+
 def test_odd_entries_and_unlisted_files(tmp_path):
     (tmp_path / "activestations.xml").write_text(
         """<stations><station id="../up" type="dart"/><station id="1" type="buoy" dart="y"/>
