@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict
 from storage.archive import Archive, check_station
 from storage.days import DAY, Days, days_from, runs_of, whole_days, widen
 from storage.files import read_model
-from storage.spans import Span, subtract, union
+from storage.spans import Span, overlap, subtract, union
 from tideeof.core.reach import DETIDE_REACH, FINAL_AFTER, FORECAST_HISTORY, LONGEST_BRIDGED_OUTAGE
 
 # How many days away a changed row can change a detided value, and a forecast.
@@ -27,6 +27,8 @@ FORECAST_DAYS = 2
 OUTAGE_SCORED_DAYS = 4
 # From an older origin the whole forecast would already lie in the past.
 OLDEST_LIVE_ORIGIN = timedelta(minutes=99 * 15)
+# A buoy whose newest sample is older than this has fallen silent.
+SILENT_AFTER = timedelta(days=7)
 
 
 class Override(BaseModel):
@@ -64,6 +66,9 @@ class Ledger(BaseModel):
     forecast_origin: datetime | None = None  # The last origin that gave a live forecast.
     seen: dict[str, Seen] = {}
     client_notes: dict[str, dict[str, str]] = {}  # The source's validators.
+    feed_read_at: datetime | None = None  # When a run last found the station's feed.
+    feed_gone_at: datetime | None = None  # When one last found it gone, unless it has come back.
+    missed: list[Span] = []  # Times that left the feed between two readings of it.
     revision: int = 0  # Counts changes to the observations, to tell stale staged results.
 
     # What is pending, in the order in which it is done.
@@ -98,6 +103,11 @@ class Ledger(BaseModel):
             return None
         return origin if timedelta(0) <= as_of - origin < OLDEST_LIVE_ORIGIN else None
 
+    def holes(self, before: datetime) -> list[Span]:
+        """The times that were missed in the feed, and that no other file has served since."""
+        older = (Span(span.start, min(span.end, before)) for span in self.missed)
+        return union(part for span in older for part in overlap(self.to_fetch, span))
+
     # Downloading.
 
     def cover(self, first: date, as_of: datetime) -> None:
@@ -114,7 +124,10 @@ class Ledger(BaseModel):
     def request_night(self, span: Span) -> None:
         """Whatever no earlier run asked for is to be fetched."""
         self.followed = True
-        self._request(subtract([span], self.asked))
+        new = subtract([span], self.asked)
+        if new and self.feed_read_at is None:  # After a backfill, or in a ledger of format 2.
+            self.feed_read_at = new[0].start
+        self._request(new)
 
     def request_backfill(self, span: Span, attempt: str, reprocess: set[date]) -> None:
         """All of `span` is to be fetched. Days to `reprocess` get today's settings and basis."""
@@ -126,6 +139,18 @@ class Ledger(BaseModel):
 
     def record_download(self, address: str, body: Seen) -> None:
         self.seen[address] = body
+
+    def record_feed(self, reach: Span) -> None:
+        """The feed was read. `reach` runs from the oldest time that it can hold until now."""
+        last_read = self.feed_read_at or reach.end
+        # A buoy that had already fallen silent had nothing to miss.
+        if self.latest_sample and last_read - self.latest_sample <= SILENT_AFTER:
+            self.missed = union([*self.missed, Span(last_read, reach.start)])
+        self.feed_read_at = max(last_read, reach.end)
+        self.feed_gone_at = None
+
+    def record_feed_gone(self, now: datetime) -> None:
+        self.feed_gone_at = now
 
     def settle(self, spans: Iterable[Span], client_notes: dict[str, dict[str, str]]) -> None:
         """Whatever the source has of these spans is in raw/."""

@@ -1,12 +1,20 @@
 """Write every station's staged results into the daily files, and sum up the run so far."""
 
-from datetime import date
+from datetime import date, datetime
+from functools import partial
 
+from storage.ledger import Ledger, SILENT_AFTER
 from tasks.base import task
+from tasks.products.holes import find_holes
 from tasks.products.publishing import publish_staged
 from tasks.refresh import ChosenBasis
 from tasks.run import Run, Station
 from tasks.summary import Outcome, RunSummary, StationResult
+from tideeof.errors import TideeofError
+
+ALL_FEEDS_GONE = (
+    "the feed of every reporting station is gone; check --source, and whether NDBC has moved them"
+)
 
 
 @task("publish")
@@ -16,13 +24,18 @@ def publish(run: Run, stations: list[Station], basis: ChosenBasis | None = None)
     for error in damaged:
         run.add_problem(error)
     run.log(f"{len(days):,} days written{f', from {days[0]} to {days[-1]}' if days else ''}")
-    return summarize(run, stations, days, basis)
+    summary = summarize(run, stations, days, basis)
+    # A poll asks only the stations whose turn it is, so only a night can tell.
+    if run.context.live and _all_feeds_are_gone(summary.stations):
+        run.add_problem(TideeofError(ALL_FEEDS_GONE))
+    return summary
 
 
 def summarize(
     run: Run, stations: list[Station], days: list[date], basis: ChosenBasis | None
 ) -> RunSummary:
-    results = (_result(run, station) for station in stations)
+    ledgers = [run.ledger(station.id) for station in stations]
+    results = map(partial(_result, as_of=run.as_of), stations, ledgers)
     return RunSummary(
         flow=run.flow,
         archive=run.archive.root,
@@ -32,14 +45,29 @@ def summarize(
         days_published=tuple(days),
         basis_id=run.archive.bases.index().lineage[-1],
         basis_decision=basis.decision if basis else None,
+        holes=find_holes(ledgers, run.as_of),
     )
 
 
-def _result(run: Run, station: Station) -> StationResult:
-    ledger = run.ledger(station.id)
+def _all_feeds_are_gone(results: tuple[StationResult, ...]) -> bool:
+    """Whether every station that reported to the last has lost its feed. One alone may retire."""
+    newest = max((result.latest_sample for result in results if result.latest_sample), default=None)
+    if newest is None:
+        return False
+    outcomes = [
+        result.outcome
+        for result in results
+        if result.latest_sample and newest - result.latest_sample <= SILENT_AFTER
+    ]
+    return len(outcomes) > 1 and set(outcomes) == {"no_feed"}
+
+
+def _result(station: Station, ledger: Ledger, as_of: datetime) -> StationResult:
     outcome: Outcome = "unchanged" if ledger.observed else "no_data"
     if station.errors:
         outcome = "failed"
+    elif ledger.feed_gone_at == as_of and not station.new_rows:
+        outcome = "no_feed"
     elif station.has_new_products or station.new_rows:
         outcome = "updated"
     return StationResult(

@@ -40,11 +40,14 @@ def update_health(
         metrics = metrics_until(moment.floor("D")).get(ledger.station, none)
         error = errors.get(ledger.station)
         health = assess_health(metrics, ledger.latest_sample, moment, limits, error=error)
+        reason = health.reason
+        if ledger.feed_gone_at and health.status != "ok":
+            reason += "; its feed is gone"
         rows[ledger.station] = {
             "station": ledger.station,
             "as_of": moment,
             "status": health.status,
-            "reason": health.reason,
+            "reason": reason,
             "since": before["since"] if before and before["status"] == health.status else moment,
             "latest_sample": ledger.latest_sample and utc(ledger.latest_sample),
         }

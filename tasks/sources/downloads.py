@@ -20,6 +20,7 @@ LEAD_IN = max(whole_days(QC_REACH + DETIDE_REACH), 7) * DAY
 # A first night closes the hole after a backfill that ended this recently, and no older one.
 LONGEST_JOIN = timedelta(days=366)
 
+_SMALL_FEED = timedelta(days=5)
 _SECOND = timedelta(seconds=1)
 _EARLIEST = datetime(1900, 1, 1, tzinfo=UTC)
 
@@ -68,7 +69,10 @@ def download_latest(run: RunContext, station: str, source: Source) -> list[str]:
         for download in fetched.downloads:
             if _is_new(ledger, download):
                 ledger.cover(download.span.start.date(), run.as_of)
-        notes = _keep(archive, ledger, source, fetched, []) if fetched.downloads else []
+        notes = []
+        if fetched.downloads or fetched.has_feed is False or ledger.feed_gone_at:
+            _record_feed(ledger, fetched, Span(run.as_of - _SMALL_FEED, run.as_of))
+            notes = _keep(archive, ledger, source, fetched, [])
         _raise_if_failed(fetched)
         return notes
 
@@ -85,6 +89,7 @@ def _fetch(
             fetched = source.fetch_span(
                 ledger.station, piece, now=now, covered=covered, notes=ledger.client_notes
             )
+            _record_feed(ledger, fetched, Span(now - RECENT, now))
             notes += _keep(archive, ledger, source, fetched, fetched.settled)
             failure = fetched if fetched.failed else failure
     ledger.finish_fetch(failed=failure is not None)
@@ -101,6 +106,13 @@ def _by_year(spans: list[Span], now: datetime) -> Iterator[Span]:
             yield Span(start, new_year)
             start = new_year
         yield Span(start, end)
+
+
+def _record_feed(ledger: Ledger, fetched: Fetched, reach: Span) -> None:
+    if fetched.has_feed:
+        ledger.record_feed(reach)
+    elif fetched.has_feed is False:
+        ledger.record_feed_gone(reach.end)
 
 
 def _keep(

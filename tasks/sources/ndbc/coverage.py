@@ -42,6 +42,7 @@ class Coverage:
         self.doubtful: list[Span] = []
         self.unasked: list[Span] = []
         self.problems: list[str] = []
+        self.has_feed: bool | None = None
         self._failures = 0
 
     def wants(self, period: Span) -> bool:

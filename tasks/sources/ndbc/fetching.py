@@ -55,11 +55,10 @@ def cover_span(coverage: Coverage, layout: Layout) -> Fetched:
 
 def cover_from_feed(coverage: Coverage) -> Fetched:
     """The small feed if there is one: one request, mostly."""
-    station, span = coverage.station, coverage.span
-    path = addresses.short_feed(station)
-    answer = coverage.ask(path, span, feed_length=SHORT_FEED_LENGTH, optional=True)
+    span = coverage.span
+    answer = _ask_short_feed(coverage, span)
     if not coverage.answered:
-        answer = coverage.ask(addresses.feed(station), span, feed_length=FEED_LENGTH)
+        answer = _ask_long_feed(coverage, span)
     if isinstance(answer, Span):
         coverage.wanted = []
     return _conclude(coverage, {})
@@ -71,26 +70,44 @@ def _ask_year(coverage: Coverage, year: int) -> None:
 
 
 def _ask_feeds(coverage: Coverage, recent: Span) -> None:
-    station, now = coverage.station, coverage.now
+    now = coverage.now
     short_reach = Span(now - SHORT_FEED_LENGTH, recent.end)
     swept = _noted_time(coverage, "long feed")
     short_suffices = not coverage.wants(Span(recent.start, short_reach.start))
     sweep_due = swept is not None and now - swept >= SWEEP_EVERY
 
     def ask_short() -> bool:
-        path = addresses.short_feed(station)
-        answer = coverage.ask(path, short_reach, feed_length=SHORT_FEED_LENGTH, optional=True)
-        return _leave_the_tail(coverage, answer)
+        return _leave_the_tail(coverage, _ask_short_feed(coverage, short_reach))
 
     asks_short_first = short_suffices and not sweep_due and not coverage.client.folder
     if asks_short_first and ask_short() and not coverage.wants(recent):
         return
-    answer = coverage.ask(addresses.feed(station), recent, feed_length=FEED_LENGTH)
+    answer = _ask_long_feed(coverage, recent)
     if answer is not None and (swept is None or sweep_due):
         coverage.notes["long feed"] = {"at": now.isoformat()}
     if coverage.client.folder or not (_leave_the_tail(coverage, answer) or asks_short_first):
         _leave_the_tail(coverage, answer)
         ask_short()
+
+
+def _ask_short_feed(coverage: Coverage, period: Span) -> Answer:
+    path = addresses.short_feed(coverage.station)
+    answer = coverage.ask(path, period, feed_length=SHORT_FEED_LENGTH, optional=True)
+    if isinstance(answer, Span):
+        coverage.has_feed = True
+    return answer
+
+
+def _ask_long_feed(coverage: Coverage, period: Span) -> Answer:
+    """Ask for the 45-day feed. If neither feed has rows, and one had before, the feed is gone."""
+    path = addresses.feed(coverage.station)
+    answer = coverage.ask(path, period, feed_length=FEED_LENGTH)
+    was_read_before = path in coverage.notes or addresses.short_feed(coverage.station) in coverage.notes
+    if isinstance(answer, Span):
+        coverage.has_feed = True
+    elif isinstance(answer, NoRows) and was_read_before and not coverage.has_feed:
+        coverage.has_feed = False
+    return answer
 
 
 def _leave_the_tail(coverage: Coverage, answer: Answer) -> bool:
@@ -199,6 +216,7 @@ def _conclude(coverage: Coverage, script_answers: Mapping[int, bool]) -> Fetched
         tuple(failed),
         tuple(coverage.problems),
         coverage.notes,
+        has_feed=coverage.has_feed,
     )
 
 
