@@ -1,5 +1,4 @@
-"""The static report under an archive's reports/ folder. Internal."""
+"""The static report under an archive's reports/ folder. Internal.
 
-from tasks.reporting.writer import write_report
-
-__all__ = ["write_report"]
+`writer.write_report` draws all of it, and `banner.update_banner` only the top of its first page.
+"""
