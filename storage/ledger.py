@@ -91,6 +91,11 @@ class Ledger(BaseModel):
     def has_data(self) -> bool:
         return bool(self.seen or self.observed)
 
+    @property
+    def has_pending_work(self) -> bool:
+        """Whether a run left something undone. Scores do not count: polls leave them to the night."""
+        return self.fetch_failed or not self.settled or bool(self.to_detide)
+
     def pending_days(self, *, scores: bool) -> set[date]:
         """The days to detide and, with `scores`, those to forecast and score."""
         if not self.settled:
@@ -181,6 +186,7 @@ class Ledger(BaseModel):
     ) -> None:
         """Rows, flags or segments are about to change. Every day that they reach is pending."""
         moved = {start.date() for start in segment_starts ^ set(self.segment_starts)}
+        is_count_changed = len(segment_starts) != len(self.segment_starts)
         self.segment_starts = sorted(segment_starts)
         if moved:
             self.renumber_from = min(min(moved).year, self.renumber_from or date.max.year)
@@ -188,6 +194,9 @@ class Ledger(BaseModel):
         reached = self._observe(changed | reflagged | moved)
         self._republish(widen(reached, DETIDE_DAYS, DETIDE_DAYS))
         self._rescore(widen(reached, 0, HISTORY_DAYS + FORECAST_DAYS))
+        if moved:  # The detided days carry the segments' numbers. Their scores do not.
+            last = max(self.observed) if is_count_changed else max(moved)
+            self.to_detide |= days_from(min(moved), last) & self._publishable()
         self.revision += 1
 
     def finish_check(self, days: set[date], latest_sample: datetime | None, saved: range) -> None:

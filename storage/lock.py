@@ -24,6 +24,9 @@ logger = logging.getLogger("tideeof.storage")
 
 # Longer than one station's twenty years take over a slow link.
 STATION_WAIT_S = 3600.0
+# The writer holds this lock too, for readers to test. If they tested the writer's own lock, a poll
+# that started in that instant would take them for a run, and skip its turn.
+_SIGN_OF_LIFE = "alive.lock"
 
 
 @contextmanager
@@ -33,11 +36,13 @@ def writer_lock(folder: Folder, purpose: str, wait_s: float = 0.0) -> Iterator[s
     holder = _holder_path(folder)
     ticket = f"{purpose}, process {os.getpid()} on {socket.gethostname()}\n{uuid.uuid4().hex}"
     lock = FileLock(holder.with_name("writer.lock"))
+    sign_of_life = FileLock(holder.with_name(_SIGN_OF_LIFE))
     try:
         try:
             holder.parent.mkdir(parents=True, exist_ok=True)
             _acquire(lock, folder, wait_s)
             holder.write_text(ticket, encoding="utf-8")
+            sign_of_life.acquire()
         except OSError as error:
             raise TideeofError(
                 f"cannot write in {folder.root}: {error.strerror}; "
@@ -47,7 +52,24 @@ def writer_lock(folder: Folder, purpose: str, wait_s: float = 0.0) -> Iterator[s
         Journal(folder).note_takeover()
         yield ticket
     finally:
+        sign_of_life.release()
         lock.release()
+
+
+def writing_flow(folder: Folder) -> str | None:
+    """The flow that is writing the archive now, if any. Needs no right to write."""
+    import fcntl  # Windows has none, and may still read an archive.
+
+    if not folder.is_local:
+        return None
+    try:
+        with _holder_path(folder).with_name(_SIGN_OF_LIFE).open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return _holder(folder).partition(",")[0]
+    except OSError:
+        pass  # No run has ever made the file, or it cannot be read.
+    return None
 
 
 @contextmanager

@@ -11,9 +11,9 @@ from tideeof.validation import HealthLimits
 
 @task("report")
 def write_report(run: Run, summary: RunSummary, limits: HealthLimits) -> RunSummary:
-    from tasks import reporting  # Slow to import, and a poll never needs it.
+    from tasks.reporting import writer  # Slow to import, and a poll never needs it.
 
-    path = reporting.write_report(
+    path = writer.write_report(
         run.archive,
         summary,
         limits,

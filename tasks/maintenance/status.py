@@ -1,24 +1,24 @@
 """Where each station of an archive stands. Reads only the newest files."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 import pandas as pd
 
 from storage import Archive
+from storage.days import DAY
 from tasks.products.health import dated_health
 from tideeof.core.samples import is_usable
 from tideeof.validation.health import STATUSES
-from tideeof.validation.pooling import pool
+from tideeof.validation.metrics import coverage_until
 
-# Coverage and the latest forecast are looked for in the week before the latest sample.
+# Coverage is counted over this long, and the latest forecast is looked for in as many days.
 LOOK_BACK = timedelta(days=7)
-_NEXT_DAY = timedelta(days=1)
 # Few enough to leave the stations on the screen. tsunamis.parquet has the others.
 RECENT_TSUNAMIS = 5
+_NOT_JUDGED = {"status": "-", "reason": "", "as_of": None}
 
 
 @dataclass(frozen=True)
@@ -28,28 +28,45 @@ class StationStatus:
     reason: str
     judged_at: datetime | None
     latest_sample: datetime | None
-    coverage: float | None
+    coverage: float | None  # Of the week before the last run that reached the station.
     latest_forecast: datetime | None
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.health in ("failing", "warning")
 
 
 def station_statuses(archive: Archive, stations: Sequence[str] | None) -> list[StationStatus]:
     """Worst first. By default, every station that has been judged or has data."""
-    health = {row["station"]: row for row in dated_health(archive).to_dict("records")}
-    stations = stations or sorted({*health, *archive.stations_with_data()})
-    found = dict(_recent_figures(archive, stations))
+    healths = {row["station"]: row for row in dated_health(archive).to_dict("records")}
+    stations = stations or sorted({*healths, *archive.stations_with_data()})
+    latest_samples, coverages = {}, {}
+    for station in stations:
+        judged_at = healths.get(station, _NOT_JUDGED)["as_of"]
+        if found := _latest_sample_and_coverage(archive, station, judged_at):
+            latest_samples[station], coverages[station] = found
+    latest_forecasts = _latest_forecasts(archive, latest_samples)
+
     statuses = []
     for station in stations:
-        row = health.get(station, {"status": "-", "reason": "", "as_of": None})
-        figures = found.get(station, (None, None, None))
+        health = healths.get(station, _NOT_JUDGED)
         statuses.append(
-            StationStatus(station, row["status"], row["reason"], row["as_of"], *figures)
+            StationStatus(
+                station,
+                health=health["status"],
+                reason=health["reason"],
+                judged_at=health["as_of"],
+                latest_sample=latest_samples.get(station),
+                coverage=coverages.get(station),
+                latest_forecast=latest_forecasts.get(station),
+            )
         )
     order: dict[str, int] = {status: position for position, status in enumerate(STATUSES)}
-    return sorted(statuses, key=lambda s: (order.get(s.health, len(order)), s.station))
+    return sorted(statuses, key=lambda each: (order.get(each.health, len(order)), each.station))
 
 
 def recent_tsunamis(archive: Archive, stations: Sequence[str] | None) -> pd.DataFrame:
-    """The newest first. With `stations`, those that one of them saw."""
+    """The latest tsunamis, newest first. With `stations`, those that one of them saw."""
     tsunamis = archive.read_tsunamis()
     if stations:
         arrivals = archive.read_arrivals()
@@ -58,30 +75,38 @@ def recent_tsunamis(archive: Archive, stations: Sequence[str] | None) -> pd.Data
     return tsunamis.sort_values("first_arrival", ascending=False).head(RECENT_TSUNAMIS)
 
 
-def _recent_figures(
-    archive: Archive, stations: Sequence[str]
-) -> Iterator[tuple[str, tuple[datetime, float | None, datetime | None]]]:
-    # A daily file holds all stations, so those that end on the same day share one read.
-    ending_on: dict[date, dict[str, datetime]] = defaultdict(dict)
-    for station in stations:
-        if latest := _latest_sample(archive, station):
-            ending_on[latest.date()][station] = latest
-    for day, latest_samples in ending_on.items():
-        # Its own day is left out, which is short if the record ends there.
-        metrics = archive.read_metrics(list(latest_samples), day - LOOK_BACK, day)
-        forecasts = archive.read_forecasts(list(latest_samples), day - LOOK_BACK, day + _NEXT_DAY)
-        origins = forecasts.groupby("station")["origin"].max()
-        for station, latest in latest_samples.items():
-            coverage = pool(metrics[metrics["station"] == station]).value("coverage")
-            known_coverage = None if math.isnan(coverage) else coverage
-            yield station, (latest, known_coverage, origins.get(station))
-
-
-def _latest_sample(archive: Archive, station: str) -> datetime | None:
-    for year in reversed(archive.years(station)):
-        rows = archive.read_observations(station, date(year, 1, 1), date(year + 1, 1, 1))
-        times = rows.loc[is_usable(rows["qc_flag"], rows["height_m"]), "time"]
-        if len(times):
-            latest: datetime = times.max()
-            return latest
+def _latest_sample_and_coverage(
+    archive: Archive, station: str, judged_at: datetime | None
+) -> tuple[datetime, float] | None:
+    """None for a station that has no usable sample."""
+    years = archive.years(station)
+    for year in reversed(years):
+        start = date(year, 1, 1)
+        # The week before an early January begins in the year before.
+        rows = archive.read_observations(station, start - LOOK_BACK, date(year + 1, 1, 1))
+        usable_times = rows.loc[is_usable(rows["qc_flag"], rows["height_m"]), "time"]
+        if len(usable_times):
+            latest = usable_times.max()
+            until = max(latest, judged_at or latest)
+            since = until - LOOK_BACK
+            first = rows["time"].min()
+            if first.year == years[0]:  # Nothing is due before a record begins.
+                since = max(since, first)
+            return latest, coverage_until(rows, since, until)
     return None
+
+
+def _latest_forecasts(
+    archive: Archive, latest_samples: Mapping[str, datetime]
+) -> dict[str, datetime]:
+    """Each station's newest origin in the week before its latest sample."""
+    # A daily file holds all stations, so those that end on the same day share one read.
+    ending_on: dict[date, list[str]] = defaultdict(list)
+    for station, latest in latest_samples.items():
+        ending_on[latest.date()].append(station)
+    origins: dict[str, datetime] = {}
+    for day, stations in ending_on.items():
+        forecasts = archive.read_forecasts(stations, day - LOOK_BACK, day + DAY)
+        for name, origin in forecasts.groupby("station")["origin"].max().items():
+            origins[str(name)] = origin
+    return origins

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -21,6 +22,8 @@ from storage.parquet import decode_parquet
 from storage.raw import RawLog, logged_stations, parse_entry, read_body
 from storage.schemas import Table
 from storage.staging import days_of
+from tasks.products.run_health import judge_runs
+from tasks.wording import listed
 from tideeof.errors import TideeofError
 
 MISSING = "it is missing"
@@ -77,6 +80,27 @@ def verify(archive: Archive) -> list[Damage]:
         path = archive.root / FILE_NAME
         found[path] = str(error).removeprefix(f"{path} ")
     return [Damage(path, cause) for path, cause in sorted(found.items())]
+
+
+def unfinished_work(archive: Archive) -> list[str]:
+    """What runs have begun and not ended, in sentences. None of it is damage."""
+    sentences = [
+        finding.sentence
+        for finding in judge_runs(archive).findings
+        if finding.state in ("failed", "unfinished", "running")
+    ]
+    waiting = []
+    for station in stations_with_ledgers(archive):
+        with suppress(DamagedFileError):
+            ledger = load_ledger(archive, station)
+            if ledger.has_pending_work or RawLog(archive, station).after(ledger.merged_through):
+                waiting.append(station)
+    if waiting:
+        sentences.append(f"Work is pending at {listed(waiting)}. The next night does it.")
+    for path in sorted((archive.root / "state" / "backfills").glob("*.json")):
+        span = path.stem.replace("_", " to ", 1).replace("_", " with --")
+        sentences.append(f"The backfill of {span} has not ended well. Repeat it to resume it.")
+    return sentences
 
 
 class _Promises:

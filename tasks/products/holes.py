@@ -16,7 +16,7 @@ from storage.ledger import Ledger, load_ledger, stations_with_ledgers
 from storage.spans import Span
 from tasks.sources.source import RECENT
 from tasks.summary import Hole
-from tasks.wording import command, counted, listed
+from tasks.wording import MOST_LISTED, command, counted, listed
 
 # Two files that meet may leave a few slots between them that neither vouches for.
 SHORTEST_HOLE = timedelta(hours=1)
@@ -65,4 +65,6 @@ def backfill_command(hole: Hole, archive: Path | None = None) -> str:
     """The backfill that fills a hole, from any source that has its days."""
     span = ("--start", hole.start.date(), "--end", hole.end.date())
     place = ("--archive", archive) if archive else ()
-    return command("backfill", *span, "--station", ",".join(hole.stations), *place)
+    # Without --station a backfill asks for every station, which is harmless.
+    stations = ("--station", ",".join(hole.stations)) if len(hole.stations) <= MOST_LISTED else ()
+    return command("backfill", *span, *stations, *place)

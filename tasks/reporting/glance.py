@@ -32,7 +32,7 @@ class Line:
 
 def glance_at(card: Scorecard, trace: Trace, x: Axis) -> Glance:
     return Glance(
-        card.record.value("coverage"),
+        card.coverage,
         card.residual_m,
         card.week.value("rmse", card.week.forecast_method),
         _coverage_path(card),

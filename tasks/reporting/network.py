@@ -69,6 +69,14 @@ class Scorecard:
     daily: list[Pooled]
 
     @property
+    def coverage(self) -> float:
+        """Counted to the run's time, so it is zero for a station that stopped before the window."""
+        window_start = self.station.as_of.floor("D") - RECORD_WINDOW
+        if self.station.latest_sample and self.station.latest_sample < window_start:
+            return 0.0
+        return self.record.value("coverage")
+
+    @property
     def residual_m(self) -> float:
         """NaN if too few samples were quiet to tell."""
         is_known = self.record.count("residual_rms") >= MIN_RESIDUAL_SAMPLES

@@ -1,16 +1,24 @@
-"""The front page, and the dated summaries that are kept of it."""
+"""The network page, and the dated summaries that are kept of it."""
 
+import math
+import statistics
 from collections import Counter
+from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from storage import Archive
+from storage.days import DAY
+from tasks.products.holes import backfill_command, describe_hole, stored_holes
+from tasks.products.run_health import judge_runs
+from tasks.reporting.banner import NETWORK_PAGE, station_headline, write_with_banner
 from tasks.reporting.glance import Line
-from tasks.reporting.network import DAY, Station
-from tasks.reporting.pages import existing_pages, records, write_page
+from tasks.reporting.network import Station
+from tasks.reporting.pages import Row, existing_pages, records, render, write_page
 from tasks.summary import RunSummary
 from tideeof.validation import STATUSES
 
@@ -21,6 +29,12 @@ RECENT_TSUNAMIS = 30 * DAY
 FLOWS_WITH_SUMMARIES = ("nightly", "backfill")
 
 
+@dataclass(frozen=True)
+class Median:
+    value: float
+    station_count: int  # Of those at which the figure was measured.
+
+
 def write_overview(
     archive: Archive,
     summary: RunSummary,
@@ -29,86 +43,64 @@ def write_overview(
     events: pd.DataFrame,
     tsunamis: pd.DataFrame,
 ) -> Path:
-    """`lines` come worst first."""
-    counts = Counter(station.status for station in stations)
-    tone, headline = verdict(counts, summary)
-    shared = {
+    """Write the network page and this run's summary. `lines` come worst first."""
+    runs = judge_runs(archive, ending=summary)
+    statuses = [station.status for station in stations]
+    as_of = max((station.as_of for station in stations), default=summary.as_of)
+    holes = stored_holes(archive, as_of)
+    network = {
         "summary": summary,
-        "as_of": max((station.as_of for station in stations), default=summary.as_of),
-        "tone": tone,
-        "headline": headline,
-        "counts": {status: counts[status] for status in STATUSES},
+        "runs": runs,
+        "as_of": as_of,
+        "headline": station_headline(statuses, runs),
+        "holes": [(describe_hole(hole), backfill_command(hole)) for hole in holes],
+        "counts": {status: statuses.count(status) for status in STATUSES},
         "outcomes": Counter(result.outcome for result in summary.stations),
         "lines": lines,
-        "typical": _typical([line for line in lines if line.station.status != "silent"] or lines),
+        "medians": _medians(lines),
         "without_data": [station for station in stations if station.status == "no_data"],
     }
-    if summary.flow in FLOWS_WITH_SUMMARIES:
-        name = f"summaries/{summary.as_of:%Y-%m-%dT%H%M}-{summary.flow}.html"
-        write_page(archive, name, "summary.html", **shared)
-    kept = sorted(existing_pages(archive, "summaries") - {"summaries/index.html"}, reverse=True)
-    names = [name.removeprefix("summaries/").removesuffix(".html") for name in kept]
-    months = {month: list(runs) for month, runs in groupby(names, lambda name: name[:7])}
-    write_page(archive, "summaries/index.html", "summaries.html", months=months)
+    _write_summaries(archive, summary, network)
 
     newest = max((line.station.shown_until for line in lines), default=summary.as_of)
-    recent = events[events["end"] >= newest - RECENT_EVENTS]
-    # Waves come first: a glitch of metres matters less than a wave of centimetres.
-    notable = sorted(
-        records(recent),
-        key=lambda event: (
-            event["classification"] != "wave",
-            -np.nan_to_num(abs(event["largest_m"])),
-        ),
-    )
-    tsunamis = tsunamis[tsunamis["first_arrival"] >= newest - RECENT_TSUNAMIS]
-    return write_page(
+    recent_events = events[events["end"] >= newest - RECENT_EVENTS]
+    recent_tsunamis = tsunamis[tsunamis["first_arrival"] >= newest - RECENT_TSUNAMIS]
+    page = render(
         archive,
+        NETWORK_PAGE,
         "index.html",
-        "index.html",
-        tsunamis=sorted(records(tsunamis), key=lambda tsunami: -abs(tsunami["largest_m"])),
-        events=notable[:LISTED_EVENTS],
-        event_counts=Counter(recent["classification"].tolist()),
+        tsunamis=sorted(records(recent_tsunamis), key=lambda tsunami: -abs(tsunami["largest_m"])),
+        events=sorted(records(recent_events), key=_most_notable_first)[:LISTED_EVENTS],
+        event_counts=Counter(recent_events["classification"].tolist()),
         events_until=newest,
-        **shared,
+        **network,
     )
+    return write_with_banner(archive, page, runs, as_of)
 
 
-def verdict(counts: Counter[str], summary: RunSummary) -> tuple[str, str]:
-    """The status whose colour the headline takes, and the headline."""
-    reporting = counts["ok"] + counts["warning"] + counts["failing"]
-    findings = []
-    if counts["failing"]:
-        findings.append(f"{_stations(counts['failing'])} failing")
-    if counts["warning"]:
-        findings.append(f"{_stations(counts['warning'])} to check")
-    if not summary.ok:
-        return "failing", ", ".join(["The run did not finish all its work", *findings])
-    if findings:
-        return "failing" if counts["failing"] else "warning", ", ".join(findings)
-    if reporting:
-        one = reporting == 1
-        return (
-            "ok",
-            "The one reporting station is ok"
-            if one
-            else f"All {reporting} reporting stations are ok",
-        )
-    if summary.flow == "backfill" and counts["silent"]:
-        return (
-            "silent",
-            f"Backfill done: {_stations(counts['silent'])}, all silent by its last day",
-        )
-    return "warning", "No station is reporting"
+def _write_summaries(archive: Archive, summary: RunSummary, network: dict[str, Any]) -> None:
+    """Add this run's dated page, and list all that are kept by month."""
+    if summary.flow in FLOWS_WITH_SUMMARIES:
+        name = f"summaries/{summary.as_of:%Y-%m-%dT%H%M}-{summary.flow}.html"
+        write_page(archive, name, "summary.html", **network)
+    kept = sorted(existing_pages(archive, "summaries") - {"summaries/index.html"}, reverse=True)
+    names = [Path(page).stem for page in kept]
+    by_month = groupby(names, lambda name: name[: len("yyyy-mm")])
+    months = {month: list(runs) for month, runs in by_month}
+    write_page(archive, "summaries/index.html", "summaries.html", months=months)
 
 
-def _typical(lines: list[Line]) -> dict[str, float]:
-    names = ("coverage", "residual_m", "forecast_error_m")
-    figures = {name: [getattr(line.glance, name) for line in lines] for name in names}
-    return {
-        name: pd.Series(values, dtype=float).dropna().median() for name, values in figures.items()
-    }
+def _most_notable_first(event: Row) -> tuple[bool, float]:
+    """Waves come first: a glitch of metres matters less than a wave of centimetres."""
+    return event["classification"] != "wave", -np.nan_to_num(abs(event["largest_m"]))
 
 
-def _stations(count: int) -> str:
-    return f"{count} station{'' if count == 1 else 's'}"
+def _medians(lines: list[Line]) -> dict[str, Median]:
+    """Each figure's median over the stations that report, or over all if none does."""
+    reporting = [line for line in lines if line.station.status != "silent"] or lines
+    medians = {}
+    for name in ("coverage", "residual_m", "forecast_error_m"):
+        figures = (getattr(line.glance, name) for line in reporting)
+        measured = [figure for figure in figures if not math.isnan(figure)]
+        medians[name] = Median(statistics.median(measured) if measured else math.nan, len(measured))
+    return medians

@@ -15,6 +15,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from storage import Archive
 from tasks.reporting.chart import SIZE
 from tasks.reporting.maps import WORLD, position
+from tideeof.validation.rounding import as_millimetres, as_percent
 
 NOTHING = "\N{EN DASH}"
 STATUS_SIGNS = {"failing": "✖", "warning": "▲", "ok": "●", "silent": "○", "no_data": NOTHING}
@@ -24,10 +25,15 @@ Row = dict[Any, Any]
 
 def write_page(archive: Archive, name: str, template: str, /, **values: Any) -> Path:
     """Render a template to reports/`name`. A page lost to a power cut is drawn again."""
-    page = _environment().get_template(template)
-    html = page.render(root="../" * name.count("/"), simulated=archive.simulated, **values)
+    html = render(archive, name, template, **values)
     archive.folder.write(archive.reports / name, html.encode(errors="replace"), sync=False)
     return archive.reports / name
+
+
+def render(archive: Archive, name: str, template: str, /, **values: Any) -> str:
+    """A template's text, with links that lead from reports/`name`."""
+    page = _environment().get_template(template)
+    return page.render(root="../" * name.count("/"), simulated=archive.simulated, **values)
 
 
 def write_stylesheet(archive: Archive) -> None:
@@ -85,7 +91,7 @@ def _number(value: float, digits: int = 1, unit: str = "") -> str:
 def _millimetres(metres: float) -> str:
     if abs(metres) >= 10:  # only garbage is this large
         return _number(metres, 1, "\N{NO-BREAK SPACE}m")
-    return _number(metres * 1000, 1 if abs(metres) < 0.1 else 0, "\N{NO-BREAK SPACE}mm")
+    return _number(as_millimetres(metres), 1 if abs(metres) < 0.1 else 0, "\N{NO-BREAK SPACE}mm")
 
 
 def _kilometres(distance: float) -> str:
@@ -93,8 +99,7 @@ def _kilometres(distance: float) -> str:
 
 
 def _percent(share: float) -> str:
-    # Rounded down, so that 100% means all.
-    return _number(math.floor(share * 100 + 1e-9), 0, "%") if math.isfinite(share) else NOTHING
+    return _number(as_percent(share), 1, "%")
 
 
 def _time(time: datetime | None) -> str:

@@ -5,8 +5,8 @@ are drawn again only when one of those files has changed.
 """
 
 import hashlib
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
@@ -48,12 +48,13 @@ def write_station_pages(
     archive: Archive,
     stations: list[Station],
     events_of: Callable[[str], pd.DataFrame],
+    tsunamis_of: Mapping[str, list[Row]],
     limits: HealthLimits,
     spread: Spread,
 ) -> list[Line]:
     """Bring each station's page up to date, and give its line for the overview, worst first."""
     digests = {
-        station.id: _digest(archive, station, events_of(station.id), limits)
+        station.id: _digest(archive, station, events_of(station.id), tsunamis_of[station.id], limits)
         for station in stations
         if station.status == "silent"
     }
@@ -67,18 +68,28 @@ def write_station_pages(
     jobs = []
     for group in read_together([station for station in stations if station.id not in lines]):
         events = [newest_events(events_of(station.id), LISTED_ROWS) for station in group]
-        jobs.append(partial(_write_group, archive, group, events, limits))
+        jobs.append(partial(_write_group, archive, group, events, [tsunamis_of[station.id] for station in group], limits))
     lines |= {line.station.id: line for written in spread(jobs) for line in written}
     glances = {digest: asdict(lines[station].glance) for station, digest in digests.items()}
     write_drawn(archive, "stations", glances)
     return sorted(lines.values(), key=lambda line: line.rank)
 
 
+def tsunamis_by_station(tsunamis: pd.DataFrame, arrivals: pd.DataFrame) -> dict[str, list[Row]]:
+    """The tsunamis that each station saw, newest first. A station that saw none gets []."""
+    seen = arrivals.loc[arrivals["status"] == "seen", ["station", "tsunami_id", "arrival", "largest_m"]]
+    named = seen.merge(tsunamis[["tsunami_id", "magnitude", "place"]], on="tsunami_id")
+    rows: dict[str, list[Row]] = defaultdict(list)
+    for row in records(named.sort_values("arrival", ascending=False)):
+        rows[row["station"]].append(row)
+    return rows
+
+
 def _page_name(station: Station) -> str:
     return f"stations/{slug(station.id)}.html"
 
 
-def _digest(archive: Archive, station: Station, events: pd.DataFrame, limits: HealthLimits) -> str:
+def _digest(archive: Archive, station: Station, events: pd.DataFrame, tsunamis: list[Row], limits: HealthLimits) -> str:
     """Of all that a silent station's page shows. A file is rewritten only if it changes."""
     last_day = station.shown_until.date()
     days = pd.date_range(end=last_day, periods=HISTORY_DAYS + 2).date
@@ -90,13 +101,14 @@ def _digest(archive: Archive, station: Station, events: pd.DataFrame, limits: He
         limits,
         stamps,
         events["digest"].tolist(),
+        tsunamis,
         schemas.FORMAT_VERSION,
     ]
     return hashlib.sha256(repr(shown).encode()).hexdigest()
 
 
 def _write_group(
-    archive: Archive, group: list[Station], events: list[list[Row]], limits: HealthLimits
+    archive: Archive, group: list[Station], events: list[list[Row]], tsunamis: list[list[Row]], limits: HealthLimits
 ) -> list[Line]:
     ids = [station.id for station in group]
     first, end = group[0].shown_until, group[-1].shown_until + SECOND
@@ -105,10 +117,10 @@ def _write_group(
     forecasts_of = by_station(archive.read_forecasts(ids, first - TRACE_DAYS * DAY, end))
     reader = TraceReader(archive)
     lines = []
-    for station, own_events in zip(group, events, strict=True):
+    for station, own_events, own_tsunamis in zip(group, events, tsunamis, strict=True):
         own_metrics = metrics_of(station.id)
         card = score(station, own_metrics)
-        glance = _write_page(archive, card, limits, reader, forecasts_of(station.id), own_events)
+        glance = _write_page(archive, card, limits, reader, forecasts_of(station.id), own_events, own_tsunamis)
         lines.append(Line(station, rank(station, own_metrics, limits), glance))
     return lines
 
@@ -120,6 +132,7 @@ def _write_page(
     reader: TraceReader,
     forecasts: pd.DataFrame,
     events: list[Row],
+    tsunamis: list[Row],
 ) -> Glance:
     station = card.station
     since, until = station.shown_until - HISTORY_DAYS * DAY, station.shown_until
@@ -148,6 +161,7 @@ def _write_page(
         gaps=records(gaps.iloc[: -LISTED_ROWS - 1 : -1]) if len(gaps) else [],
         flags=_flag_reasons(observations, until) if len(trace.failed) + len(trace.suspect) else [],
         events=events,
+        tsunamis=tsunamis,
     )
     return glance_at(card, trace, x)
 

@@ -9,7 +9,7 @@ from tasks.reporting.jobs import Spread, one_by_one
 from tasks.reporting.network import by_station, list_stations
 from tasks.reporting.overview import write_overview
 from tasks.reporting.pages import write_stylesheet
-from tasks.reporting.station_pages import write_station_pages
+from tasks.reporting.station_pages import tsunamis_by_station, write_station_pages
 from tasks.reporting.tsunami_pages import write_tsunami_pages
 from tasks.summary import RunSummary
 from tideeof.validation import HealthLimits
@@ -35,6 +35,6 @@ def write_report(
     write_event_pages(archive, events, {station.id: station.name for station in with_pages}, spread)
     write_tsunami_pages(archive, tsunamis, arrivals, events, stations, spread)
     lines = write_station_pages(
-        archive, with_pages, by_station(events), limits or HealthLimits(), spread
+        archive, with_pages, by_station(events), tsunamis_by_station(tsunamis, arrivals), limits or HealthLimits(), spread
     )
     return write_overview(archive, summary, stations, lines, events, tsunamis)

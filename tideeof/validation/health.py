@@ -10,6 +10,7 @@ import pandas as pd
 
 from tideeof.errors import TideeofError
 from tideeof.validation.pooling import Pooled, pool
+from tideeof.validation.rounding import as_hours, as_millimetres, as_percent
 
 Status = Literal["failing", "warning", "ok", "silent", "no_data"]
 # In the order in which they need attention. A silent buoy is old news.
@@ -160,8 +161,8 @@ def _check(
         return 1 - number if check in _LOWER_IS_WORSE else number
 
     def show(number: float) -> str:
-        scale, symbol = {"_h": (1, " h"), "_m": (1000, " mm"), "": (100, "%")}[unit]
-        return f"{round(number * scale, 1):g}{symbol}"
+        rounded, symbol = {"_h": (as_hours, " h"), "_m": (as_millimetres, " mm"), "": (as_percent, "%")}[unit]
+        return f"{rounded(number):g}{symbol}"
 
     warning = getattr(limits, f"{check}_warning{unit}")
     for status in STATUSES[:2]:

@@ -55,13 +55,32 @@ def daily_metrics(
     return tally.table()
 
 
+def coverage_until(flagged: pd.DataFrame, since: datetime, as_of: datetime) -> float:
+    """The share of the slots due from `since` to `as_of` that have a usable sample.
+
+    Unlike the daily metric, it goes on counting however long an outage lasts.
+    """
+    slots = _filled_slots(flagged)
+    first_due = int(since.timestamp()) // SLOT_S
+    last_due = max(int(as_of.timestamp() - TRANSMISSION_DELAY_S) // SLOT_S, slots.max(initial=0))
+    return float(np.count_nonzero(slots >= first_due) / max(last_due - first_due + 1, 1))
+
+
+def _filled_slots(flagged: pd.DataFrame) -> Ints:
+    """The 15-minute slots that have a usable sample, counted from 1970, each once and in order."""
+    is_event_mode = flagged["interval_s"].to_numpy() < SLOT_S
+    # An event-mode sample fills the nearest slot.
+    seconds = to_seconds(flagged["time"]) + is_event_mode * (SLOT_S // 2)
+    slots = np.sort(seconds[is_usable(flagged["qc_flag"], flagged["height_m"])] // SLOT_S)
+    return np.asarray(slots[np.diff(slots, prepend=-1) != 0])
+
+
 def _tally_observations(
     tally: DailyTally, flagged: pd.DataFrame, disturbances: Disturbances, until: int
 ) -> None:
     seconds = to_seconds(flagged["time"])
     flags = flagged["qc_flag"].to_numpy()
     received = np.isfinite(flagged["height_m"].to_numpy(np.float64))
-    usable = is_usable(flags, flagged["height_m"])
     is_event_mode = flagged["interval_s"].to_numpy() < SLOT_S
     # An echo, the second copy of a value in event mode, is routine and no sign of trouble.
     is_echo = (flagged["qc_reason"] == "echo").to_numpy()
@@ -78,9 +97,7 @@ def _tally_observations(
 
     due_until = np.minimum(ends, np.fmax(newest, until - TRANSMISSION_DELAY_S))
     due = np.maximum((due_until - starts) // SLOT_S + 1, 0).astype(np.int64)
-    # An event-mode sample fills the nearest slot.
-    slots = np.sort((seconds + is_event_mode * (SLOT_S // 2))[usable] // SLOT_S)
-    slot_times = slots[np.diff(slots, prepend=-1) != 0] * SLOT_S
+    slot_times = _filled_slots(flagged) * SLOT_S
     slot_bins = tally.bins(slot_times)
     filled = np.minimum(tally.count(slot_bins), due)
     is_quiet = disturbances.is_quiet(slot_times).astype(np.float64)
