@@ -6,7 +6,7 @@ import shlex
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,13 +21,13 @@ from tideeof.errors import TideeofError
 
 if TYPE_CHECKING:
     from flows.settings import Settings
-    from tasks.summary import RunSummary
+    from tasks.summary import Hole, RunSummary
 
 # The report and Prefect's UI list them all.
 MAX_LINES_OF_A_KIND = 8
 _LABEL_WIDTH = 14
 # Paths and commands stay on one line, so that they can be copied.
-_COPIED_LABELS = ("Report", "Archive", "Try next")
+_COPIED_LABELS = ("Report", "Archive", "Try next", "Fill it with")
 
 
 @dataclass(frozen=True)
@@ -93,24 +93,68 @@ def conclude(summary: "RunSummary") -> None:
 
 
 def print_summary(summary: "RunSummary") -> None:
+    """Print what a run did, what it found, and what is missing."""
     from flows.monitoring import wording
+    from tasks.wording import listed
 
-    no_data = [result.station for result in summary.stations if result.outcome == "no_data"]
-    alarms = [c for c in summary.health_changes if c.status in ("warning", "failing")]
-    disturbances = wording.other_disturbances(summary)
+    if summary.flow == "watch":
+        _print_poll(summary)
+        return
+    no_data = wording.stations_with(summary, "no_data")
+    tsunamis = [wording.tsunami_sentence(tsunami) for tsunami in summary.tsunamis]
+    changes = [wording.health_sentence(change) for change in wording.notable_changes(summary)]
+    disturbances = [*map(wording.disturbance_sentence, wording.other_disturbances(summary))]
     lines = [
         *wording.facts(summary),
-        *_some("Tsunami", [*map(wording.tsunami_sentence, summary.tsunamis)], most=None),
-        *_some("No data", [" ".join(no_data)] if no_data else []),
-        *_some("Failed", [f"{result.station}: {result.error}" for result in summary.failed]),
-        *_some("Health", [wording.health_sentence(c) for c in alarms]),
-        *_some("Disturbance", [*map(wording.disturbance_sentence, disturbances)]),
-        *_some("Note", list(summary.notes)),
+        *hole_lines(summary.holes, summary.archive),
+        *_labelled("Tsunami", tsunamis, most=None),
+        *_labelled("No data", [listed(no_data)] if no_data else []),
+        *_trouble_lines(summary),
+        *_labelled("Health", changes),
+        *_labelled("Disturbance", disturbances),
+        *_labelled("Note", summary.notes),
         ("Report", str(summary.report)) if summary.report else ("Archive", str(summary.archive)),
     ]
     print(wording.headline(summary))
     for label, sentence in lines:
         print_labelled(label, sentence)
+
+
+def _print_poll(summary: "RunSummary") -> None:
+    """Print a poll's news first, a line each, and then only what went wrong."""
+    from flows.monitoring import wording
+
+    for notice in summary.notices:
+        print(one_line(notice.message))
+    outcomes = wording.outcomes_sentence(summary)
+    print(f"{wording.headline(summary)}: {outcomes}" if outcomes else wording.headline(summary))
+    for label, sentence in [*_trouble_lines(summary), *_labelled("Note", summary.notes)]:
+        print_labelled(label, sentence)
+
+
+def _trouble_lines(summary: "RunSummary") -> list[tuple[str, str]]:
+    from flows.monitoring import wording
+    from tasks.wording import listed
+
+    no_feed = wording.stations_with(summary, "no_feed")
+    failures = [f"{result.station}: {result.error}" for result in summary.failed]
+    return [
+        *_labelled("Feed gone", [listed(no_feed)] if no_feed else []),
+        *_labelled("Failed", failures),
+    ]
+
+
+def hole_lines(holes: Sequence["Hole"], archive: Path) -> list[tuple[str, str]]:
+    """Label and sentence for each hole, and for the backfill that would fill it."""
+    from tasks.products.holes import backfill_command, describe_hole
+
+    lines = []
+    for hole in holes[:MAX_LINES_OF_A_KIND]:
+        lines.append(("Missing", describe_hole(hole)))
+        lines.append(("Fill it with", backfill_command(hole, archive)))
+    if more := len(holes[MAX_LINES_OF_A_KIND:]):
+        lines.append(("Missing", f"and {more} more, which the report lists"))
+    return lines
 
 
 def print_labelled(label: str, sentence: str) -> None:
@@ -137,10 +181,11 @@ def _terminal_width() -> int:
     return max(shutil.get_terminal_size((100, 24)).columns, 40)
 
 
-def _some(
-    label: str, sentences: list[str], most: int | None = MAX_LINES_OF_A_KIND
+def _labelled(
+    label: str, sentences: Sequence[str], most: int | None = MAX_LINES_OF_A_KIND
 ) -> list[tuple[str, str]]:
-    shown = sentences[:most]
+    """Lines for the first `most` sentences, with the label on the first and a count of the rest."""
+    shown = list(sentences[:most])
     if more := len(sentences) - len(shown):
         shown.append(f"and {more} more")
     return [("" if position else label, sentence) for position, sentence in enumerate(shown)]

@@ -8,6 +8,7 @@ from flows.monitoring import wording
 from flows.monitoring.markdown import link, slug, table, text
 from flows.runtime.report_site import served_address
 from storage import Archive, DamagedFileError
+from tasks.products.holes import backfill_command, describe_hole
 from tasks.summary import RunSummary, StationResult, Tsunami
 from tideeof.validation.health import STATUSES
 
@@ -39,6 +40,8 @@ def summary_page(summary: RunSummary, healths: Healths, address: str | None = No
     if tally := Counter(status for status, _ in healths.values()):
         counts = (f"{tally[s]} {s.replace('_', ' ')}" for s in STATUSES if s in tally)
         facts.append(("Health", ", ".join(counts)))
+    for hole in summary.holes:
+        facts.append(("Missing", f"{describe_hole(hole)}. To fill it: {backfill_command(hole)}"))
     facts += [("Problem", problem) for problem in summary.problems]
     facts += [("Note", note) for note in summary.notes]
     lines = [f"- **{label}:** {text(sentence)}" for label, sentence in facts]
@@ -47,8 +50,7 @@ def summary_page(summary: RunSummary, healths: Healths, address: str | None = No
         lines.append(f"- **Report:** {report}")
     parts = [f"## {text(wording.headline(summary))}", "\n".join(lines)]
     if summary.tsunamis:
-        pages = address if summary.report else None  # A poll draws none.
-        lines = [_tsunami_line(each, pages) for each in summary.tsunamis]
+        lines = [_tsunami_line(each, summary, address) for each in summary.tsunamis]
         parts += ["### Tsunamis (not warnings)", "\n".join(lines)]
 
     unwell = {s: health for s, health in healths.items() if health[0] in ("failing", "warning")}
@@ -71,9 +73,12 @@ def summary_page(summary: RunSummary, healths: Healths, address: str | None = No
     return "\n\n".join(parts)
 
 
-def _tsunami_line(tsunami: Tsunami, address: str | None) -> str:
-    page = address and link("Tsunami", f"{address}tsunamis/{tsunami.tsunami_id}.html")
-    return f"- {page or 'Tsunami'} {text(wording.tsunami_sentence(tsunami))}"
+def _tsunami_line(tsunami: Tsunami, summary: RunSummary, address: str | None) -> str:
+    """A tsunami's sentence, with a link to its page if that is drawn and served."""
+    page = f"tsunamis/{tsunami.tsunami_id}.html"
+    is_drawn = summary.report or (summary.archive / "reports" / page).exists()
+    label = link("Tsunami", address + page) if address and is_drawn else "Tsunami"
+    return f"- {label} {text(wording.tsunami_sentence(tsunami))}"
 
 
 def stations_page(summary: RunSummary, names: dict[str, str], healths: Healths) -> str:

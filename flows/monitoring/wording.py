@@ -1,21 +1,21 @@
 """A run's summary in plain sentences, shared by the terminal and Prefect's UI."""
 
 from collections import Counter
-from datetime import datetime
 from math import isnan
 
-import pandas as pd
-
 from storage.bases import BasisDecision
-from tasks.summary import Disturbance, HealthChange, RunSummary, Tsunami
+from tasks.summary import Disturbance, HealthChange, Outcome, RunSummary, Tsunami
+from tasks.wording import counted as counted
+from tasks.wording import moment as moment
+from tideeof.validation.health import STATUSES
 
-
-def moment(time: datetime | None) -> str:
-    return "-" if time is None or pd.isna(time) else f"{time:%Y-%m-%d %H:%M}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+_OUTCOME_WORDS: dict[Outcome, str] = {
+    "updated": "updated",
+    "unchanged": "unchanged",
+    "no_feed": "whose feed is gone",
+    "no_data": "with no data",
+    "failed": "failed",
+}
 
 
 def headline(summary: RunSummary) -> str:
@@ -29,10 +29,7 @@ def facts(summary: RunSummary) -> list[tuple[str, str]]:
     """Label and sentence for each thing the run did."""
     lines = []
     if summary.stations:
-        outcomes = Counter[str](result.outcome for result in summary.stations)
-        names = {"updated": "updated", "unchanged": "unchanged", "no_data": "with no data"}
-        tally = [f"{outcomes[o]} {names.get(o, o)}" for o in (*names, "failed") if o in outcomes]
-        lines.append(("Stations", ", ".join(tally)))
+        lines.append(("Stations", outcomes_sentence(summary)))
         new_rows = counted(sum(result.new_rows for result in summary.stations), "new sample")
         lines.append(("Published", f"{_days(summary)}, {new_rows}"))
     if summary.basis_decision:
@@ -40,6 +37,26 @@ def facts(summary: RunSummary) -> list[tuple[str, str]]:
     elif summary.basis_id:
         lines.append(("Basis", summary.basis_id))
     return lines
+
+
+def outcomes_sentence(summary: RunSummary) -> str:
+    """How many stations came to each outcome, such as "3 updated, 1 failed"."""
+    counts = Counter(result.outcome for result in summary.stations)
+    return ", ".join(
+        f"{counts[outcome]} {words}" for outcome, words in _OUTCOME_WORDS.items() if counts[outcome]
+    )
+
+
+def stations_with(summary: RunSummary, outcome: Outcome) -> list[str]:
+    return [result.station for result in summary.stations if result.outcome == outcome]
+
+
+def notable_changes(summary: RunSummary) -> list[HealthChange]:
+    """The changes of health, worst first. A failed station is left out: its own line says why."""
+    failed = stations_with(summary, "failed")
+    changes = (change for change in summary.health_changes if change.station not in failed)
+    order: dict[str, int] = {status: position for position, status in enumerate(STATUSES)}
+    return sorted(changes, key=lambda change: order[change.status])
 
 
 def decision_sentence(decision: BasisDecision) -> str:
