@@ -14,8 +14,8 @@ from pathlib import Path
 from storage.archive import Archive
 from storage.errors import DamagedFileError
 from tasks.products.run_health import OVERDUE_AFTER, RunHealth, judge_runs
-from tasks.reporting.pages import Row, render, write_stylesheet
-from tasks.tsunamis.live import running_tsunamis
+from tasks.reporting.pages import Row, records, render, write_stylesheet
+from tasks.tsunamis.live import page_of, recent_among
 from tasks.wording import counted
 
 NETWORK_PAGE = "index.html"
@@ -107,7 +107,13 @@ def _statuses(archive: Archive) -> list[str]:
 
 
 def _running_tsunamis(archive: Archive, as_of: datetime) -> list[Row]:
+    """The recent tsunamis that are not final, largest first, each with its `page` if drawn."""
     try:
-        return running_tsunamis(archive, as_of)
+        recent = recent_among(archive.read_tsunamis(), as_of)
     except DamagedFileError:
         return []
+    running = [tsunami for tsunami in records(recent) if not tsunami["is_final"]]
+    for tsunami in running:
+        page = page_of(tsunami["tsunami_id"])
+        tsunami["page"] = page if (archive.reports / page).exists() else None
+    return sorted(running, key=lambda tsunami: -abs(tsunami["largest_m"]))

@@ -4,6 +4,7 @@ These pages grow with the archive, so each is drawn again only when its event ha
 """
 
 from collections import Counter
+from datetime import datetime
 from functools import partial
 from itertools import groupby
 
@@ -37,13 +38,14 @@ def read_events(archive: Archive, stations: list[Station], arrivals: pd.DataFram
     newest = {one.id: one.latest_sample.timestamp() for one in stations if one.latest_sample}
     grown_to = events["station"].map(newest).astype(float).where(~events["is_final"], 0)
     digests = pd.util.hash_pandas_object(events.assign(grown_to=grown_to), index=False)
-    onsets = np.datetime_as_string(to_seconds(events["onset"]).astype("datetime64[s]"))
-    slugs = {station: slug(station) for station in events["station"].unique()}
-    pages = [
-        f"events/{slugs[station]}-{onset.replace(':', '')}.html"
-        for station, onset in zip(events["station"].tolist(), onsets.tolist(), strict=True)
-    ]
+    onsets = to_seconds(events["onset"]).astype("datetime64[s]").tolist()
+    pages = list(map(event_page, events["station"].tolist(), onsets))
     return events.assign(page=pages, digest=digests)
+
+
+def event_page(station: str, onset: datetime) -> str:
+    """The path of an event's page, relative to reports/."""
+    return f"events/{slug(station)}-{onset:%Y-%m-%dT%H%M%S}.html"
 
 
 def newest_events(events: pd.DataFrame, count: int | None = None) -> list[Row]:
