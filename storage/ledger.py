@@ -6,14 +6,15 @@ whenever a run dies, what is still pending covers everything it left undone.
 Anyone may read a ledger's fields. Only its methods change them.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Set
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
 from storage.archive import Archive, check_station
-from storage.days import DAY, Days, days_from, runs_of, whole_days, widen
+from storage.day_sets import DaySet, StoredDays
+from storage.days import DAY, whole_days
 from storage.files import read_model
 from storage.spans import Span, overlap, subtract, union
 from tideeof.core.reach import DETIDE_REACH, FINAL_AFTER, FORECAST_HISTORY, LONGEST_BRIDGED_OUTAGE
@@ -52,16 +53,16 @@ class Ledger(BaseModel):
     station: str
 
     # What is known.
-    wanted: Days = set()  # Days that some run was asked to publish.
-    observed: Days = set()  # Days with rows.
+    wanted: StoredDays = DaySet()  # Days that some run was asked to publish.
+    observed: StoredDays = DaySet()  # Days with rows.
     horizon: datetime | None = None  # The latest as-of time of any run.
     asked: list[Span] = []  # What nightly runs and backfills have set out to fetch.
     followed: bool = False  # Whether a nightly run has.
     latest_sample: datetime | None = None  # The newest usable one.
     segment_starts: list[datetime] = []
     overrides: list[Override] = []  # As applied to the stored flags.
-    basis_days: dict[str, Days] = {}  # A day keeps the basis it was first published with.
-    live_days: Days = set()  # Days that may hold a live forecast.
+    basis_days: dict[str, StoredDays] = {}  # A day keeps the basis it was first published with.
+    live_days: StoredDays = DaySet()  # Days that may hold a live forecast.
     live_origin: datetime | None = None  # The last origin tried live.
     forecast_origin: datetime | None = None  # The last origin that gave a live forecast.
     seen: dict[str, Seen] = {}
@@ -77,10 +78,10 @@ class Ledger(BaseModel):
     backfill: str = ""  # The last backfill that added to to_fetch, so that it can resume.
     merged_through: int = 0  # Later downloads in raw/ are still to be merged.
     to_rebuild: list[int] = []  # Years whose observations must be replayed from raw/.
-    to_check: Days = set()
+    to_check: StoredDays = DaySet()
     renumber_from: int | None = None  # The first year whose segment numbers may be stale.
-    to_detide: Days = set()
-    to_score: Days = set()  # Forecasts and metrics.
+    to_detide: StoredDays = DaySet()
+    to_score: StoredDays = DaySet()  # Forecasts and metrics.
 
     @property
     def settled(self) -> bool:
@@ -96,11 +97,11 @@ class Ledger(BaseModel):
         """Whether a run left something undone. Scores do not count: polls leave them to the night."""
         return self.fetch_failed or not self.settled or bool(self.to_detide)
 
-    def pending_days(self, *, scores: bool) -> set[date]:
+    def pending_days(self, *, scores: bool) -> DaySet:
         """The days to detide and, with `scores`, those to forecast and score."""
         if not self.settled:
-            return set()
-        return self.to_detide | self.to_score if scores else set(self.to_detide)
+            return DaySet()
+        return self.to_detide | self.to_score if scores else self.to_detide
 
     def live_origin_due(self, as_of: datetime) -> datetime | None:
         origin = self.latest_sample
@@ -117,13 +118,13 @@ class Ledger(BaseModel):
 
     def cover(self, first: date, as_of: datetime) -> None:
         """The days from `first` until `as_of` are to be published."""
-        if new := days_from(first, as_of.date()) - self.wanted:
+        if new := DaySet.between(first, as_of.date()) - self.wanted:
             self.wanted |= new
             self._republish(new)
-            self._rescore(widen(new, 0, FORECAST_DAYS))
+            self._rescore(new.widened(0, FORECAST_DAYS))
         # Time has passed, which changes coverage and latency even if no row came.
         if self.horizon and as_of > self.horizon:
-            self._rescore(days_from(self.horizon.date() - DAY, as_of.date()))
+            self._rescore(DaySet.between(self.horizon.date() - DAY, as_of.date()))
         self.horizon = max(as_of, self.horizon or as_of)
 
     def request_night(self, span: Span) -> None:
@@ -138,7 +139,7 @@ class Ledger(BaseModel):
         """All of `span` is to be fetched. Days to `reprocess` get today's settings and basis."""
         self.backfill = attempt
         self._request([span])
-        self.to_check |= reprocess & self.observed
+        self.to_check |= self.observed & reprocess
         self.basis_days = {basis: days - reprocess for basis, days in self.basis_days.items()}
         self._republish(reprocess)
 
@@ -191,19 +192,19 @@ class Ledger(BaseModel):
         if moved:
             self.renumber_from = min(min(moved).year, self.renumber_from or date.max.year)
         self.to_check |= changed
-        reached = self._observe(changed | reflagged | moved)
-        self._republish(widen(reached, DETIDE_DAYS, DETIDE_DAYS))
-        self._rescore(widen(reached, 0, HISTORY_DAYS + FORECAST_DAYS))
+        reached = self._observe(DaySet(changed) | reflagged | moved)
+        self._republish(reached.widened(DETIDE_DAYS, DETIDE_DAYS))
+        self._rescore(reached.widened(0, HISTORY_DAYS + FORECAST_DAYS))
         if moved:  # The detided days carry the segments' numbers. Their scores do not.
-            last = max(self.observed) if is_count_changed else max(moved)
-            self.to_detide |= days_from(min(moved), last) & self._publishable()
+            last = self.observed.last if is_count_changed else None
+            self.to_detide |= DaySet.between(min(moved), last or max(moved)) & self._publishable()
         self.revision += 1
 
     def finish_check(self, days: set[date], latest_sample: datetime | None, saved: range) -> None:
         """These days are checked, and the `saved` years hold the present segment numbers."""
         self.to_check -= days
         self.latest_sample = latest_sample
-        if self.renumber_from in saved and max(self.observed, default=date.min).year < saved.stop:
+        if self.renumber_from in saved and (self.observed.last or date.min).year < saved.stop:
             self.renumber_from = None
 
     def finish_merge(self, *, through: int = 0, rebuilt: int | None = None) -> None:
@@ -215,13 +216,16 @@ class Ledger(BaseModel):
 
     def request_live_forecast(self, as_of: datetime) -> None:
         if origin := self.live_origin_due(as_of):
-            self.live_days.add(origin.date())
-            self._rescore(days_from(origin.date(), origin.date() + FORECAST_DAYS * DAY))
+            self.live_days |= {origin.date()}
+            self._rescore(DaySet.between(origin.date(), origin.date() + FORECAST_DAYS * DAY))
 
-    def assign_basis(self, days: set[date], basis_id: str) -> None:
+    def assign_basis(self, days: Set[date], basis_id: str) -> None:
         """Those of the days that were never published take this basis."""
-        if new := days.difference(*self.basis_days.values()):
-            self.basis_days[basis_id] = self.basis_days.get(basis_id, set()) | new
+        new = DaySet(days)
+        for published in self.basis_days.values():
+            new -= published
+        if new:
+            self.basis_days[basis_id] = new | self.basis_days.get(basis_id, DaySet())
 
     def finish_publishing(
         self, detided: set[date], scored: set[date], live_origin: datetime | None, *, issued: bool
@@ -235,15 +239,15 @@ class Ledger(BaseModel):
 
     # Repairing.
 
-    def redo(self, days: set[date], *, years: Collection[int] = ()) -> None:
+    def redo(self, days: Set[date], *, years: Collection[int] = ()) -> None:
         """The products of these days are made again, and these years' observations from raw/."""
         self.to_rebuild = sorted({*self.to_rebuild, *years})
         # The rebuild finds its days anew. Until then nothing may count on their files.
-        self.observed = {day for day in self.observed if day.year not in years}
+        self.observed -= DaySet.of_runs((date(year, 1, 1), date(year, 12, 31)) for year in years)
         self._republish(days)
         self.revision += 1
 
-    def forget(self, *, downloads: bool, bases: set[str], live_days: set[date]) -> None:
+    def forget(self, *, downloads: bool, bases: set[str], live_days: Set[date]) -> None:
         """These are lost. Downloads will be stored again, and other bases and hindcasts serve."""
         if downloads:
             self.seen, self.client_notes = {}, {}
@@ -257,33 +261,36 @@ class Ledger(BaseModel):
         self.asked = union([*self.asked, *spans])
         self.fetch_failed |= bool(spans)  # Until the end is reached, in case the run is killed.
 
-    def _observe(self, days: set[date]) -> set[date]:
-        """Returns these days, and those whose gap rows or finality they change."""
-        filled, reached = self._publishable(), set(days)
-        if self.observed and (newest := max(self.observed)) < max(days):
-            reached.add(newest)  # The rows that waited for a later one become final.
+    def _observe(self, days: DaySet) -> DaySet:
+        """Add days that have rows. Returns them, and those whose gap rows or finality they change."""
+        first, last = days.first, days.last
+        if first is None or last is None:
+            return days
+        reached = days
+        if (newest := self.observed.last) and newest < last:
+            reached |= {newest}  # The rows that waited for a later one become final.
+        publishable_before = self._publishable()
         self.observed |= days
-        # The gap rows of an outage hang on both its sides.
-        first, last = min(days), max(days)
-        before = max((day for day in self.observed if day < first), default=first)
-        after = min((day for day in self.observed if day > last), default=last)
-        for near, far in ((before, first), (last, after)):
-            if far - near > DAY:
-                reached |= days_from(near, far)
-        return reached | (self._publishable() - filled)
 
-    def _republish(self, days: set[date]) -> None:
-        self.to_detide |= days & self._publishable()
+        # The gap rows of an outage hang on both its sides.
+        previous = (self.observed & DaySet.between(date.min, first - DAY)).last or first
+        following = (self.observed & DaySet.between(last + DAY, date.max)).first or last
+        for near, far in ((previous, first), (last, following)):
+            if far - near > DAY:
+                reached |= DaySet.between(near, far)
+        return reached | (self._publishable() - publishable_before)
+
+    def _republish(self, days: Set[date]) -> None:
+        self.to_detide |= self._publishable() & days
         self._rescore(days)
 
-    def _rescore(self, days: set[date]) -> None:
-        self.to_score |= days & self._publishable(days_after=OUTAGE_SCORED_DAYS)
+    def _rescore(self, days: Set[date]) -> None:
+        self.to_score |= self._publishable(days_after=OUTAGE_SCORED_DAYS) & days
 
-    def _publishable(self, *, days_after: int = 0) -> set[date]:
+    def _publishable(self, *, days_after: int = 0) -> DaySet:
         """The wanted days, less those of outages too long to get gap rows."""
-        stretches = runs_of(self.observed, bridge_days=whole_days(LONGEST_BRIDGED_OUTAGE))
-        spans = (days_from(first, last + days_after * DAY) for first, last in stretches)
-        return self.wanted & set().union(*spans)
+        stretches = self.observed.bridged(whole_days(LONGEST_BRIDGED_OUTAGE))
+        return self.wanted & stretches.widened(0, days_after)
 
 
 def ledger_path(archive: Archive, station: str) -> Path:

@@ -124,8 +124,8 @@ class _Promises:
         stored = ledger.observed - ledger.to_check
         published = (stored & ledger.wanted) - ledger.to_detide
         self.bases.update(basis_id for basis_id, days in ledger.basis_days.items() if days)
-        self.days[schemas.OBSERVATIONS][station] = stored
-        self.days[schemas.DETIDED][station] = published
+        self.days[schemas.OBSERVATIONS][station] = set(stored)
+        self.days[schemas.DETIDED][station] = set(published)
         if ledger.forecast_origin:
             self.days[schemas.FORECASTS][station] = {ledger.forecast_origin.date()}
         if stored and ledger.settled:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
 from storage.archive import Archive
-from storage.days import DAY, days_from, runs_of, utc, whole_days
+from storage.day_sets import DaySet
+from storage.days import DAY, days_from, utc, whole_days
 from storage.ledger import Ledger, Seen, save_ledger
 from storage.raw import RawEntry, RawLog, checksum
 from storage.spans import Span, overlap, subtract, union, year_span
@@ -125,7 +126,7 @@ def _keep(
             continue
         archive.declare(simulated=source.is_simulated)
         start, end = download.span
-        wanted = runs_of(ledger.wanted & days_from(start.date(), (end - _SECOND).date()))
+        wanted = (ledger.wanted & DaySet.between(start.date(), (end - _SECOND).date())).runs()
         entry = RawEntry(
             address=download.address,
             fetched_at=download.fetched_at,

@@ -9,7 +9,7 @@ from storage import Archive
 from tasks.maintenance.status import station_statuses
 from tasks.maintenance.verify import verify
 from tasks.products import publishing, station_year
-from tasks.sources.ndbc.loopback import Fault, simulated_server
+from tests.loopback import Fault, simulated_server
 from tests.archives import (
     assert_same_tables,
     at,

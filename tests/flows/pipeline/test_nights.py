@@ -10,7 +10,7 @@ import tideeof
 from flows.settings import SettingError
 from storage import Archive
 from tasks.maintenance.verify import verify
-from tasks.sources.ndbc.loopback import Fault, simulated_server, write_site
+from tests.loopback import Fault, simulated_server, write_site
 from tests.archives import (
     TABLES,
     assert_same_tables,
@@ -133,7 +133,7 @@ def test_outside_readers_need_no_options(archive):
         for file in files:
             notes = pq.read_metadata(file).metadata
             assert (notes[b"tideeof.format_version"], notes[b"tideeof.simulated"]) == (
-                b"2",
+                b"3",
                 b"true",
             )
 

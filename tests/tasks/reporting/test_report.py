@@ -13,7 +13,7 @@ import pytest
 from flows.settings import Settings
 from storage import Archive, schemas
 from tasks.reporting.writer import write_report
-from tasks.sources.ndbc.loopback import simulated_server
+from tests.loopback import simulated_server
 from tasks.summary import StationResult
 from tasks.tsunamis.matching import match_tsunamis
 from tests.archives import run_backfill, run_nightly

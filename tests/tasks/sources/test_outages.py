@@ -6,7 +6,7 @@ from http import HTTPStatus
 import pytest
 
 from tasks.sources import SourceUnreachableError, client, open_source
-from tasks.sources.ndbc.loopback import Fault, Response
+from tests.loopback import Fault, Response
 from tests.ndbc import DAY, NOW
 
 BAD_GATEWAY = Response(HTTPStatus.BAD_GATEWAY)

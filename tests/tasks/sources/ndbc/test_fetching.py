@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 from tasks.sources import Span, open_source, parse_download
 from tasks.sources.ndbc import addresses
-from tasks.sources.ndbc.loopback import Fault, Response, simulated_server, write_site
+from tests.loopback import Fault, Response, simulated_server, write_site
 from tests.ndbc import BUOY, DAY, FEED, NOW, SHORT_FEED, Nights, quick_source, utc
 from tideeof.errors import TideeofError
 from tideeof.simulation import Glitch, Trigger, ndbc_text
