@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable
 from datetime import date, datetime
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pandas as pd
 
-from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, to_seconds
-from tideeof.core.gaussian import Gaussian
+from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints, to_seconds
 from tideeof.core.samples import Flag, is_usable
 from tideeof.validation.forecast_scores import tally_forecasts
 from tideeof.validation.samples import Disturbances, QuietHeights
-from tideeof.validation.tally import DailyTally
+from tideeof.validation.tally import DailyTally, Label
 
 # With this much of the inputs around a day, its metrics are the same in any batch.
 CONTEXT_BEFORE = pd.Timedelta(days=4)
@@ -46,12 +46,14 @@ def daily_metrics(
     midnights = to_seconds(pd.to_datetime(pd.Index(days), utc=True))
     tally = DailyTally(np.unique(midnights[midnights <= until] // DAY_S))
     if len(flagged) and len(tally.days):
-        flagged = flagged.iloc[: np.searchsorted(to_seconds(flagged["time"]), until, "right")]
+        rows_known = np.searchsorted(to_seconds(flagged["time"]), until, "right")
+        flagged = flagged.iloc[:rows_known]
         disturbances = Disturbances.find(flagged, events)
         _tally_observations(tally, flagged, disturbances, until)
         _tally_residuals(tally, detided, disturbances, until)
-        steps = to_seconds(flagged["time"])[1:][np.diff(flagged["segment"].to_numpy()) != 0]
-        tally_forecasts(tally, forecasts, QuietHeights.select(flagged, disturbances), steps)
+        starts_a_segment = np.diff(flagged["segment"].to_numpy()) != 0
+        level_steps = to_seconds(flagged["time"])[1:][starts_a_segment]
+        tally_forecasts(tally, forecasts, QuietHeights.select(flagged, disturbances), level_steps)
     return tally.table()
 
 
@@ -78,40 +80,48 @@ def _filled_slots(flagged: pd.DataFrame) -> Ints:
 def _tally_observations(
     tally: DailyTally, flagged: pd.DataFrame, disturbances: Disturbances, until: int
 ) -> None:
+    """Measure the record itself: its coverage, its latency, and its samples of each kind."""
     seconds = to_seconds(flagged["time"])
-    flags = flagged["qc_flag"].to_numpy()
-    received = np.isfinite(flagged["height_m"].to_numpy(np.float64))
-    is_event_mode = flagged["interval_s"].to_numpy() < SLOT_S
-    # An echo, the second copy of a value in event mode, is routine and no sign of trouble.
-    is_echo = (flagged["qc_reason"] == "echo").to_numpy()
-    starts = tally.days * DAY_S
-    ends = np.minimum(starts + DAY_S - 1, until)
-
-    newest = _newest(seconds[received], ends)
-    reporting = newest >= starts - OUTAGE_RECORDED_S
-    bins = tally.bins(seconds)
-    received_count = tally.count(bins[received])
+    is_received = np.isfinite(flagged["height_m"].to_numpy(np.float64))
+    day_starts = tally.days * DAY_S
+    day_ends = np.minimum(day_starts + DAY_S - 1, until)
+    newest_s = _newest(seconds[is_received], day_ends)
+    is_reporting = newest_s >= day_starts - OUTAGE_RECORDED_S
 
     def add(metric: str, unit: str, values: Floats | Ints, counts: Ints) -> None:
-        tally.add("observations", "", metric, unit, np.where(reporting, values, np.nan), counts)
+        label = Label("observations", "", metric, unit)
+        tally.add(label, np.where(is_reporting, values, np.nan), counts)
 
-    due_until = np.minimum(ends, np.fmax(newest, until - TRANSMISSION_DELAY_S))
-    due = np.maximum((due_until - starts) // SLOT_S + 1, 0).astype(np.int64)
     slot_times = _filled_slots(flagged) * SLOT_S
     slot_bins = tally.bins(slot_times)
-    filled = np.minimum(tally.count(slot_bins), due)
+    slot_counts = tally.count(slot_bins)
     is_quiet = disturbances.is_quiet(slot_times).astype(np.float64)
-    add("quiet_share", "1", tally.mean(slot_bins, is_quiet), tally.count(slot_bins))
-    add("coverage", "1", filled / np.where(due > 0, due, np.nan), due)
-    add("latency", "s", np.minimum(starts + DAY_S, until) - newest, received_count)
-    for metric, counted in (
-        ("suspect_count", (flags == Flag.SUSPECT) & ~is_echo),
-        ("echo_count", is_echo),
-        ("failed_count", flags == Flag.FAIL),
-        ("event_mode_count", is_event_mode),
-    ):
-        add(metric, "1", tally.count(bins[counted & received]), received_count)
-    add("missing_count", "1", due - filled, due)
+    add("quiet_share", "1", tally.mean(slot_bins, is_quiet, slot_counts), slot_counts)
+
+    due_until = np.minimum(day_ends, np.fmax(newest_s, until - TRANSMISSION_DELAY_S))
+    slots_due = np.maximum((due_until - day_starts) // SLOT_S + 1, 0).astype(np.int64)
+    slots_filled = np.minimum(slot_counts, slots_due)
+    add("coverage", "1", slots_filled / np.where(slots_due > 0, slots_due, np.nan), slots_due)
+    add("missing_count", "1", slots_due - slots_filled, slots_due)
+
+    bins = tally.bins(seconds)
+    received_counts = tally.count(bins[is_received])
+    add("latency", "s", np.minimum(day_starts + DAY_S, until) - newest_s, received_counts)
+    for metric, is_counted in _counted_samples(flagged).items():
+        add(metric, "1", tally.count(bins[is_counted & is_received]), received_counts)
+
+
+def _counted_samples(flagged: pd.DataFrame) -> dict[str, Bools]:
+    """For each metric that is a count of samples, which of them it counts."""
+    flags = flagged["qc_flag"].to_numpy()
+    # An echo, the second copy of a value in event mode, is routine and no sign of trouble.
+    is_echo = (flagged["qc_reason"] == "echo").to_numpy()
+    return {
+        "suspect_count": (flags == Flag.SUSPECT) & ~is_echo,
+        "echo_count": is_echo,
+        "failed_count": flags == Flag.FAIL,
+        "event_mode_count": flagged["interval_s"].to_numpy() < SLOT_S,
+    }
 
 
 def _newest(seconds: Ints, ends: Ints) -> Floats:
@@ -122,35 +132,49 @@ def _newest(seconds: Ints, ends: Ints) -> Floats:
 def _tally_residuals(
     tally: DailyTally, detided: pd.DataFrame, disturbances: Disturbances, until: int
 ) -> None:
+    """Measure the 15-minute residuals of quiet water: their size, and the tide left in them."""
     if not len(detided):
         return
     seconds = to_seconds(detided["time"])
     residual = detided["residual_m"].to_numpy(np.float64)
-    quiet = (
+    is_measured = (
         is_usable(detided["qc_flag"], residual)
         & (detided["interval_s"].to_numpy() == SLOT_S)
         & (seconds <= until)
         & disturbances.is_quiet(seconds)
     )
-    codes, methods = pd.factorize(detided["method"])
-    for code, method in enumerate(methods):
-        rows = quiet & (codes == code)
+    method_codes, methods = pd.factorize(detided["method"])
+    for code, method in enumerate(map(str, methods)):
+        rows = is_measured & (method_codes == code)
         bins = tally.bins(seconds[rows])
-        count = tally.count(bins)
-        rms = np.sqrt(tally.mean(bins, residual[rows] ** 2))
-        tally.add("detided", str(method), "residual_rms", "m", rms, count)
-        in_band = _tidal_band_rms(tally, bins, seconds[rows], residual[rows])
-        tally.add("detided", str(method), "tidal_band_rms", "m", in_band, count)
+        counts = tally.count(bins)
+        rms = np.sqrt(tally.mean(bins, residual[rows] ** 2, counts))
+        tally.add(Label("detided", method, "residual_rms", "m"), rms, counts)
+        tidal_rms = _tidal_band_rms(tally, bins, seconds[rows], residual[rows])
+        tally.add(Label("detided", method, "tidal_band_rms", "m"), tidal_rms, counts)
 
 
 def _tidal_band_rms(tally: DailyTally, bins: Ints, seconds: Ints, residual: Floats) -> Floats:
-    """RMS of the diurnal and semidiurnal sinusoids that best fit each day's residual."""
-    phases = [2 * np.pi * (seconds % DAY_S) / period for period in TIDAL_BAND_PERIODS_S]
-    design = [wave(phase) for phase in phases for wave in (np.cos, np.sin)]
-    normal = np.array([[tally.total(bins, one * other) for other in design] for one in design])
-    moments = np.array([tally.total(bins, each * residual) for each in design])
-    count, rms = tally.count(bins), np.full(len(tally.days), np.nan)
-    # Solved one by one, a day gives the same bits in any batch.
-    for day in np.flatnonzero(count >= TIDAL_BAND_MIN_SAMPLES):
-        rms[day] = np.sqrt(Gaussian(normal[:, :, day]).variance(moments[:, day]) / count[day])
+    """RMS of the diurnal and semidiurnal sinusoids that best fit each day's residual.
+
+    With the sinusoids as the columns of G, a day's coefficients c solve (GᵀG)c = Gᵀr, and the sum
+    of squares of its fit is cᵀGᵀr.
+    """
+    # Few times of day occur, so each sinusoid is worked out once for each of them.
+    time_index, times_of_day = pd.factorize(seconds % DAY_S)
+    phases = [2 * np.pi * times_of_day / period for period in TIDAL_BAND_PERIODS_S]
+    columns = [wave(phase)[time_index] for phase in phases for wave in (np.cos, np.sin)]
+
+    normal = np.empty((len(tally.days), len(columns), len(columns)))
+    for i, j in combinations_with_replacement(range(len(columns)), 2):
+        normal[:, i, j] = normal[:, j, i] = tally.total(bins, columns[i] * columns[j])
+    moments = np.column_stack([tally.total(bins, column * residual) for column in columns])
+
+    counts = tally.count(bins)
+    is_fitted = counts >= TIDAL_BAND_MIN_SAMPLES
+    # LAPACK solves the days one by one, so a day gives the same bits in any batch.
+    coefficients = np.linalg.solve(normal[is_fitted], moments[is_fitted, :, None])[..., 0]
+    squares = (coefficients * moments[is_fitted]).sum(axis=1)
+    rms = np.full(len(tally.days), np.nan)
+    rms[is_fitted] = np.sqrt(squares / counts[is_fitted])
     return rms

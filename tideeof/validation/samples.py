@@ -28,20 +28,35 @@ class Disturbances:
     def find(cls, flagged: pd.DataFrame, events: pd.DataFrame | None) -> "Disturbances":
         event_mode = to_seconds(flagged["time"])[flagged["interval_s"].to_numpy() < SLOT_S]
         if events is None or not len(events):
-            return cls(event_mode, event_mode[:0], event_mode[:0])
+            no_times = np.empty(0, np.int64)
+            return cls(event_mode, no_times, no_times)
         waves = events[events["classification"] == "wave"]
-        return cls(event_mode, *(np.sort(to_seconds(waves[edge])) for edge in ("onset", "end")))
+        onsets = np.sort(to_seconds(waves["onset"]))
+        ends = np.sort(to_seconds(waves["end"]))
+        return cls(event_mode, onsets, ends)
 
     def since_event_mode_s(self, seconds: Ints) -> Floats:
-        """Infinite before the first."""
+        """How long before each time the buoy was last in event mode. Infinite if it never was."""
         latest = np.searchsorted(self.event_mode, seconds, side="right")
         return np.asarray(seconds - np.append(-np.inf, self.event_mode)[latest])
 
     def is_quiet(self, seconds: Ints) -> Bools:
-        begun = np.searchsorted(self.wave_onsets, seconds, side="right")
-        over = np.searchsorted(self.wave_ends + WAVE_TAIL_S, seconds, side="left")
-        tail_s = np.where(begun > over, WAVE_AFTER_EVENT_MODE_S, EVENT_MODE_TAIL_S)
+        """Whether event mode lies long enough before each time: longer while a wave rings."""
+        if not len(self.event_mode):
+            return np.ones(len(seconds), dtype=bool)
+        waves_begun = np.searchsorted(self.wave_onsets, seconds, side="right")
+        waves_over = np.searchsorted(self.wave_ends + WAVE_TAIL_S, seconds, side="left")
+        tail_s = np.where(waves_begun > waves_over, WAVE_AFTER_EVENT_MODE_S, EVENT_MODE_TAIL_S)
         return np.asarray(self.since_event_mode_s(seconds) > tail_s)
+
+
+@dataclass(frozen=True)
+class Interpolated:
+    """Heights at chosen times, each between two samples or on one."""
+
+    heights: Floats  # NaN in a gap
+    segments: Ints
+    older_sample_s: Ints  # the time of the older of the two
 
 
 @dataclass(frozen=True)
@@ -66,8 +81,8 @@ class QuietHeights:
             flagged["segment"].to_numpy(np.int64)[keep],
         )
 
-    def at(self, seconds: Ints) -> tuple[Floats, Ints, Ints]:
-        """Heights at any times, with the segment and time of the older sample each rests on.
+    def at(self, seconds: Ints) -> Interpolated:
+        """Give the heights at any times.
 
         Samples need not fall on the quarter hour, so a time between two neighbours is
         interpolated (wrong by 2 mm at most for each metre of tide). In a gap the height is NaN.
@@ -85,4 +100,8 @@ class QuietHeights:
         )
         rise = self.heights[after] - self.heights[before]
         heights = self.heights[before] + rise * offset / np.maximum(spacing, 1)
-        return np.where(known, heights, np.nan), self.segments[before], self.seconds[before]
+        return Interpolated(
+            heights=np.where(known, heights, np.nan),
+            segments=self.segments[before],
+            older_sample_s=self.seconds[before],
+        )
