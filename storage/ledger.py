@@ -94,7 +94,7 @@ class Ledger(BaseModel):
 
     @property
     def has_pending_work(self) -> bool:
-        """Whether a run left something undone. Scores do not count: polls leave them to the night."""
+        """Whether a run left work undone. Scores do not count: polls leave them to the night."""
         return self.fetch_failed or not self.settled or bool(self.to_detide)
 
     def pending_days(self, *, scores: bool) -> DaySet:
@@ -262,7 +262,7 @@ class Ledger(BaseModel):
         self.fetch_failed |= bool(spans)  # Until the end is reached, in case the run is killed.
 
     def _observe(self, days: DaySet) -> DaySet:
-        """Add days that have rows. Returns them, and those whose gap rows or finality they change."""
+        """Add days that have rows. Returns them, and those whose gaps or finality they change."""
         first, last = days.first, days.last
         if first is None or last is None:
             return days

@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from functools import partial
 
-from storage.ledger import Ledger, SILENT_AFTER
+from storage.ledger import SILENT_AFTER, Ledger
 from tasks.base import task
 from tasks.products.holes import find_holes
 from tasks.products.publishing import publish_staged

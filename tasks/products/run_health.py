@@ -96,7 +96,10 @@ def _judge_record(record: RunRecord, *, is_writing: bool) -> Finding:
     if record.outcome == "good":
         state, sentence = "good", f"{run} was good."
     elif record.outcome == "failed":
-        state, sentence = "failed", f"{run} failed: {record.cause.rstrip('.')}. {_last_good(record)}"
+        state, sentence = (
+            "failed",
+            f"{run} failed: {record.cause.rstrip('.')}. {_last_good(record)}",
+        )
     elif not is_writing:
         state = "unfinished"
         sentence = f"{run} is unfinished: it was killed or interrupted. {_last_good(record)}"

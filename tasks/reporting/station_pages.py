@@ -54,7 +54,9 @@ def write_station_pages(
 ) -> list[Line]:
     """Bring each station's page up to date, and give its line for the overview, worst first."""
     digests = {
-        station.id: _digest(archive, station, events_of(station.id), tsunamis_of[station.id], limits)
+        station.id: _digest(
+            archive, station, events_of(station.id), tsunamis_of[station.id], limits
+        )
         for station in stations
         if station.status == "silent"
     }
@@ -68,7 +70,16 @@ def write_station_pages(
     jobs = []
     for group in read_together([station for station in stations if station.id not in lines]):
         events = [newest_events(events_of(station.id), LISTED_ROWS) for station in group]
-        jobs.append(partial(_write_group, archive, group, events, [tsunamis_of[station.id] for station in group], limits))
+        jobs.append(
+            partial(
+                _write_group,
+                archive,
+                group,
+                events,
+                [tsunamis_of[station.id] for station in group],
+                limits,
+            )
+        )
     lines |= {line.station.id: line for written in spread(jobs) for line in written}
     glances = {digest: asdict(lines[station].glance) for station, digest in digests.items()}
     write_drawn(archive, "stations", glances)
@@ -77,7 +88,9 @@ def write_station_pages(
 
 def tsunamis_by_station(tsunamis: pd.DataFrame, arrivals: pd.DataFrame) -> dict[str, list[Row]]:
     """The tsunamis that each station saw, newest first. A station that saw none gets []."""
-    seen = arrivals.loc[arrivals["status"] == "seen", ["station", "tsunami_id", "arrival", "largest_m"]]
+    seen = arrivals.loc[
+        arrivals["status"] == "seen", ["station", "tsunami_id", "arrival", "largest_m"]
+    ]
     named = seen.merge(tsunamis[["tsunami_id", "magnitude", "place"]], on="tsunami_id")
     rows: dict[str, list[Row]] = defaultdict(list)
     for row in records(named.sort_values("arrival", ascending=False)):
@@ -89,7 +102,13 @@ def _page_name(station: Station) -> str:
     return f"stations/{slug(station.id)}.html"
 
 
-def _digest(archive: Archive, station: Station, events: pd.DataFrame, tsunamis: list[Row], limits: HealthLimits) -> str:
+def _digest(
+    archive: Archive,
+    station: Station,
+    events: pd.DataFrame,
+    tsunamis: list[Row],
+    limits: HealthLimits,
+) -> str:
     """Of all that a silent station's page shows. A file is rewritten only if it changes."""
     last_day = station.shown_until.date()
     days = pd.date_range(end=last_day, periods=HISTORY_DAYS + 2).date
@@ -108,7 +127,11 @@ def _digest(archive: Archive, station: Station, events: pd.DataFrame, tsunamis: 
 
 
 def _write_group(
-    archive: Archive, group: list[Station], events: list[list[Row]], tsunamis: list[list[Row]], limits: HealthLimits
+    archive: Archive,
+    group: list[Station],
+    events: list[list[Row]],
+    tsunamis: list[list[Row]],
+    limits: HealthLimits,
 ) -> list[Line]:
     ids = [station.id for station in group]
     first, end = group[0].shown_until, group[-1].shown_until + SECOND
@@ -120,7 +143,9 @@ def _write_group(
     for station, own_events, own_tsunamis in zip(group, events, tsunamis, strict=True):
         own_metrics = metrics_of(station.id)
         card = score(station, own_metrics)
-        glance = _write_page(archive, card, limits, reader, forecasts_of(station.id), own_events, own_tsunamis)
+        glance = _write_page(
+            archive, card, limits, reader, forecasts_of(station.id), own_events, own_tsunamis
+        )
         lines.append(Line(station, rank(station, own_metrics, limits), glance))
     return lines
 

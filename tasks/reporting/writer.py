@@ -35,6 +35,11 @@ def write_report(
     write_event_pages(archive, events, {station.id: station.name for station in with_pages}, spread)
     write_tsunami_pages(archive, tsunamis, arrivals, events, stations, spread)
     lines = write_station_pages(
-        archive, with_pages, by_station(events), tsunamis_by_station(tsunamis, arrivals), limits or HealthLimits(), spread
+        archive,
+        with_pages,
+        by_station(events),
+        tsunamis_by_station(tsunamis, arrivals),
+        limits or HealthLimits(),
+        spread,
     )
     return write_overview(archive, summary, stations, lines, events, tsunamis)

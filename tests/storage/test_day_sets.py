@@ -24,7 +24,9 @@ def test_it_agrees_with_a_plain_set(seed):
     assert days.bridged(3).runs() == runs_of(one, bridge_days=3)
     for combine in (operator.or_, operator.and_, operator.sub):
         expected = combine(one, other)
-        assert combine(days, other).runs() == combine(days, DaySet(other)).runs() == runs_of(expected)
+        assert (
+            combine(days, other).runs() == combine(days, DaySet(other)).runs() == runs_of(expected)
+        )
         from_the_left = combine(one, DaySet(other))
         assert (from_the_left, type(from_the_left)) == (expected, set)
 

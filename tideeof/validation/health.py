@@ -161,7 +161,11 @@ def _check(
         return 1 - number if check in _LOWER_IS_WORSE else number
 
     def show(number: float) -> str:
-        rounded, symbol = {"_h": (as_hours, " h"), "_m": (as_millimetres, " mm"), "": (as_percent, "%")}[unit]
+        rounded, symbol = {
+            "_h": (as_hours, " h"),
+            "_m": (as_millimetres, " mm"),
+            "": (as_percent, "%"),
+        }[unit]
         return f"{rounded(number):g}{symbol}"
 
     warning = getattr(limits, f"{check}_warning{unit}")

@@ -102,7 +102,9 @@ def _ask_long_feed(coverage: Coverage, period: Span) -> Answer:
     """Ask for the 45-day feed. If neither feed has rows, and one had before, the feed is gone."""
     path = addresses.feed(coverage.station)
     answer = coverage.ask(path, period, feed_length=FEED_LENGTH)
-    was_read_before = path in coverage.notes or addresses.short_feed(coverage.station) in coverage.notes
+    was_read_before = (
+        path in coverage.notes or addresses.short_feed(coverage.station) in coverage.notes
+    )
     if isinstance(answer, Span):
         coverage.has_feed = True
     elif isinstance(answer, NoRows) and was_read_before and not coverage.has_feed:

@@ -9,7 +9,6 @@ from storage import Archive
 from tasks.maintenance.status import station_statuses
 from tasks.maintenance.verify import verify
 from tasks.products import publishing, station_year
-from tests.loopback import Fault, simulated_server
 from tests.archives import (
     assert_same_tables,
     at,
@@ -19,6 +18,7 @@ from tests.archives import (
     snapshot,
     table,
 )
+from tests.loopback import Fault, simulated_server
 from tideeof.simulation import Glitch, LevelStep, Outage, SimulatedBuoy
 
 BUOYS = tuple(

@@ -73,7 +73,9 @@ def test_sixty_nights_off_name_their_hole_until_its_backfill_fills_it(archive, s
     assert night(archive, server, "2023-11-10T03:00", stations=["99001"]).holes == (hole,)
 
     server.heal()
-    filled = backfill(archive, server, "2023-09-10", "2023-09-25", "2023-11-10T04:00", stations=["99001"])
+    filled = backfill(
+        archive, server, "2023-09-10", "2023-09-25", "2023-11-10T04:00", stations=["99001"]
+    )
     assert filled.holes == ()
     assert "Missing" not in printed(main, status)
     assert table(archive, "gaps").query("station == '99001'").empty

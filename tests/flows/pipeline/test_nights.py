@@ -10,7 +10,6 @@ import tideeof
 from flows.settings import SettingError
 from storage import Archive
 from tasks.maintenance.verify import verify
-from tests.loopback import Fault, simulated_server, write_site
 from tests.archives import (
     TABLES,
     assert_same_tables,
@@ -21,6 +20,7 @@ from tests.archives import (
     snapshot,
     table,
 )
+from tests.loopback import Fault, simulated_server, write_site
 from tideeof.errors import TideeofError
 from tideeof.simulation import (
     Degradation,

@@ -13,10 +13,10 @@ import pytest
 from flows.settings import Settings
 from storage import Archive, schemas
 from tasks.reporting.writer import write_report
-from tests.loopback import simulated_server
 from tasks.summary import StationResult
 from tasks.tsunamis.matching import match_tsunamis
 from tests.archives import run_backfill, run_nightly
+from tests.loopback import simulated_server
 from tideeof.simulation import Degradation, Glitch, LevelStep, Outage, SimulatedBuoy
 from tideeof.simulation.earthquakes import SimulatedEarthquake, earthquake_list
 from tideeof.validation import HealthLimits
