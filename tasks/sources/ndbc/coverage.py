@@ -12,7 +12,7 @@ from tasks.sources.ndbc.addresses import RANGE_SCRIPT, checked
 from tasks.sources.ndbc.replies import NoRows, judge_rows, rows_within, unpacked
 from tasks.sources.source import Download, Notes
 from tasks.sources.transport import Validators
-from tideeof.records.decoding import GZIP_MAGIC
+from tideeof.records.containers.decoding import GZIP_MAGIC
 
 # The span that a reply covers, or why it has no rows, or None if the request failed.
 Answer = Span | NoRows | None

@@ -9,12 +9,13 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from flows.nightly import nightly
 from flows.settings import Settings
 from storage import Archive
 from tasks.maintenance import export
 from tasks.maintenance.migrate import migrate
 from tasks.maintenance.status import station_statuses
-from tests.archives import night, run_nightly
+from tests.archives import Recorder, night, run_flow
 from tests.operations import NOW, write_small_site
 from tests.release.fixtures import unpack
 from tideeof.simulation import Glitch, Tsunami
@@ -33,7 +34,8 @@ def site(tmp_path_factory):
 def archive(tmp_path_factory, site):
     folder = tmp_path_factory.mktemp("commands")
     stations = ["99001", "99002", "99003"]
-    run_nightly(Settings.resolve(archive=folder / "a", source=site, as_of=NOW, stations=stations))
+    settings = Settings.resolve(archive=folder / "a", source=site, as_of=NOW, stations=stations)
+    run_flow(nightly, settings, Recorder())
     return Archive(folder / "a")
 
 
@@ -89,12 +91,13 @@ def test_status_gives_the_id_that_export_takes(cli, tmp_path):
     assert {"99001.txt", "99002.txt", "stations.csv"} <= {path.name for path in folder.iterdir()}
 
 
-def test_coverage_ignores_the_hours_after_a_record_ends(cli, copy):
+def test_coverage_is_counted_to_the_runs_time(cli, copy):
     later = Settings.resolve(
         archive=copy.root, source=copy.root, as_of=NOW + timedelta(days=2), stations=["99002"]
     )
-    run_nightly(later)
-    assert "100.0%" in cli("status", "--archive", copy.root, "--station", 99002).out
+    run_flow(nightly, later, Recorder())
+    # Of the week's 168 hours, the last 7 are not due yet, and 120 have samples.
+    assert " 74.3% " in cli("status", "--archive", copy.root, "--station", 99002).out
 
 
 def test_a_bad_override_is_to_be_corrected_not_repaired(cli, copy):

@@ -12,6 +12,7 @@ import pytest
 
 from flows.settings import Settings
 from storage import Archive, schemas
+from tasks.reporting.banner import update_banner
 from tasks.reporting.writer import write_report
 from tasks.summary import StationResult
 from tasks.tsunamis.matching import match_tsunamis
@@ -72,6 +73,25 @@ def test_the_degraded_station_comes_first_with_the_right_reason(archive):
     assert 'badge ok"' in rows["99001"], "a tsunami is no fault of the buoy"
     assert re.search("silent.*no samples since 2021-06-09", rows["99003"])
     assert "1 station failing, 1 station to check</h1>" in index
+
+
+def test_a_median_has_its_count_and_a_row_rounds_one_way(archive):
+    index = pages(archive)["index.html"]
+    assert "median coverage <small>of 3 stations" in index
+    row = station_rows(index)["99002"]
+    in_reason = re.search(r"3-day coverage is ([\d.]+)%", row)[1]
+    assert float(re.search(r'"Coverage">([\d.]+)%', row)[1]) == float(in_reason) < 85
+
+
+def test_a_tsunami_that_is_not_final_heads_the_page(archive):
+    (name,) = archive.read_tsunamis()["tsunami_id"]
+    assert "under way" not in pages(archive)["index.html"]
+    running = schemas.TSUNAMIS.from_frame(archive.read_tsunamis().assign(is_final=False))
+    archive.write(schemas.TSUNAMIS, archive.path(schemas.TSUNAMIS), running)
+    update_banner(archive, NOW - 4 * DAY)
+    banner = pages(archive)["index.html"].partition("<!-- /banner -->")[0]
+    assert re.search(f'Tsunami under way, from M.*at 99001.*"tsunamis/{name}', banner, re.DOTALL)
+    assert "<img" not in banner
 
 
 def test_a_silent_station_shows_the_end_of_its_record(archive):
@@ -140,6 +160,8 @@ def test_the_overview_leads_with_the_tsunami_whose_page_lists_every_station(arch
     )
     page = written[f"tsunamis/{name}.html"]
     assert list(station_rows(page)) == ["99001"]
+    assert f'href="../tsunamis/{name}.html"' in written["stations/99001.html"]
+    assert name not in written["stations/99002.html"]
     assert re.search("did not see it.*99002.*99004.*no data then.*99003", page, re.DOTALL)
     figures = sorted(archive.reports.glob("tsunamis/*.svg"))
     texts = [" ".join(ElementTree.parse(figure).getroot().itertext()) for figure in figures]
@@ -176,7 +198,7 @@ def test_names_and_server_messages_stay_text(archive, night):
     written = pages(archive)
     assert not [name for name, page in written.items() if "<img" in page]
     as_text = escape(HOSTILE, quote=False).replace('"', "&#34;").replace("'", "&#39;")
-    assert written["stations/99001.html"].count(as_text) == 2
+    assert written["stations/99001.html"].count(as_text) == 3
     assert written["index.html"].count(as_text) >= 8
 
 
