@@ -103,11 +103,17 @@ def print_summary(summary: "RunSummary") -> None:
     no_data = wording.stations_with(summary, "no_data")
     tsunamis = [wording.tsunami_sentence(tsunami) for tsunami in summary.tsunamis]
     changes = [wording.health_sentence(change) for change in wording.notable_changes(summary)]
-    disturbances = [*map(wording.disturbance_sentence, wording.other_disturbances(summary))]
+    with_waves = {wave.station for wave in summary.waves}
+    disturbances = [
+        wording.disturbance_sentence(each)
+        for each in wording.other_disturbances(summary)
+        if not (each.classification == "wave" and each.station in with_waves)
+    ]
     lines = [
         *wording.facts(summary),
         *hole_lines(summary.holes, summary.archive),
         *_labelled("Tsunami", tsunamis, most=None),
+        *_labelled("Wave", wording.wave_sentences(summary)),
         *_labelled("No data", [listed(no_data)] if no_data else []),
         *_trouble_lines(summary),
         *_labelled("Health", changes),

@@ -42,6 +42,7 @@ def summary_page(summary: RunSummary, healths: Healths, address: str | None = No
         facts.append(("Health", ", ".join(counts)))
     for hole in summary.holes:
         facts.append(("Missing", f"{describe_hole(hole)}. To fill it: {backfill_command(hole)}"))
+    facts += [("Wave", sentence) for sentence in wording.wave_sentences(summary)]
     facts += [("Problem", problem) for problem in summary.problems]
     facts += [("Note", note) for note in summary.notes]
     lines = [f"- **{label}:** {text(sentence)}" for label, sentence in facts]

@@ -76,8 +76,22 @@ def tsunami_sentence(tsunami: Tsunami) -> str:
     )
 
 
+def wave_sentences(summary: RunSummary) -> list[str]:
+    """The new waves that no tsunami's line covers, and then those that are taken back."""
+    listed = {tsunami.tsunami_id for tsunami in summary.tsunamis}
+    sentences = [
+        f"{wave.station}: arrived {moment(wave.arrival)} UTC, up to {abs(wave.largest_m):.3f} m"
+        for wave in summary.waves
+        if wave.tsunami_id not in listed
+    ]
+    return sentences + [
+        f"{retraction.station}: the one announced for {moment(retraction.arrival)} UTC was no wave"
+        for retraction in summary.retractions
+    ]
+
+
 def other_disturbances(summary: RunSummary) -> list[Disturbance]:
-    """Those that no tsunami's line covers, largest first."""
+    """The new disturbances that no tsunami's line covers, largest first."""
     listed = {tsunami.tsunami_id for tsunami in summary.tsunamis}
     others = (each for each in summary.disturbances if each.tsunami_id not in listed)
     return sorted(others, key=lambda each: 0 if isnan(each.largest_m) else -abs(each.largest_m))

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from typing import Any
 
 import pandas as pd
 
@@ -18,7 +19,7 @@ from tideeof.validation.metrics import coverage_until
 LOOK_BACK = timedelta(days=7)
 # Few enough to leave the stations on the screen. tsunamis.parquet has the others.
 RECENT_TSUNAMIS = 5
-_NOT_JUDGED = {"status": "-", "reason": "", "as_of": None}
+_NOT_JUDGED: dict[Any, Any] = {"status": "-", "reason": "", "as_of": None}
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class DailyTally:
         day_before = self.days[0] - 1
         bin_of_day = np.full(self.days[-1] - day_before + 2, len(self.days))
         bin_of_day[self.days - day_before] = np.arange(len(self.days))
-        return bin_of_day.take(seconds // DAY_S - day_before, mode="clip")
+        return np.asarray(bin_of_day.take(seconds // DAY_S - day_before, mode="clip"))
 
     def count(self, bins: Ints) -> Ints:
         """How many samples each day has."""
