@@ -1,7 +1,16 @@
-"""Faults of known place and size, added to real tsunamis."""
+"""Faults of known place and size, added to real tsunamis.
 
+Each kind of fault is a function that returns what to add to the event-mode rows of a tsunami:
+zero leaves a row as it is, and NaN takes it out. Run this module to make more trials than
+`make accuracy` does: `python -m benchmarks.accuracy.faults 1000`.
+"""
+
+import os
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,11 +18,13 @@ import pandas as pd
 import tideeof
 from benchmarks.accuracy.corpus import Corpus
 
-TRIALS = 6  # of each kind of fault, in each tsunami
+TRIALS = 150  # of each kind of fault, shared evenly among the tsunamis
 SPAN_AFTER_CREST = pd.to_timedelta([30, 330], unit="min")
 CONTEXT = pd.Timedelta(days=2)
 FEWEST_ROWS = 120  # a buoy that soon left event mode gives no trial
 SMALLEST_FAULT_M = 0.04
+HOLE_MINUTES = (2, 20)
+MOST_LOST = 10  # real samples that one trial may cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +35,25 @@ class Tsunami:
     record: pd.DataFrame
     rows: np.ndarray
 
-    @property
+    @cached_property
     def minutes(self) -> np.ndarray:
         time = self.record["time"].iloc[self.rows]
         return ((time - time.iloc[0]) / pd.Timedelta(minutes=1)).to_numpy()
 
-    def fault_sizes(self, rng: np.random.Generator) -> np.ndarray:
-        """For each row, 1 to 2 times the larger of 4 cm and ten times the local roughness."""
+    @cached_property
+    def passes(self) -> np.ndarray:
+        """Which rows of the record pass QC before any fault is added."""
+        return (tideeof.quality_control(self.record)["qc_flag"] == 1).to_numpy()
+
+    @cached_property
+    def roughness_m(self) -> np.ndarray:
         jumps = self.record["height_m"].iloc[self.rows].diff()
         misses = jumps - (jumps.shift(1) + jumps.shift(-1)) / 2
-        roughness = 1.4826 * misses.abs().rolling(61, center=True, min_periods=1).median()
-        least = np.maximum(SMALLEST_FAULT_M, 10 * roughness.to_numpy())
+        return 1.4826 * misses.abs().rolling(61, center=True, min_periods=1).median().to_numpy()
+
+    def fault_sizes(self, rng: np.random.Generator) -> np.ndarray:
+        """For each row, 1 to 2 times the larger of 4 cm and ten times the local roughness."""
+        least = np.maximum(SMALLEST_FAULT_M, 10 * self.roughness_m)
         return least * rng.uniform(1, 2, len(least))
 
     def block(self, rng: np.random.Generator, shortest: float, longest: float) -> np.ndarray:
@@ -42,6 +61,9 @@ class Tsunami:
         length = rng.uniform(shortest, longest)
         first = rng.choice(self.minutes[self.minutes <= max(self.minutes[-1] - length, 0)])
         return (self.minutes >= first) & (self.minutes < first + length)
+
+
+Fault = Callable[[Tsunami, np.random.Generator], np.ndarray]
 
 
 def drops(tsunami: Tsunami, rng: np.random.Generator) -> np.ndarray:
@@ -67,11 +89,44 @@ def wrong_day(tsunami: Tsunami, rng: np.random.Generator) -> np.ndarray:
     return tsunami.block(rng, 60, 120) * (other - tsunami.record["height_m"][tsunami.rows].array)
 
 
-FAULTS: dict[str, Callable[[Tsunami, np.random.Generator], np.ndarray]] = {
+def beside_a_hole(fault: Fault) -> Fault:
+    """The fault, with the rows just before its first row or just after its last one taken out."""
+
+    def with_hole(tsunami: Tsunami, rng: np.random.Generator) -> np.ndarray:
+        added = np.array(fault(tsunami, rng))
+        faulty_minutes = tsunami.minutes[added != 0]
+        if rng.random() < 0.5:
+            minutes_away = faulty_minutes[0] - tsunami.minutes
+        else:
+            minutes_away = tsunami.minutes - faulty_minutes[-1]
+        added[(minutes_away > 0) & (minutes_away <= rng.uniform(*HOLE_MINUTES))] = np.nan
+        return added
+
+    return with_hole
+
+
+def two_of(*faults: Fault) -> Fault:
+    """Two faults drawn from these, placed at random. Where they meet, the second one wins."""
+
+    def both(tsunami: Tsunami, rng: np.random.Generator) -> np.ndarray:
+        first, second = rng.integers(len(faults), size=2)
+        earlier = faults[first](tsunami, rng)
+        later = faults[second](tsunami, rng)
+        return np.where(later == 0, earlier, later)
+
+    return both
+
+
+FAULTS: dict[str, Fault] = {
     "ten drops": drops,
-    "a block": block,
     "25 drops of 5 to 13 cm": scatter,
+    "a block": block,
+    "a block beside a hole": beside_a_hole(block),
+    "two blocks": two_of(block),
+    "two blocks, beside holes or not": two_of(block, beside_a_hole(block)),
     "rows of another day": wrong_day,
+    "rows of another day beside a hole": beside_a_hole(wrong_day),
+    "any two faults": two_of(drops, scatter, block, beside_a_hole(block), wrong_day),
 }
 
 
@@ -90,36 +145,50 @@ def tsunamis(corpus: Corpus) -> Iterator[Tsunami]:
             yield Tsunami(name, record, np.flatnonzero(chosen))
 
 
-def trials(tsunami: Tsunami, kind: str, count: int = TRIALS) -> Iterator[dict]:
-    """How many rows were made faulty, how many of them QC flagged, and how many others."""
-    passed = (tideeof.quality_control(tsunami.record)["qc_flag"] == 1).to_numpy()
-    for seed in range(count):
-        added = np.zeros(len(tsunami.record))
-        rng = np.random.default_rng([seed, *tsunami.station.encode()])
-        added[tsunami.rows] = FAULTS[kind](tsunami, rng)
-        faulty = tsunami.record.assign(height_m=(tsunami.record["height_m"] + added).round(3))
-        flagged = tideeof.quality_control(faulty)["qc_flag"].isin([3, 4]).to_numpy()
-        yield {
-            "added": np.count_nonzero(added),
-            "found": np.count_nonzero(flagged & (added != 0)),
-            "lost": np.count_nonzero(flagged & passed & (added == 0)),
-        }
+def added_metres(tsunami: Tsunami, kind: str, seed: int) -> np.ndarray:
+    """What one trial adds to each row of the record."""
+    added = np.zeros(len(tsunami.record))
+    rng = np.random.default_rng([seed, *tsunami.station.encode()])
+    added[tsunami.rows] = FAULTS[kind](tsunami, rng)
+    return added
 
 
-def faults(corpus: Corpus) -> pd.DataFrame:
-    """Faults added to the five hours that begin half an hour after a real first crest."""
-    groups = pd.DataFrame(
-        {"half": "held out" if corpus.is_held_out(each.station) else "developed on"}
-        | {"fault": kind, **trial}
-        for each in tsunamis(corpus)
-        for kind in FAULTS
-        for trial in trials(each, kind)
-    ).groupby(["half", "fault"])
+def trial(tsunami: Tsunami, kind: str, seed: int) -> dict[str, int]:
+    """Count the rows that were made faulty, those of them that QC flagged, and the real ones."""
+    added = added_metres(tsunami, kind, seed)
+    faulty = tsunami.record.assign(height_m=(tsunami.record["height_m"] + added).round(3))
+    is_flagged = np.isin(tideeof.quality_control(faulty)["qc_flag"], [3, 4])
+    is_faulty = np.abs(added) > 0
+    return {
+        "added": np.count_nonzero(is_faulty),
+        "found": np.count_nonzero(is_flagged & is_faulty),
+        "lost": np.count_nonzero(is_flagged & tsunami.passes & (added == 0)),
+    }
+
+
+def trials(waves: list[Tsunami], kind: str, count: int) -> pd.DataFrame:
+    """The counts of each of `count` trials, which take the tsunamis in turn."""
     return pd.DataFrame(
-        {
-            "trials": groups.size(),
-            "% of faulty rows flagged": 100 * groups["found"].sum() / groups["added"].sum(),
-            "real samples lost in all": groups["lost"].sum(),
-            "most lost in a trial": groups["lost"].max(),
-        }
+        trial(waves[number % len(waves)], kind, seed=number // len(waves))
+        for number in range(count)
     )
+
+
+def faults(corpus: Corpus, count: int = TRIALS) -> pd.DataFrame:
+    """Faults added to the five hours that begin half an hour after a real first crest."""
+    waves = list(tsunamis(corpus))
+    rows = {}
+    for kind in FAULTS:
+        counts = trials(waves, kind, count)
+        rows[kind] = {
+            "trials": len(counts),
+            "% of faulty rows flagged": 100 * counts["found"].sum() / counts["added"].sum(),
+            "real samples lost in all": counts["lost"].sum(),
+            "most lost in a trial": counts["lost"].max(),
+            f"trials that lost over {MOST_LOST}": (counts["lost"] > MOST_LOST).sum(),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+if __name__ == "__main__":
+    print(faults(Corpus(Path(os.environ["TIDEEOF_CORPUS"])), int(sys.argv[1])).round(1).to_string())

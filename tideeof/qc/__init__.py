@@ -8,7 +8,7 @@ import pandas as pd
 
 from tideeof.core.arrays import instant_seconds
 from tideeof.core.samples import Flag, Samples
-from tideeof.core.tables import record_arrays, text_column
+from tideeof.core.tables import record_arrays, refuse_heights_as_argument, text_column
 from tideeof.errors import TideeofError
 from tideeof.qc.checks import run_checks
 from tideeof.qc.reasons import REASON_TEXTS, Reason
@@ -51,6 +51,7 @@ def quality_control(
     >>> quality_control(record).query("qc_flag > 1")["qc_reason"].to_dict()
     {100: 'spike'}
     """
+    refuse_heights_as_argument(settings)
     record = as_record(record)
     now_s = None if now is None else instant_seconds(now, "now")
     checked = run_checks(*record_arrays(record), settings or QcSettings(), overrides, now_s)
@@ -76,12 +77,14 @@ def flagged_samples(record: pd.DataFrame) -> Samples:
         return checked.samples[checked.reason != Reason.IMPOSSIBLE_TIME]
     if not record["qc_flag"].isin(list(Flag)).all():
         raise TideeofError("qc_flag holds values other than 1, 2, 3, 4 and 9; drop it to rerun QC")
-    segment = record["segment"].to_numpy(np.int64) if "segment" in record else 0
-    samples = Samples(
-        *record_arrays(record),
-        record["qc_flag"].to_numpy(np.int8),
-        np.broadcast_to(segment, len(record)),
-    )
+    seconds, interval_s, heights = record_arrays(record)
+    flag = record["qc_flag"].to_numpy(np.int8)
+    if "segment" in record and record["segment"].notna().all():
+        segment = record["segment"].to_numpy(np.int64)
+    else:
+        not_failed_m = np.where(flag == Flag.FAIL, np.nan, heights)
+        segment = run_checks(seconds, interval_s, not_failed_m, QcSettings()).samples.segment
+    samples = Samples(seconds, interval_s, heights, flag, segment)
     if "qc_reason" not in record:
         return samples
     impossible = record["qc_reason"].isin([REASON_TEXTS[Reason.IMPOSSIBLE_TIME]]).to_numpy()

@@ -8,8 +8,8 @@ import numpy as np
 
 from tideeof.core.arrays import Bools, Floats, Ints, neighbourhoods
 from tideeof.core.least_squares import least_squares
-from tideeof.disturbance.roughness import ORDER, prediction_errors
 from tideeof.qc.settings import QcSettings
+from tideeof.roughness.prediction import ORDER, prediction_errors
 
 SIDE_SAMPLES = 8  # also the fewest in a burst; shorter faults are spikes and offset runs
 ROUGH = 1.5  # times `spike_min_m`: an error this large may belong to one

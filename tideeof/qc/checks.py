@@ -11,6 +11,7 @@ from tideeof.qc import gross, telemetry
 from tideeof.qc.overlaps import beyond_the_finer_rows, overlapping
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
 from tideeof.qc.sea import check_the_sea
+from tideeof.qc.sea_floor import off_the_sea_floor
 from tideeof.qc.settings import FlagOverride, QcSettings
 
 
@@ -39,6 +40,8 @@ def run_checks(
     def remaining() -> Ints:
         return np.flatnonzero(reason == Reason.NONE)
 
+    rows = remaining()
+    reason[rows[off_the_sea_floor(seconds[rows], heights[rows])]] = Reason.OFF_SEA_FLOOR
     rows = remaining()
     reason[rows[gross.outside_the_ocean(heights[rows])]] = Reason.GROSS_RANGE
     reason[rows[telemetry.echoes(seconds[rows], interval_s[rows], heights[rows])]] = Reason.ECHO

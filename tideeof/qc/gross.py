@@ -50,13 +50,20 @@ def garbage(
     return gross, ~gross & crowded & (excess > BURST_SHARE * limit_m)
 
 
+def slot_medians(heights: Floats, slot_firsts: Ints) -> Floats:
+    """The median height of each slot, given the first row of each. Of two, it is the lower."""
+    counts = np.diff(slot_firsts, append=len(heights))
+    slot_of_row = np.repeat(np.arange(len(counts)), counts)
+    ranked = heights[np.lexsort((heights, slot_of_row))]
+    return np.asarray(ranked[slot_firsts + (counts - 1) // 2])
+
+
 def _beyond_the_tide(seconds: Ints, heights: Floats) -> Floats:
     """Each height's distance from the surrounding day's median, less that day's usual swing."""
     slot = seconds // SLOT_S
     _, firsts, slot_of = np.unique(slot, return_index=True, return_inverse=True)
     # One value to a slot, so that an hour of event-mode garbage cannot outvote a day.
-    ranked = heights[np.lexsort((heights, slot))]
-    typical = ranked[(firsts + np.r_[firsts[1:], len(slot)] - 1) // 2]
+    typical = slot_medians(heights, firsts)
     days = neighbourhoods(typical, HALF_WINDOW_SLOTS, HALF_WINDOW_SLOTS, np.nan)
     level = row_quantile(days, 0.5)
     swing = np.minimum(1.5 * row_quantile(np.abs(days - level[:, None]), 0.5), 2.5)

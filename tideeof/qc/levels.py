@@ -13,7 +13,8 @@ from tideeof.bases.spectrum import BUILTIN_SPECTRUM
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, range_extremes
 from tideeof.core.gaussian import Gaussian
 from tideeof.core.reach import LONGEST_BRIDGED_OUTAGE
-from tideeof.disturbance.roughness import GAP_S, ORDER, prediction_errors
+from tideeof.qc.copies import strays_from
+from tideeof.roughness.prediction import GAP_S, ORDER, prediction_errors
 
 LONGEST_OUTAGE_S = int(LONGEST_BRIDGED_OUTAGE.total_seconds())
 SIDE_S = 36 * HOUR_S
@@ -57,11 +58,19 @@ class Levels:
         """Whether some rows miss the tide where they are, but continue the sea a day away."""
         times = np.arange(self.seconds[first], self.seconds[stop - 1], SLOT_S)
         inside = np.union1d(self._rows_at(times), [stop - 1])
+        rows = np.arange(first, stop)
+        shifts_s = [
+            shift_s
+            for shift_s in (-DAY_S, DAY_S)
+            if not strays_from(self.seconds, self.heights, rows, shift_s)
+        ]
+        if not shifts_s:
+            return False
         misfit = self._misfit(inside, 0)
         limit = min(misfit - sigmas**2, FITTING_MISFIT * len(inside))
         return bool(
             len(inside) < misfit - sigmas**2 < np.inf
-            and any(self._misfit(inside, shift_s) < limit for shift_s in (-DAY_S, DAY_S))
+            and any(self._misfit(inside, shift_s) < limit for shift_s in shifts_s)
         )
 
     def _misfit(self, inside: Ints, shift_s: int) -> float:

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tideeof.core.arrays import Bools, Floats, Ints, neighbourhoods, row_quantile, totals, within
-from tideeof.disturbance.roughness import (
+from tideeof.qc.settings import QcSettings
+from tideeof.roughness.prediction import (
     ORDER,
     RESOLUTION_M,
     SIDE_SAMPLES,
@@ -24,7 +25,6 @@ from tideeof.disturbance.roughness import (
     spread,
     uneven_roughness,
 )
-from tideeof.qc.settings import QcSettings
 
 SHOWN_IN = np.arange(ORDER + 1)  # a height shows in its own error and in the next three
 NEAR_SAMPLES = 6  # to each side; these errors must be small too, whatever the wider sea does
@@ -114,7 +114,11 @@ def _outliers_of_chunk(seconds: Ints, heights: Floats, settings: QcSettings) -> 
     near = (neighbourhoods(each, ORDER + 1, ORDER + 1)[at] for each in sizes.T)
     spikes, jumps = (np.sign(sizes[at, kind, None]) * each for each in near)
     jumps[:, ORDER : ORDER + 3] = 0
-    swings = np.where(kind, jumps.max(axis=1), -spikes.min(axis=1))
+    is_restless = (
+        np.count_nonzero(np.abs(np.c_[spikes, jumps]) > np.abs(sizes[at, kind, None]) / 3, axis=1)
+        > 1
+    )
+    swings = np.where(kind, jumps.max(axis=1) * is_restless, -spikes.min(axis=1))
     worth &= swings < SWING_SHARE * np.abs(sizes[at, kind])
     guesses = Outliers(at, kind == 1, sizes[at, kind], np.zeros(len(at)))[worth]
     found = _believed(seconds_kept, errors, guesses, shapes[worth], settings)

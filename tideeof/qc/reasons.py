@@ -26,6 +26,7 @@ class Reason(IntEnum):
     OPERATOR = 13
     WRONG_DAY = 14
     POSSIBLE_OFFSET = 15
+    OFF_SEA_FLOOR = 16
 
 
 _SUSPECT = (

@@ -13,13 +13,14 @@ import pandas as pd
 from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, neighbourhoods
 from tideeof.core.samples import Flag, Samples
 from tideeof.core.tables import record_arrays
-from tideeof.disturbance.roughness import gaps, prediction_errors
 from tideeof.qc import flagged_samples, telemetry
 from tideeof.qc.checks import run_checks
 from tideeof.qc.outliers import stand_out
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
 from tideeof.qc.sea import JOLT_SETTLES_S, STEP_SETTLES_S
+from tideeof.qc.sea_floor import off_the_sea_floor
 from tideeof.qc.settings import QcSettings
+from tideeof.roughness.prediction import gaps, prediction_errors
 
 REVISABLE_S = DAY_S
 SAMPLES_AFTER_A_SURPRISE = (0, 2, 4, 13)
@@ -94,6 +95,11 @@ def _replay(
     settings = settings or QcSettings()
     measured = np.flatnonzero(~np.isnan(heights))
     reason = np.where(np.isnan(heights), Reason.MISSING, Reason.NONE)
+    # An instrument that was recovered sent nothing live, so its time on deck is always known.
+    is_off = off_the_sea_floor(seconds[measured], heights[measured])
+    reason[measured[is_off]] = Reason.OFF_SEA_FLOOR
+    measured = measured[~is_off]
+    on_the_floor_m = np.where(reason == Reason.NONE, heights, np.nan)
     echo = telemetry.echoes(seconds[measured], interval_s[measured], heights[measured])
     reason[measured[echo]] = Reason.ECHO
     first_flag = FLAG_OF_REASON[reason]
@@ -113,7 +119,7 @@ def _replay(
         before = rows[max(int(np.searchsorted(rows, recent)) - 1, 0)]
         start = int(np.searchsorted(seconds, seconds[min(before, previous)] - DAY_S))
         part = slice(start, newest + 1)
-        known = run_checks(seconds[part], interval_s[part], heights[part], settings).samples
+        known = run_checks(seconds[part], interval_s[part], on_the_floor_m[part], settings).samples
         first_flag[newest], usable[newest] = known.flag[-1], known.usable[-1]
         unsettled = not known.usable[-1]
         changed = recent + np.flatnonzero(

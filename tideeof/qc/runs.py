@@ -1,133 +1,111 @@
-"""Explain spikes and sharp jumps by the faults that cost the fewest samples."""
+"""Give a reason to each spike, and to each run of samples between sharp jumps.
+
+The steps:
+
+1. `outliers` finds the spikes and the sharp jumps.
+2. A jump that arrived in two parts is joined into one.
+3. `offsets` decides which rows between the jumps are off the sea's level.
+4. Neighbouring spikes and offset rows form one glitch. It fails, unless it is too new, too small or
+   too close to a gap to be sure of; then it is only suspect.
+
+The jumps that nothing explains are handed on, to be tested as level steps.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tideeof.core.arrays import HOUR_S, SLOT_S, Floats, Ints, runs, totals
-from tideeof.disturbance.roughness import GAP_S, ORDER, excess_jumps, gaps
+from tideeof.core.arrays import HOUR_S, SLOT_S, Bools, Floats, Ints, runs, totals
+from tideeof.qc.offsets import find_offsets
 from tideeof.qc.outliers import Outliers, find_outliers
 from tideeof.qc.reasons import Reason
 from tideeof.qc.settings import QcSettings
+from tideeof.roughness.prediction import ORDER, gaps
 
-CLOSURE = 0.35  # the sea after a fault is within this share of its size of the sea before
-MOST_EDGES = 4  # of one run; offset blocks come side by side
-UNMISTAKABLE = 2.0  # the sharpness that both edges need to condemn more than an hour
 CROWD_OF_SPIKES = 3  # within an hour to each side
+UNMISTAKABLE = 2.0  # the sharpness of a jump that is believed even in such a crowd
 SHORT_RUN_SAMPLES = 4
-STUB_SAMPLES = 8
-SHAKING_SHOWS_S = 300
+SHAKING_SHOWS_S = 300  # after this long without shaking, a glitch was not its first sample
 # In units of `spike_min_m`. A smaller lone value may be a moment of shaking, or a wave that was
 # sampled once; a 1-minute mean shows neither as plainly, and hourly values hide larger waves.
-SMALL_VALUE, SMALL_MEAN = 5, 2
+SMALL_VALUE = 5
+SMALL_MEAN = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Glitches:
+    """A reason for each sample, and the sharp jumps that nothing explains."""
+
+    reason: Ints
+    unclosed_jumps: Outliers
+    is_open: Bools
 
 
 def judge_glitches(
     seconds: Ints, interval_s: Ints, heights: Floats, settings: QcSettings
-) -> tuple[Ints, Outliers]:
-    """A reason for each sample, and the sharp jumps that nothing undid."""
-    outliers = find_outliers(seconds, heights, settings)
+) -> Glitches:
+    """Find the spikes and the offset runs among samples that all have a height."""
     reason = np.zeros(len(seconds), dtype=np.int64)
+    outliers = find_outliers(seconds, heights, settings)
     if not len(outliers):
-        return reason, outliers
-    spikes, jumps = outliers[~outliers.is_jump], outliers[outliers.is_jump]
-    offset = totals(spikes.row, spikes.size_m, len(seconds))
-    mended = heights - offset - totals(jumps.row, jumps.size_m, len(seconds)).cumsum()
-    jumps, halfway = _joined(jumps)
-    reason[halfway] = Reason.RATE_OF_CHANGE
-    # Among glitches, a jump that is not unmistakable is more likely half of another one.
-    nearby = seconds[spikes.row].searchsorted(np.add.outer([-HOUR_S, HOUR_S], seconds[jumps.row]))
-    jumps.sharpness[nearby[1] - nearby[0] >= CROWD_OF_SPIKES] /= UNMISTAKABLE
-    is_open = jumps.sharpness > 1
-    for edges in _closed_runs(seconds, jumps, settings):
-        rows, levels = jumps.row[edges], np.cumsum(jumps.size_m[edges])[:-1]
-        offset[rows[0] : rows[-1]] = np.repeat(levels, np.diff(rows))
-        is_open[edges] = False
+        return Glitches(reason, outliers, np.zeros(0, dtype=bool))
+    spikes = outliers[~outliers.is_jump]
+    offset_m = totals(spikes.row, spikes.size_m, len(seconds))
 
-    resumes = np.r_[0, gaps(seconds)]
-    for start, stop in zip(*runs(offset != 0), strict=True):
-        small = SMALL_MEAN if interval_s[start] == 60 else SMALL_VALUE
-        small_m = settings.spike_min_m * small * max(interval_s[start] / SLOT_S, 1)
-        if len(seconds) - stop <= ORDER or seconds[-1] - seconds[stop - 1] <= SHAKING_SHOWS_S:
-            reason[start:stop] = Reason.PROVISIONAL
-        elif stop in resumes:
+    jumps, halfway_rows = _join_split_jumps(outliers[outliers.is_jump])
+    reason[halfway_rows] = Reason.RATE_OF_CHANGE
+    in_a_run = np.zeros(len(seconds), dtype=bool)
+    if len(jumps):
+        is_doubtful = _may_be_half_a_spike(seconds, jumps, spikes)
+        offsets = find_offsets(seconds, heights - offset_m, jumps, is_doubtful, settings)
+        in_a_run = offsets.reason != Reason.NONE
+        is_closed = offsets.reason == Reason.OFFSET_RUN
+        offset_m[is_closed] = offsets.offset_m[is_closed]
+        reason[in_a_run] = offsets.reason[in_a_run]
+        is_paired = is_closed[jumps.row] | is_closed[jumps.row - 1]
+        jumps = jumps[~is_paired & ~is_doubtful & (jumps.sharpness > 1)]
+
+    after_gaps = gaps(seconds)
+    for first, stop in zip(*runs(offset_m != 0), strict=True):
+        size_m = np.abs(offset_m[first:stop]).max()
+        is_new = len(seconds) - stop <= ORDER or seconds[-1] - seconds[stop - 1] <= SHAKING_SHOWS_S
+        if is_new:
+            reason[first:stop] = Reason.PROVISIONAL
+        elif stop in after_gaps:
             # It may be the start of a wave, whose return was not seen.
-            reason[start:stop] = Reason.RATE_OF_CHANGE
-        elif stop - start <= SHORT_RUN_SAMPLES and np.abs(offset[start:stop]).max() < small_m:
-            reason[start:stop] = Reason.SMALL_SPIKE
+            reason[first:stop] = Reason.RATE_OF_CHANGE
+        elif stop - first <= SHORT_RUN_SAMPLES and size_m < _small_m(interval_s[first], settings):
+            reason[first:stop] = Reason.SMALL_SPIKE
         else:
-            reason[start:stop] = Reason.SPIKE if stop - start == 1 else Reason.OFFSET_RUN
-    for k in np.flatnonzero(is_open):
-        row = jumps.row[k]
-        ends = _hidden_edges(seconds, mended, row, jumps.size_m[k])
-        # Nothing vouches for the few samples between a jump and a gap either.
-        if len(seconds) - row > ORDER:
-            ends = np.append(ends, resumes[np.abs(resumes - row) <= STUB_SAMPLES])
-        if ends.size:
-            other = ends[np.abs(ends - row).argmin()]
-            run = reason[min(row, other) : max(row, other)]
-            run[run == Reason.NONE], is_open[k] = Reason.POSSIBLE_OFFSET, False
-    return reason, jumps[is_open]
+            reason[first:stop] = Reason.SPIKE if stop - first == 1 else Reason.OFFSET_RUN
+    return Glitches(reason, jumps, ~in_a_run[jumps.row] & ~in_a_run[jumps.row - 1])
 
 
-def _joined(jumps: Outliers) -> tuple[Outliers, Ints]:
-    """A jump within a sample's averaging time comes as two. Join them, and name that sample."""
-    early = np.flatnonzero((np.diff(jumps.row) == 1) & (jumps.size_m[1:] * jumps.size_m[:-1] > 0))
-    for k in early:
-        jumps.size_m[k + 1] += jumps.size_m[k]
-        jumps.sharpness[k + 1] += jumps.sharpness[k]
-    return jumps[np.setdiff1d(np.arange(len(jumps)), early)], jumps.row[early]
+def _join_split_jumps(jumps: Outliers) -> tuple[Outliers, Ints]:
+    """Join jumps the same way into consecutive rows. Also return the rows that lie halfway.
+
+    A sample is a mean over some seconds, so a jump during one shows in two parts.
+    """
+    size_m = jumps.size_m.copy()
+    sharpness = jumps.sharpness.copy()
+    is_same_way = size_m[1:] * size_m[:-1] > 0
+    first_parts = np.flatnonzero((np.diff(jumps.row) == 1) & is_same_way)
+    for part in first_parts:
+        size_m[part + 1] += size_m[part]
+        sharpness[part + 1] += sharpness[part]
+    joined = replace(jumps, size_m=size_m, sharpness=sharpness)
+    return joined[np.delete(np.arange(len(jumps)), first_parts)], jumps.row[first_parts]
 
 
-def _soon_undone(seconds: Ints, mended: Floats, rows: Ints, size_m: float) -> Floats:
-    """The share of a jump at each row that is undone within a few samples, as a glitch's is."""
-    beside = np.clip(rows[:, None] + np.r_[-ORDER:0, 1 : ORDER + 1], 0, len(seconds) - 1)
-    back = -excess_jumps(seconds, mended, beside.ravel()).reshape(beside.shape) / size_m
-    sides = np.hstack([back[:, ORDER - 1 :: -1].cumsum(1), back[:, ORDER:].cumsum(1)])
-    return np.asarray(sides.max(axis=1).clip(0, 1))
+def _may_be_half_a_spike(seconds: Ints, jumps: Outliers, spikes: Outliers) -> Bools:
+    """The jumps that lie in a crowd of spikes, and are not unmistakable."""
+    spikes_s = seconds[spikes.row]
+    jumps_s = seconds[jumps.row]
+    nearby = spikes_s.searchsorted(jumps_s + HOUR_S) - spikes_s.searchsorted(jumps_s - HOUR_S)
+    return (nearby >= CROWD_OF_SPIKES) & (jumps.sharpness < UNMISTAKABLE)
 
 
-def _hidden_edges(seconds: Ints, mended: Floats, edge: int, size_m: float) -> Ints:
-    """The rows that undo a sharp jump, though a hole or a wave hides their own sharpness."""
-    first, stop = seconds.searchsorted([seconds[edge] - HOUR_S, seconds[edge] + HOUR_S])
-    rows = np.arange(max(first, 1), stop)
-    spacing = seconds[rows] - seconds[rows - 1]
-    times = seconds[rows, None] + spacing[:, None] * np.arange(-2, 2)
-    before, across, after = np.diff(np.interp(times, seconds, mended)).T
-    undone = (before + after - 2 * across) / (2 * size_m)
-    # A sea that makes many jumps of this size vouches for none of them as an edge.
-    if np.count_nonzero(np.abs(undone) > 1 - CLOSURE) > 2 * MOST_EDGES:
-        return rows[:0]
-    lasting = undone - _soon_undone(seconds, mended, rows, -size_m)
-    return np.asarray(rows[(undone < 1 + CLOSURE) & (lasting > 1 - CLOSURE) & (spacing <= GAP_S)])
-
-
-def _closed_runs(seconds: Ints, jumps: Outliers, settings: QcSettings) -> list[slice]:
-    """Group the jumps into offset runs: the fewest left over, and then the fewest samples lost."""
-    # For the first k jumps: those two counts, and where the last run starts.
-    best = [(0.0, 0, 0)]
-    for stop in range(1, len(jumps) + 1):
-        left_over, failed, _ = best[-1]
-        choices = [(left_over + 1, failed, stop - 1)]
-        for start in range(max(stop - MOST_EDGES, 0), stop - 1):
-            if _is_offset(seconds, edges := jumps[start:stop], settings):
-                # Edges that only just cancel leave half a jump over.
-                rest = abs(edges.size_m.sum()) > CLOSURE / 2 * np.abs(edges.size_m).max()
-                samples = int(np.ptp(edges.row))
-                choices.append((best[start][0] + rest / 2, best[start][1] + samples, start))
-        best.append(min(choices))
-    found, stop = [], len(jumps)
-    while stop:
-        start = best[stop][2]
-        if stop - start > 1:
-            found.append(slice(start, stop))
-        stop = start
-    return found
-
-
-def _is_offset(seconds: Ints, edges: Outliers, settings: QcSettings) -> bool:
-    """Whether the level stays away from the first edge to the last, and then is back."""
-    duration_s = seconds[edges.row[-1] - 1] - seconds[edges.row[0]]
-    levels, ends = np.abs(np.cumsum(edges.size_m)), edges.sharpness[[0, -1]]
-    is_back = levels < CLOSURE * max(levels.max(), abs(edges.size_m[-1]))
-    is_sharp = ends.min() > UNMISTAKABLE if duration_s > HOUR_S else ends.mean() > 1
-    in_time = duration_s <= settings.offset_max_hours * HOUR_S
-    return bool(is_back[-1] and not is_back[:-1].any() and is_sharp and in_time)
+def _small_m(interval_s: int, settings: QcSettings) -> float:
+    """The size under which a short glitch is only suspect, at this sampling."""
+    multiple = SMALL_MEAN if interval_s == 60 else SMALL_VALUE
+    return settings.spike_min_m * multiple * max(interval_s / SLOT_S, 1)

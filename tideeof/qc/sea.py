@@ -5,13 +5,12 @@ from itertools import pairwise
 import numpy as np
 
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, within
-from tideeof.disturbance.roughness import GAP_S, gaps, prediction_errors
 from tideeof.qc.bursts import bursts
 from tideeof.qc.levels import LONGEST_OUTAGE_S, Levels
-from tideeof.qc.outliers import Outliers
 from tideeof.qc.reasons import Reason
-from tideeof.qc.runs import UNMISTAKABLE, judge_glitches
+from tideeof.qc.runs import judge_glitches
 from tideeof.qc.settings import QcSettings
+from tideeof.roughness.prediction import GAP_S, gaps, prediction_errors
 
 STEP_SETTLES_S = 3 * HOUR_S  # a new level must last this long, which no wave does
 # An earthquake can move the sensor. Under its waves a new level takes longer to show.
@@ -24,31 +23,22 @@ def check_the_sea(
     """A reason for each sample, and the samples that start a segment."""
     reason = np.where(bursts(seconds, interval_s, heights, settings), Reason.BURST, Reason.NONE)
     rows = np.flatnonzero(reason == Reason.NONE)
-    reason[rows], jumps = judge_glitches(seconds[rows], interval_s[rows], heights[rows], settings)
+    glitches = judge_glitches(seconds[rows], interval_s[rows], heights[rows], settings)
+    reason[rows], jumps = glitches.reason, glitches.unclosed_jumps
     jumps.row[:] = rows[jumps.row]
 
-    def remaining() -> tuple[Ints, Levels]:
-        rows = np.flatnonzero(reason == Reason.NONE)
+    def remaining(*also: Reason) -> tuple[Ints, Levels]:
+        rows = np.flatnonzero(np.isin(reason, [Reason.NONE, *also]))
         times, edges = seconds[rows], rows.searchsorted(jumps.row)
         breaks = np.union1d(gaps(times), edges[(edges > 0) & (edges < len(rows))])
         return rows, Levels(times, heights[rows], breaks)
 
+    rows, levels = remaining(Reason.POSSIBLE_OFFSET, Reason.WRONG_DAY)
+    jumps = jumps[glitches.is_open]
+    for run in _other_days(levels, interval_s[rows], settings):
+        reason[rows[run]] = Reason.WRONG_DAY
+        jumps = jumps[(jumps.row < rows[run][0] - 1) | (jumps.row > rows[run][-1] + 2)]
     rows, levels = remaining()
-
-    def flag(faults: list[Ints], why: Reason) -> None:
-        """Flag each run of rows. Its edges are then explained."""
-        nonlocal jumps, rows, levels
-        for run in faults:
-            reason[run] = why
-            jumps = jumps[(jumps.row < run[0] - 1) | (jumps.row > run[-1] + 2)]
-        if faults:
-            rows, levels = remaining()
-
-    flag([rows[run] for run in _other_days(levels, interval_s[rows], settings)], Reason.WRONG_DAY)
-    flag(
-        [rows[slice(*rows.searchsorted(run))] for run in _unmatched(seconds, jumps)],
-        Reason.POSSIBLE_OFFSET,
-    )
     while brief := _brief_levels(levels.seconds, steps := _steps(levels, settings)):
         reason[rows[np.r_[*brief]]] = Reason.RATE_OF_CHANGE
         rows, levels = remaining()
@@ -56,7 +46,7 @@ def check_the_sea(
     steps = rows[steps]
     abrupt = np.setdiff1d(jumps.row[np.abs(jumps.size_m) > settings.step_min_m], steps)
     reason[abrupt[reason[abrupt] == Reason.NONE]] = Reason.RATE_OF_CHANGE
-    new = np.r_[steps, jumps.row]
+    new = np.r_[steps, jumps.row[seconds[-1] - seconds[jumps.row] < HOUR_S]]
     is_bridged = seconds[new] - seconds[new - 1] <= LONGEST_OUTAGE_S
     new = new[is_bridged & (seconds[-1] - seconds[new] < STEP_SETTLES_S)]
     newest = reason[new.min(initial=len(reason)) :]
@@ -80,18 +70,6 @@ def _other_days(levels: Levels, interval_s: Ints, settings: QcSettings) -> list[
         if GAP_S <= seconds[stop - 1] - seconds[first] <= DAY_S
         and levels.is_of_another_day(first, stop, settings.step_sigmas)
     ]
-
-
-def _unmatched(seconds: Ints, jumps: Outliers) -> list[Ints]:
-    """The edges of each run that leaves the sea and soon jumps back, but by another amount."""
-    jumps, found, k = jumps[jumps.sharpness > UNMISTAKABLE], [], 0
-    while k + 1 < len(jumps):
-        pair = jumps[k : k + 2]
-        if pair.size_m.prod() < 0 and np.ptp(seconds[pair.row]) < STEP_SETTLES_S:
-            found.append(pair.row)
-            k += 1
-        k += 1
-    return found
 
 
 def _steps(levels: Levels, settings: QcSettings) -> Ints:

@@ -119,10 +119,30 @@ def tsunamis(real):
 
 
 @pytest.mark.parametrize(
-    ("kind", "share"), [("ten drops", 0.9), ("a block", 0.9), ("25 drops of 5 to 13 cm", 0.5)]
+    ("kind", "share"),
+    [
+        ("ten drops", 0.9),
+        ("25 drops of 5 to 13 cm", 0.5),
+        ("a block", 0.9),
+        ("a block beside a hole", 0.85),
+        ("two blocks", 0.9),
+        ("rows of another day", 0.75),
+    ],
 )
 def test_faults_added_to_real_tsunamis_are_found_and_cost_no_wave(tsunamis, kind, share):
-    trials = pd.DataFrame(trial for each in tsunamis for trial in faults.trials(each, kind, 3))
-    assert len(trials) >= 60
+    trials = faults.trials(tsunamis, kind, 50)
     assert trials["found"].sum() >= share * trials["added"].sum()
-    assert trials["lost"].max() <= 10
+    assert trials["lost"].max() <= faults.MOST_LOST
+
+
+def test_a_block_behind_a_short_hole_is_flagged_and_the_true_row_after_it_passes(checked_file):
+    checked = checked_file("hard/5501002_2025.csv.gz", False).set_index("time")
+    assert checked["qc_flag"]["2025-07-30 17:50":"2025-07-30 17:59"].eq(1).all()
+    assert checked["qc_flag"]["2025-07-30 18:00":"2025-07-30 18:03:00"].tolist() == [3] * 13
+    assert checked["qc_flag"]["2025-07-30 18:03:15":"2025-07-30 18:30"].eq(1).all()
+
+
+def test_a_jump_in_heavy_shaking_does_not_make_the_next_hours_provisional(real):
+    record = real.read("kamchatka/46403", as_feed=True)
+    checked = tideeof.quality_control(record[record["time"] <= "2025-07-30 03:30Z"])
+    assert "provisional" not in set(checked["qc_reason"])
