@@ -1,7 +1,6 @@
 """One event, and the table of them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Event:
-    """Times are seconds since 1970. The last four belong to waves alone."""
+    """One row of the events table. Times are seconds since 1970; the last four are a wave's."""
 
     onset: int
     end: int
@@ -22,29 +21,32 @@ class Event:
     first_crest_m: float = np.nan
     period_minutes: float = np.nan
 
+    @property
+    def is_wave(self) -> bool:
+        return self.classification == "wave"
+
 
 def optional_times(seconds: list[int | None]) -> pd.DatetimeIndex:
+    """UTC times of seconds since 1970, with NaT for None."""
     return pd.DatetimeIndex(np.array(seconds, "datetime64[s]").astype("datetime64[us]"), tz="UTC")
 
 
 def event_table(events: list[Event], final_until_s: int) -> pd.DataFrame:
-    """Oldest first. An event is final if it ended by `final_until_s`."""
+    """Lay events out as a table, oldest first. One is final if it ended by `final_until_s`."""
     events = sorted(events, key=lambda event: event.onset)
-
-    def column(name: str) -> list[Any]:
-        return [getattr(event, name) for event in events]
-
     return pd.DataFrame(
         {
-            **{name: optional_times(column(name)) for name in ("onset", "end", "first_crest_time")},
-            **{
-                name: np.array(column(name), dtype=np.float64)
-                for name in ("first_crest_m", "largest_m", "period_minutes")
-            },
-            **{
-                name: pd.array(column(name), dtype="str") for name in ("classification", "evidence")
-            },
-            "is_final": np.array(column("end"), dtype=np.int64) <= final_until_s,
-            **{name: optional_times(column(name)) for name in ("arrival", "largest_time")},
-        }
+            "onset": optional_times([event.onset for event in events]),
+            "end": optional_times([event.end for event in events]),
+            "first_crest_time": optional_times([event.first_crest_time for event in events]),
+            "first_crest_m": np.array([event.first_crest_m for event in events], np.float64),
+            "largest_m": np.array([event.largest_m for event in events], np.float64),
+            "period_minutes": np.array([event.period_minutes for event in events], np.float64),
+            "classification": pd.array([event.classification for event in events], dtype="str"),
+            "evidence": pd.array([event.evidence for event in events], dtype="str"),
+            "is_final": np.array([event.end <= final_until_s for event in events], bool),
+            "arrival": optional_times([event.arrival for event in events]),
+            "largest_time": optional_times([event.largest_time for event in events]),
+        },
+        copy=False,
     )

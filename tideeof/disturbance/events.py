@@ -1,31 +1,32 @@
-"""List the disturbances in a detided record. A disturbance is a description, never a warning."""
+"""List the disturbances in a detided record. A disturbance is a description, never a warning.
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+The causes are taken in turn, and each explains rows that the later ones then leave alone: changes
+of level, a sensor's jumps and dips, waves with their codas, whatever else passes the noise, and
+last the samples that failed QC.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, within
+from tideeof.core.arrays import DAY_S, Ints, within
 from tideeof.disturbance import sensor
-from tideeof.disturbance.event_table import Event, event_table, optional_times
-from tideeof.disturbance.level_changes import BENT_S, LevelChange, bent_sizes, find_level_changes
-from tideeof.disturbance.lobes import Lobes
-from tideeof.disturbance.rows import DetidedRows
-from tideeof.disturbance.waveform import (
-    DENSE_STEP_S,
-    NOISE_SIGMAS,
-    NOISIEST_SEA_M,
-    SMALLEST_M,
-    Waveform,
+from tideeof.disturbance.codas import CODA_PAUSE_S, LONGEST_CODA_S
+from tideeof.disturbance.event_table import Event, event_table
+from tideeof.disturbance.expected import WindowMeasure as WindowMeasure
+from tideeof.disturbance.expected import measure_window as measure_window
+from tideeof.disturbance.half_cycles import HalfCycles
+from tideeof.disturbance.level_changes import LevelChange, bent_sizes, find_level_changes
+from tideeof.disturbance.other_events import (
+    PAUSE_S,
+    excess_over_noise,
+    find_other_events,
+    with_glitches,
 )
-from tideeof.disturbance.waves import CODA_PAUSE_S, LONGEST_CODA_S, find_waves, measure
-
-PAUSE_S = 3 * HOUR_S  # a calm this long ends any disturbance but a wave
-SAMPLE_SIGMAS = 7.0  # single samples are many, and swell has longer tails than a normal variable
-LARGEST_NOISE_M = NOISE_SIGMAS * NOISIEST_SEA_M
-SUSTAIN_SHARE = 0.5  # of the limit: a disturbance lasts while the residual keeps passing this
-FEWEST_SHAKEN_TURNS = 2
+from tideeof.disturbance.rows import DetidedRows
+from tideeof.disturbance.waveform import SMALLEST_M, Waveform
+from tideeof.disturbance.waves import find_waves
 
 
 def find_events(detided: pd.DataFrame) -> pd.DataFrame:
@@ -60,128 +61,66 @@ def find_events(detided: pd.DataFrame) -> pd.DataFrame:
     """
     rows = DetidedRows.of(detided)
     changes = find_level_changes(rows.seconds[rows.is_usable], rows.tide_m[rows.is_usable])
-    events, levels = _sea_events(_disturbed_days(rows.waveform()), changes)
-    events = _with_running_wave(_with_tails_joined(events), rows.newest_s)
-    events = _with_glitches(events, rows.seconds[rows.is_failed], rows.residual_m[rows.is_failed])
-    # The onset is the table's key.
-    onsets = {event.onset for event in events}
-    events += [replace(each, onset=each.onset - (each.onset in onsets)) for each in levels]
-    settled = rows.seconds[rows.is_final]
-    return event_table(events, settled.max(initial=0) - CODA_PAUSE_S)
+    events, bent_s = _events_of_residual(_disturbed_days(rows.waveform()), changes)
+    events = _with_leads_joined(events)
+    events = _with_tails_joined(events)
+    events = _with_running_wave(events, rows.newest_s)
+    events = with_glitches(events, rows.seconds[rows.is_failed], rows.residual_m[rows.is_failed])
+    events = _with_level_changes(events, [change.as_event(bent_s) for change in changes])
 
-
-@dataclass(frozen=True)
-class WindowMeasure:
-    """What one station shows while a wave is expected. Without `seen` there are no heights."""
-
-    seen: bool
-    noise_m: float
-    arrival: pd.Timestamp | None = None
-    first_crest_time: pd.Timestamp | None = None
-    first_crest_m: float = np.nan
-    largest_m: float = np.nan
-    largest_time: pd.Timestamp | None = None
-
-
-def measure_window(
-    detided: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp
-) -> WindowMeasure | None:
-    """Look for a wave where one is expected, even if it is too small to be an event.
-
-    The noise is that of the day before `start`. Gives None if no usable row lies in the window.
-    """
-    sea = DetidedRows.of(detided).waveform()
-    window = int(start.timestamp()), int(end.timestamp())
-    rows = sea.between(*window)
-    if rows.start >= rows.stop:
-        return None
-    noise = float(sea.noise_m[rows.start])
-    limit = max(NOISE_SIGMAS * noise, SMALLEST_M / 2)
-    lobes = Lobes.of(sea, sensor.fault_sizes(sea))
-    among = lobes.between(*window)
-    strong = among[lobes.is_clear[among] & (np.abs(lobes.height_m[among]) > limit)]
-    if not strong.size:
-        return WindowMeasure(False, noise)
-    wave = measure(lobes, among, strong[0], limit, "")
-    times = optional_times([wave.arrival, wave.first_crest_time, wave.largest_time])
-    arrival, crest, largest = (None if pd.isna(time) else time for time in times)
-    return WindowMeasure(True, noise, arrival, crest, wave.first_crest_m, wave.largest_m, largest)
+    last_final_s = rows.seconds[rows.is_final].max(initial=0)
+    return event_table(events, final_until_s=last_final_s - CODA_PAUSE_S)
 
 
 def _disturbed_days(sea: Waveform) -> Waveform:
-    """Most days are calm. Keep those that may hold an event, and two before for the noise."""
-    strong = sea.seconds[np.abs(sea.residual_m) > SMALLEST_M]
-    reach_s = (LONGEST_CODA_S + 3 * DAY_S) // 2
-    rows = within(sea.seconds, strong - 2 * DAY_S + reach_s, reach_s)
-    return sea[rows]
+    """Keep the days that may hold an event or its coda, and the two before them for the noise."""
+    before_s = 2 * DAY_S
+    after_s = LONGEST_CODA_S + DAY_S
+    large_s = sea.seconds[np.abs(sea.residual_m) > SMALLEST_M]
+    middles_s = large_s + (after_s - before_s) // 2
+    return sea[within(sea.seconds, middles_s, (before_s + after_s) // 2)]
 
 
-def _sea_events(sea: Waveform, changes: list[LevelChange]) -> tuple[list[Event], list[Event]]:
-    """The events of the residual in time order, and those of the level."""
-    if not len(sea.seconds):
-        return [], [_level_event(change, sea.seconds[:0]) for change in changes]
-    faults, bent = sensor.fault_sizes(sea), bent_sizes(sea, changes)
-    excess = _excess(sea, faults)
-    is_bent = (bent > 0) & (np.abs(sea.residual_m) < np.maximum(bent, faults))
-    levels = [_level_event(change, sea.seconds[is_bent & (excess > 1)]) for change in changes]
+def _events_of_residual(sea: Waveform, changes: list[LevelChange]) -> tuple[list[Event], Ints]:
+    """Give the residual's events in time order, and the times at which `changes` bend it."""
+    if not len(sea):
+        return [], sea.seconds
+    faults_m = sensor.fault_sizes(sea)
+    bent_m = bent_sizes(sea, changes)
+    explained_m = np.maximum(faults_m, bent_m)
+
+    excess = excess_over_noise(sea, faults_m)
+    is_bent = (bent_m > 0) & (np.abs(sea.residual_m) < explained_m)
+    bent_s = sea.seconds[is_bent & (excess > 1)]
     excess[is_bent] = 0
 
-    found = list(find_waves(Lobes.of(sea, np.maximum(faults, bent))))
-    for event in found:
-        # What began like a wave and proved to be noise joins any noise around it.
-        excess[sea.between(event.onset, event.end)] = 0 if event.arrival else np.inf
-    waves = [event for event in found if event.arrival]
-    others = [
-        _other_event(sea, rows[excess[rows] > 1], rows, faults)
-        for rows in _clusters(sea.seconds, excess > SUSTAIN_SHARE, waves)
-        if (excess[rows] > 1).any()
-    ]
-    return list(_joined(sorted(waves + others, key=lambda event: event.onset))), levels
+    waves = []
+    for event in find_waves(HalfCycles.of(sea, explained_m)):
+        rows = sea.between(event.onset, event.end)
+        if event.is_wave:
+            waves.append(event)
+            excess[rows] = 0
+        else:
+            # What began like a wave and proved to be noise joins any noise around it.
+            excess[rows] = np.inf
+    others = find_other_events(sea, excess, faults_m, waves)
+    return sorted(waves + others, key=lambda event: event.onset), bent_s
 
 
-def _excess(sea: Waveform, faults: Floats) -> Floats:
-    """Each sample's size as a multiple of what the noise can reach."""
-    # Swell builds over hours, so the last hours count as well as the last day.
-    noise = np.maximum(*(sea.noise_of(sea.residual_m, span) for span in (DAY_S, PAUSE_S)))
-    limit = np.clip(SAMPLE_SIGMAS * noise * (faults == 0), SMALLEST_M, LARGEST_NOISE_M)
-    return np.asarray(np.abs(sea.residual_m) / limit)
+def _with_leads_joined(events: list[Event]) -> list[Event]:
+    """Make shaking that runs on into a wave that wave's onset."""
+    joined: list[Event] = []
+    for event in events:
+        if joined and _is_lead(joined[-1], of=event):
+            joined[-1] = replace(event, onset=joined[-1].onset)
+        else:
+            joined.append(event)
+    return joined
 
 
-def _clusters(seconds: Ints, chosen: Bools, events: list[Event]) -> list[Ints]:
-    """The chosen rows, split at each calm and wherever one of the events lies between them."""
-    rows = np.flatnonzero(chosen)
-    after = np.searchsorted([event.onset for event in events], seconds[rows])
-    splits = np.flatnonzero((np.diff(seconds[rows]) > PAUSE_S) | (np.diff(after) > 0)) + 1
-    return np.split(rows, splits) if rows.size else []
-
-
-def _other_event(sea: Waveform, strong: Ints, rows: Ints, faults: Floats) -> Event:
-    """A disturbance that is no wave, from its rows and those of them beyond the limit."""
-    onset = int(sea.seconds[rows][within(sea.seconds[rows], sea.seconds[strong[:1]], HOUR_S)][0])
-    end = int(sea.seconds[rows[-1]])
-    span = sea.between(onset, end)
-    lively = span.start + np.flatnonzero(np.abs(sea.residual_m[span]) > SMALLEST_M / 2)
-    quick = np.diff(sea.seconds[lively]) <= DENSE_STEP_S
-    turns = np.count_nonzero(quick & np.diff(sea.residual_m[lively] > 0))
-    if sensor.is_steady(sea, sea.residual_m, onset, end):
-        found = "sensor", sensor.STEADY_EVIDENCE
-    elif (np.abs(sea.residual_m[strong]) < faults[strong]).mean() > 0.5:
-        found = "sensor", "the level jumps between two samples, or dips every few minutes"
-    elif turns >= FEWEST_SHAKEN_TURNS:
-        found = "shaking", f"changes sign {turns} times within two minutes, with no lasting wave"
-    else:
-        found = "unclear", f"{_samples(len(strong))} beyond the noise, with no wave's shape or coda"
-    return Event(onset, end, *found, *sea.largest(span))
-
-
-def _joined(events: list[Event]) -> Iterator[Event]:
-    """Shaking that runs on into a wave becomes its onset."""
-    while events:
-        event = events.pop(0)
-        leads = events and events[0].arrival and events[0].onset - event.end <= PAUSE_S
-        if leads and event.classification in ("shaking", "unclear"):
-            event = replace(events.pop(0), onset=event.onset)
-        yield event
+def _is_lead(event: Event, of: Event) -> bool:
+    is_just_before = of.is_wave and of.onset - event.end <= PAUSE_S
+    return is_just_before and event.classification in ("shaking", "unclear")
 
 
 def _with_tails_joined(events: list[Event]) -> list[Event]:
@@ -197,7 +136,7 @@ def _with_tails_joined(events: list[Event]) -> list[Event]:
 
 def _is_tail(event: Event, of: Event) -> bool:
     pause_s = event.onset - of.end
-    if of.classification != "wave":
+    if not of.is_wave:
         return False
     if event.classification == "unclear":
         return pause_s <= CODA_PAUSE_S
@@ -209,40 +148,15 @@ def _with_running_wave(events: list[Event], newest_s: int | None) -> list[Event]
     if newest_s is None or not events:
         return events
     last = events[-1]
-    if last.classification != "wave" or newest_s - last.end > PAUSE_S:
+    if not last.is_wave or newest_s - last.end > PAUSE_S:
         return events
     return [*events[:-1], replace(last, end=newest_s)]
 
 
-def _level_event(change: LevelChange, bent_seconds: Ints) -> Event:
-    """The residual shows where a change begins more sharply than daily means do."""
-    onset = int(
-        bent_seconds[bent_seconds >= change.fastest_time - BENT_S].min(initial=change.onset)
-    )
-    evidence = (
-        f"the daily mean {'rises' if change.size_m > 0 else 'falls'} by {abs(change.size_m):.2f} m"
-        ", as when the sea floor moves or the instrument slips or is replaced"
-    )
-    return Event(onset, change.end, "level_change", evidence, change.fastest_time, change.size_m)
-
-
-def _with_glitches(events: list[Event], seconds: Ints, offsets: Floats) -> list[Event]:
-    """Failed samples are counted in the event that they fall in, or are an event of their own."""
-    alone = np.ones(len(seconds), dtype=bool)
-    listed = []
-    for event in events:
-        start, stop = seconds.searchsorted((event.onset, event.end + 1))
-        alone[start:stop] = False
-        left_out = f"; {_samples(stop - start, 'failed ')} left out" if stop > start else ""
-        listed.append(replace(event, evidence=event.evidence + left_out))
-    for rows in _clusters(seconds, alone, events):
-        worst = rows[np.nan_to_num(np.abs(offsets[rows]), nan=-1).argmax()]
-        time = None if np.isnan(offsets[worst]) else int(seconds[worst])
-        evidence = f"{_samples(len(rows))} failed QC in an undisturbed sea"
-        first, last = seconds[rows[[0, -1]]].tolist()
-        listed.append(Event(first, last, "glitch", evidence, time, offsets[worst]))
-    return listed
-
-
-def _samples(count: int, kind: str = "") -> str:
-    return f"{count} {kind}sample{'s' * int(count > 1)}"
+def _with_level_changes(events: list[Event], changes: list[Event]) -> list[Event]:
+    """Add the changes of level. The onset is the table's key, so a taken one yields a second."""
+    taken = {event.onset for event in events}
+    return events + [
+        replace(change, onset=change.onset - 1) if change.onset in taken else change
+        for change in changes
+    ]

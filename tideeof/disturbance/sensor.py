@@ -1,8 +1,14 @@
-"""What a sensor does and the sea does not: it jumps, dips by the clock, or stays noisy."""
+"""What a sensor does and the sea does not: it jumps, dips by the clock, or stays noisy.
+
+QC flags the faults that it can be sure of. These are the smaller ones that it lets pass, which must
+still not be taken for waves.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints, runs
+from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, runs
 from tideeof.disturbance.waveform import SMALLEST_M, SMOOTHING_S, Waveform
 
 JUMP_RATIO = 4.0  # to the changes around it; a wave's steepest change has its like beside it
@@ -17,67 +23,93 @@ STEADY_SHARE = 0.75  # a tsunami can grow for a day, but then it halves each day
 STEADY_EVIDENCE = "rough for more than a day without dying away, as a noisy sensor is"
 
 
+class _Jump(NamedTuple):
+    time_s: int
+    size_m: float
+
+    def is_undone_by(self, later: "_Jump") -> bool:
+        """Whether the two are the edges of one offset block."""
+        is_soon = later.time_s - self.time_s <= LONGEST_BLOCK_S
+        return is_soon and 0.5 < -later.size_m / self.size_m < 2
+
+
 def fault_sizes(sea: Waveform) -> Floats:
     """For each row, how much of its residual a jump or a regular dip could account for."""
-    explained = np.where(_regular_dips(sea), np.inf, 0)
-    rows, sizes = _jumps(sea)
-    jumps = list(zip(sea.seconds[rows].tolist(), sizes.tolist(), strict=True))
+    explained_m = np.where(_regular_dips(sea), np.inf, 0)
+    jumps = _jumps(sea)
     while jumps:
-        time, size = jumps.pop(0)
-        if jumps and jumps[0][0] - time <= LONGEST_BLOCK_S and 0.5 < -jumps[0][1] / size < 2:
-            explained[sea.between(time - SMOOTHING_S, jumps.pop(0)[0] + SMOOTHING_S)] = np.inf
-        else:
-            near = sea.between(time - JUMP_REACH_S, time + JUMP_REACH_S)
-            # Among larger waves, a jump is no more than one of their steep fronts.
-            if np.abs(sea.long_wave_m[near]).max() < JUMP_OVERSHOOT * abs(size):
-                explained[near] = np.maximum(explained[near], JUMP_OVERSHOOT * abs(size))
-    return explained
+        jump = jumps.pop(0)
+        if jumps and jump.is_undone_by(jumps[0]):
+            back = jumps.pop(0)
+            explained_m[sea.between(jump.time_s - SMOOTHING_S, back.time_s + SMOOTHING_S)] = np.inf
+            continue
+        near = sea.between(jump.time_s - JUMP_REACH_S, jump.time_s + JUMP_REACH_S)
+        reach_m = JUMP_OVERSHOOT * abs(jump.size_m)
+        # Among larger waves, a jump is no more than one of their steep fronts.
+        if np.abs(sea.long_wave_m[near]).max() < reach_m:
+            explained_m[near] = np.maximum(explained_m[near], reach_m)
+    return explained_m
 
 
-def _jumps(sea: Waveform) -> tuple[Ints, Floats]:
-    """The rows at which the level changes at once and stays, and by how much."""
-    residual, reach = sea.residual_m, JUMP_NEIGHBOURS.max()
-    change = np.where(sea.is_close, np.diff(residual, prepend=residual[:1]), np.nan)
-    rows = reach + np.flatnonzero(np.abs(change[reach:]) > SMALLEST_M / 2)
+def _jumps(sea: Waveform) -> list[_Jump]:
+    """Find where the level changes between two dense samples, and stays."""
+    reach = JUMP_NEIGHBOURS.max()
+    change_m = np.where(sea.is_dense, np.diff(sea.residual_m, prepend=np.nan), np.nan)
+    rows = reach + np.flatnonzero(np.abs(change_m[reach:]) > SMALLEST_M / 2)
     # A jump among the newest rows is judged by the rows that there are.
-    change = np.r_[change, np.full(reach, np.nan)]
-    around = np.abs(change[rows[:, None] + JUMP_NEIGHBOURS])
-    # The largest of them may be the jump back.
-    usual = np.sort(np.nan_to_num(around), axis=1)[:, -2]
-    size = change[rows] + np.nan_to_num(change[rows - 1]) + np.nan_to_num(change[rows + 1])
-    is_jump = (
-        (np.isfinite(around).sum(axis=1) >= len(JUMP_NEIGHBOURS) / 2)
-        & (np.abs(change[rows]) > JUMP_RATIO * usual)
-        & (size / change[rows] > 0.5)
-        & (np.abs(size) > SMALLEST_M)
-    )
-    rows, size = rows[is_jump], size[is_jump]
-    is_new = np.diff(rows, prepend=-2) > 1
-    return rows[is_new], size[is_new]
+    change_m = np.append(change_m, np.full(reach, np.nan))
+
+    around_m = np.abs(change_m[rows[:, None] + JUMP_NEIGHBOURS])
+    has_neighbours = np.isfinite(around_m).sum(axis=1) >= len(JUMP_NEIGHBOURS) / 2
+    # The second largest, since the largest may be the jump back.
+    usual_m = np.sort(np.nan_to_num(around_m), axis=1)[:, -2]
+    stands_out = np.abs(change_m[rows]) > JUMP_RATIO * usual_m
+
+    size_m = change_m[rows] + np.nan_to_num(change_m[rows - 1]) + np.nan_to_num(change_m[rows + 1])
+    stays = (size_m / change_m[rows] > 0.5) & (np.abs(size_m) > SMALLEST_M)
+
+    is_jump = has_neighbours & stands_out & stays
+    # A jump within a 1-minute mean shows in two rows.
+    is_first = np.diff(rows[is_jump], prepend=-2) > 1
+    times_s = sea.seconds[rows[is_jump][is_first]].tolist()
+    sizes_m = size_m[is_jump][is_first].tolist()
+    return [_Jump(*each) for each in zip(times_s, sizes_m, strict=True)]
 
 
 def _regular_dips(sea: Waveform) -> Bools:
-    """The rows of shallow dips that recur every few minutes, with no crests between them."""
-    wave = sea.long_wave_m
-    is_dip = np.zeros(len(wave), dtype=bool)
-    for start, stop in zip(*runs(sea.is_close & (wave < -SMALLEST_M / 2)), strict=True):
-        near = sea.between(sea.seconds[start] - HOUR_S, sea.seconds[start] + HOUR_S)
-        if wave[near].max() > SMALLEST_M:
-            continue
-        low, middle, high = np.quantile(wave[near], [0.05, 0.5, 0.95])
-        spacing = np.diff(sea.seconds[near][runs(wave[near] < (middle + low) / 2)[0]])
-        spacing = spacing[spacing > 2 * SMOOTHING_S]
-        if len(spacing) + 1 >= FEWEST_DIPS and high - middle < ONE_SIDED * (middle - low):
-            is_dip[start:stop] = np.median(np.abs(np.diff(np.log(spacing)))) < DIP_TIMING
+    """Find the rows of shallow dips that recur every few minutes, with no crests between them."""
+    is_dip = np.zeros(len(sea), dtype=bool)
+    is_low = sea.is_dense & (sea.long_wave_m < -SMALLEST_M / 2)
+    for start, stop in zip(*runs(is_low), strict=True):
+        is_dip[start:stop] = _dips_by_the_clock(sea, around_s=sea.seconds[start])
     return is_dip
 
 
-def is_steady(sea: Waveform, residual_m: Floats, onset: int, end: int) -> bool:
-    """Whether the residual stays as rough to the end, where a wave would die away."""
-    residual = residual_m[sea.slots(onset, end)]
-    if end - onset < DAY_S or len(residual) < 3:
+def _dips_by_the_clock(sea: Waveform, around_s: int) -> bool:
+    near = sea.between(around_s - HOUR_S, around_s + HOUR_S)
+    wave_m = sea.long_wave_m[near]
+    if wave_m.max() > SMALLEST_M:
         return False
-    *earlier, last = (np.sqrt(np.mean(third**2)) for third in np.array_split(residual, 3))
+    low_m, middle_m, high_m = np.quantile(wave_m, [0.05, 0.5, 0.95])
+    if high_m - middle_m >= ONE_SIDED * (middle_m - low_m):
+        return False
+
+    dip_starts, _ = runs(wave_m < (middle_m + low_m) / 2)
+    spacing_s = np.diff(sea.seconds[near][dip_starts])
+    spacing_s = spacing_s[spacing_s > 2 * SMOOTHING_S]
+    if len(spacing_s) + 1 < FEWEST_DIPS:
+        return False
+    unevenness = np.median(np.abs(np.diff(np.log(spacing_s))))
+    return bool(unevenness < DIP_TIMING)
+
+
+def is_steady(sea: Waveform, residual_m: Floats, onset_s: int, end_s: int) -> bool:
+    """Whether the residual stays as rough to the end, where a wave would die away."""
+    by_slot_m = residual_m[sea.slots(onset_s, end_s)]
+    if end_s - onset_s < DAY_S or len(by_slot_m) < 3:
+        return False
+    thirds = np.array_split(by_slot_m, 3)
+    *earlier_m, last_m = (np.sqrt(np.mean(third**2)) for third in thirds)
     # A small tsunami is given a second day to fade.
-    is_due = end - onset >= 2 * DAY_S or last > SMALLEST_M
-    return bool(is_due and last > STEADY_SHARE * max(earlier))
+    should_have_faded = end_s - onset_s >= 2 * DAY_S or last_m > SMALLEST_M
+    return bool(should_have_faded and last_m > STEADY_SHARE * max(earlier_m))

@@ -1,0 +1,100 @@
+r"""The crests and troughs of which waves are made.
+
+A half-cycle runs from one crossing of the tide to the next. Its *peak* is the row furthest from the
+tide, and its *top* is the rows beyond half of that height::
+
+          peak
+          /\      <- top
+    -----/--\------/---- tide
+      start  \    /
+              \__/  the next half-cycle
+
+Half-cycles are numbered in time order, and the arrays here are indexed by that number.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tideeof.core.arrays import HOUR_S, Bools, Floats, Ints, totals
+from tideeof.disturbance.waveform import Waveform
+
+VISIBLE_RATIO = 2.0  # of a long wave to the roughness: enough beside a wave that is clear
+SHORTEST_TOP_S = 120  # shaking turns back sooner
+LONGEST_TOP_S = HOUR_S  # what lasts longer is tide that the fit missed
+
+
+@dataclass(frozen=True, eq=False)
+class HalfCycles:
+    """The half-cycles of a waveform's long waves.
+
+    Attributes:
+        visible_m: by row, the long wave, or 0 where shaking, a fault or the tide may cause it.
+        starts, stops, peaks: by half-cycle, its first row, the row after its last, and its peak.
+    """
+
+    sea: Waveform
+    visible_m: Floats
+    starts: Ints
+    stops: Ints
+    peaks: Ints
+
+    @classmethod
+    def of(cls, sea: Waveform, explained_m: Floats) -> "HalfCycles":
+        """Cut a waveform at its crossings. `explained_m` is what other causes may give a row."""
+        wave_m = sea.long_wave_m
+        is_start = sea.follows_gap | np.diff(wave_m > 0, prepend=False)
+        starts = np.flatnonzero(is_start)
+        stops = np.append(starts[1:], len(sea))
+        cycle_of_row = np.cumsum(is_start) - 1
+
+        size_m = np.abs(wave_m)
+        shows_through_shaking = sea.is_clear | (size_m > VISIBLE_RATIO * sea.shaking_m)
+        visible_size_m = size_m * ((size_m > explained_m) & shows_through_shaking)
+        height_m = np.maximum.reduceat(visible_size_m, starts)
+        highest = np.flatnonzero(visible_size_m == height_m[cycle_of_row])
+        peaks = highest[np.diff(cycle_of_row[highest], prepend=-1) > 0]  # the first of a tie
+
+        is_top = size_m > height_m[cycle_of_row] / 2
+        stays_on_top = is_top & np.roll(is_top, 1) & ~is_start
+        step_s = np.diff(sea.seconds, prepend=0).astype(np.float64)
+        top_s = totals(cycle_of_row, step_s * stays_on_top, len(starts))
+        is_kept = (height_m > 0) & (top_s <= LONGEST_TOP_S)
+
+        visible_m = np.sign(wave_m) * visible_size_m * is_kept[cycle_of_row]
+        return cls(sea, visible_m, starts[is_kept], stops[is_kept], peaks[is_kept])
+
+    @cached_property
+    def seconds(self) -> Ints:
+        """The time of each peak."""
+        return self.sea.seconds[self.peaks]
+
+    @cached_property
+    def height_m(self) -> Floats:
+        """The long wave at each peak: negative for a trough."""
+        return self.visible_m[self.peaks]
+
+    @cached_property
+    def size_m(self) -> Floats:
+        return np.abs(self.height_m)
+
+    @cached_property
+    def is_clear(self) -> Bools:
+        """Which half-cycles the shaking around them cannot have made."""
+        return np.asarray(self.sea.is_clear[self.peaks])
+
+    def between(self, first_s: int, last_s: int) -> Ints:
+        """The half-cycles that peak from one time to another, both included."""
+        return np.arange(*self.seconds.searchsorted((first_s, last_s + 1)))
+
+    def top(self, cycle: int) -> Ints:
+        """The rows beyond half of a half-cycle's height."""
+        rows = np.arange(self.starts[cycle], self.stops[cycle])
+        return np.asarray(rows[self.visible_m[rows] / self.height_m[cycle] > 0.5])
+
+    def is_resolved(self, cycle: int) -> bool:
+        """Whether dense samples show it to last longer than shaking does."""
+        rows = self.top(cycle)
+        is_unbroken = (np.diff(rows) == 1) & self.sea.is_dense[rows[1:]]
+        return bool(np.diff(self.sea.seconds[rows])[is_unbroken].sum() >= SHORTEST_TOP_S)
