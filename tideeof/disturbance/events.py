@@ -135,9 +135,9 @@ def _with_tails_joined(events: list[Event]) -> list[Event]:
 
 
 def _is_tail(event: Event, of: Event) -> bool:
-    pause_s = event.onset - of.end
-    if not of.is_wave:
+    if not of.is_wave or event.onset - of.onset > LONGEST_CODA_S + CODA_PAUSE_S:
         return False
+    pause_s = event.onset - of.end
     if event.classification == "unclear":
         return pause_s <= CODA_PAUSE_S
     return event.classification == "shaking" and pause_s <= PAUSE_S

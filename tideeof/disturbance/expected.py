@@ -1,16 +1,26 @@
-"""Look for a wave where one is expected."""
+"""Look for a wave in the window of time in which an earthquake's tsunami must pass.
+
+`find_events` watches every hour of the year, so it must ask much of a wave. A window is a few hours
+long, and the noise seldom chooses just those, so less evidence will do here.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from tideeof.core.arrays import HOUR_S, SLOT_S, Floats, Ints
 from tideeof.disturbance import sensor
-from tideeof.disturbance.event_table import optional_times
+from tideeof.disturbance.codas import coda_rms
 from tideeof.disturbance.half_cycles import HalfCycles
 from tideeof.disturbance.measuring import measure_wave
 from tideeof.disturbance.rows import DetidedRows
-from tideeof.disturbance.waveform import NOISE_SIGMAS, SMALLEST_M
+from tideeof.disturbance.waveform import NOISE_SIGMAS, SMALLEST_M, range_totals
+
+SMALLEST_EXPECTED_M = SMALLEST_M / 2
+RISE_S = 600  # a rising wave widens the tide's stated error, so that is read this long before
+CODA_PEAK_RATIO = 4.0  # of one half-cycle to the coda's RMS
+CODA_HOUR_RATIO = 2.0  # of an hour's RMS to the coda's; real codas pass it in one window in 20
 
 
 @dataclass(frozen=True)
@@ -29,23 +39,98 @@ class WindowMeasure:
 def measure_window(
     detided: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp
 ) -> WindowMeasure | None:
-    """Look for a wave where one is expected, even if it is too small to be an event.
+    """Look for a wave in a calm sea, even one that is too small to be an event.
 
     The noise is that of the day before `start`. Gives None if no usable row lies in the window.
     """
-    sea = DetidedRows.of(detided).waveform()
-    window = int(start.timestamp()), int(end.timestamp())
-    rows = sea.between(*window)
-    if rows.start >= rows.stop:
+    window = _Window.of(detided, start, end)
+    if window is None:
         return None
-    noise = float(sea.noise_m[rows.start])
-    limit = max(NOISE_SIGMAS * noise, SMALLEST_M / 2)
-    lobes = HalfCycles.of(sea, sensor.fault_sizes(sea))
-    among = lobes.between(*window)
-    strong = among[lobes.is_clear[among] & (np.abs(lobes.height_m[among]) > limit)]
-    if not strong.size:
-        return WindowMeasure(False, noise)
-    wave = measure_wave(lobes, among, strong[0], limit, "")
-    times = optional_times([wave.arrival, wave.first_crest_time, wave.largest_time])
-    arrival, crest, largest = (None if pd.isna(time) else time for time in times)
-    return WindowMeasure(True, noise, arrival, crest, wave.first_crest_m, wave.largest_m, largest)
+    noise_m = float(window.cycles.sea.noise_m[window.rows.start])
+    limit_m = max(NOISE_SIGMAS * noise_m, SMALLEST_EXPECTED_M)
+    return window.measure(window.beyond(limit_m), limit_m, noise_m)
+
+
+def measure_new_wave(
+    detided: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp
+) -> WindowMeasure | None:
+    """Look for a new wave in the coda of an earlier one.
+
+    The noise is the RMS of the six hours before `start`, less any shaking. A wave shows as one high
+    half-cycle, or as an hour of lower ones. Gives None if no usable row lies in the window, or none
+    before it.
+    """
+    window = _Window.of(detided, start, end)
+    if window is None:
+        return None
+    cycles = window.cycles
+    noise_m = float(coda_rms(cycles.sea, np.array([int(start.timestamp())]))[0])
+    if np.isnan(noise_m):
+        return None
+
+    limit_m = max(CODA_HOUR_RATIO * noise_m, SMALLEST_EXPECTED_M)
+    strong = window.beyond(limit_m)
+    is_high = cycles.size_m[strong] > CODA_PEAK_RATIO * noise_m
+    is_lasting = window.hour_rms(strong) > CODA_HOUR_RATIO * noise_m
+    return window.measure(strong[is_high | is_lasting], limit_m, noise_m)
+
+
+@dataclass(frozen=True, eq=False)
+class _Window:
+    """A record's half-cycles, with the rows and the half-cycles that lie in a window."""
+
+    cycles: HalfCycles
+    rows: slice
+    among: Ints
+
+    @classmethod
+    def of(cls, detided: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> "_Window | None":
+        sea = DetidedRows.of(detided).waveform()
+        span_s = int(start.timestamp()), int(end.timestamp())
+        rows = sea.between(*span_s)
+        if rows.start >= rows.stop:
+            return None
+        cycles = HalfCycles.of(sea, sensor.fault_sizes(sea))
+        return cls(cycles, rows, cycles.between(*span_s))
+
+    def beyond(self, limit_m: float) -> Ints:
+        """The window's half-cycles that pass a limit and are neither shaking nor a spike."""
+        cycles = self.cycles
+        sea = cycles.sea
+        before_rise = sea.seconds.searchsorted(cycles.seconds[self.among] - RISE_S)
+        is_large = cycles.size_m[self.among] > sea.beyond_drift(limit_m, before_rise)
+        strong = self.among[is_large & cycles.is_clear[self.among]]
+        is_sparse = ~sea.is_dense[cycles.peaks[strong]]
+        is_resolved = np.array([cycles.is_resolved(cycle) for cycle in strong], dtype=bool)
+        return np.asarray(strong[is_sparse | is_resolved])
+
+    def hour_rms(self, chosen: Ints) -> Floats:
+        """The RMS of the long waves in the hour from each chosen half-cycle's start.
+
+        What is missing of that hour counts as calm.
+        """
+        sea = self.cycles.sea
+        starts = self.cycles.starts[chosen]
+        stops = sea.seconds.searchsorted(sea.seconds[starts] + HOUR_S)
+        step_s = np.minimum(np.diff(sea.seconds, prepend=sea.seconds[0]), SLOT_S)
+        energy = range_totals(step_s * self.cycles.visible_m**2, starts, stops)
+        return np.sqrt(np.maximum(energy, 0) / HOUR_S)
+
+    def measure(self, strong: Ints, limit_m: float, noise_m: float) -> WindowMeasure:
+        """Measure the wave that the first of the strong half-cycles begins, if there is one."""
+        if not strong.size:
+            return WindowMeasure(seen=False, noise_m=noise_m)
+        wave = measure_wave(self.cycles, self.among, strong[0], limit_m)
+        return WindowMeasure(
+            seen=True,
+            noise_m=noise_m,
+            arrival=_time(wave.arrival),
+            first_crest_time=_time(wave.first_crest_time),
+            first_crest_m=wave.first_crest_m,
+            largest_m=wave.largest_m,
+            largest_time=_time(wave.largest_time),
+        )
+
+
+def _time(seconds: int | None) -> pd.Timestamp | None:
+    return None if seconds is None else pd.Timestamp(seconds, unit="s", tz="UTC").as_unit("us")

@@ -2,7 +2,7 @@
 
 The level is the mean of the fitted tide over a lunar day, taken every hour. A *step* is the change
 from one such mean to the one a lunar day later. A change of level is a run of steps to one side, of
-which the largest passes `SMALLEST_STEP_M`.
+which the largest passes `SMALLEST_STEP_M`. A storm can move the level as fast, but not for good.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ from tideeof.disturbance.waveform import Waveform
 MEAN_HOURS = 25  # a lunar day, whose mean holds almost no tide
 SMALLEST_STEP_M = 0.1  # the deep ocean's own steps seldom pass half of this
 MOVING_STEP_M = 0.025  # a change lasts while the steps pass this
+LARGEST_WEATHER_M = 0.3  # over twice the most that weather gives in the real records
+WEATHER_HOURS = 72  # weather is half undone within this
 LONGEST_HOLE_S = 3 * HOUR_S  # a straight line across more would leave tide in the mean
 LONGEST_OUTAGE_S = 3 * DAY_S  # the level is not followed across more
 STEP_REACH_S = MEAN_HOURS * HOUR_S  # a change shows in the steps this long before and after it
@@ -81,6 +83,8 @@ def _changes(seconds: Ints, tide_m: Floats) -> list[LevelChange]:
             fastest = start + (sign * step_m[start:stop]).argmax()
             if sign * step_m[fastest] < SMALLEST_STEP_M:
                 continue
+            if _is_weather(level_m, before=start, fastest=fastest, after=stop - 1 + MEAN_HOURS):
+                continue
             onset_s = min(step_s[start] + STEP_REACH_S, step_s[fastest])
             end_s = max(step_s[stop - 1] - STEP_REACH_S, step_s[fastest])
             # What is moving at an end of the record may have begun before it, or go on.
@@ -93,6 +97,21 @@ def _changes(seconds: Ints, tide_m: Floats) -> list[LevelChange]:
             )
             changes.append(change)
     return changes
+
+
+def _is_weather(level_m: Floats, before: int, fastest: int, after: int) -> bool:
+    """Whether a small change is half undone within days, or itself undoes one of the days before.
+
+    The means at `before` and `after` are the levels between which it moves, and the step at
+    `fastest` is its largest.
+    """
+    if abs(level_m[after] - level_m[before]) > LARGEST_WEATHER_M:
+        return False
+    progress = (level_m - level_m[before]) / (level_m[after] - level_m[before])
+    middle = fastest + MEAN_HOURS // 2
+    comes_back = (progress[after : middle + WEATHER_HOURS] < 0.5).any()
+    has_come_back = (progress[max(middle - WEATHER_HOURS, 0) : before] > 0.5).any()
+    return bool(comes_back or has_come_back)
 
 
 def _daily_means(seconds: Ints, tide_m: Floats) -> tuple[Ints, Floats]:

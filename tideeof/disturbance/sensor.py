@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, runs
-from tideeof.disturbance.waveform import SMALLEST_M, SMOOTHING_S, Waveform
+from tideeof.disturbance.waveform import RINGING_RATIO, SMALLEST_M, SMOOTHING_S, Waveform
 
 JUMP_RATIO = 4.0  # to the changes around it; a wave's steepest change has its like beside it
 JUMP_NEIGHBOURS = np.r_[-15:-1, 2:16]  # not the next, since a jump may fall within one sample
@@ -43,12 +43,28 @@ def fault_sizes(sea: Waveform) -> Floats:
             back = jumps.pop(0)
             explained_m[sea.between(jump.time_s - SMOOTHING_S, back.time_s + SMOOTHING_S)] = np.inf
             continue
-        near = sea.between(jump.time_s - JUMP_REACH_S, jump.time_s + JUMP_REACH_S)
+        near = _rows_disturbed_by(jump, sea)
         reach_m = JUMP_OVERSHOOT * abs(jump.size_m)
         # Among larger waves, a jump is no more than one of their steep fronts.
         if np.abs(sea.long_wave_m[near]).max() < reach_m:
             explained_m[near] = np.maximum(explained_m[near], reach_m)
     return explained_m
+
+
+def _rows_disturbed_by(jump: _Jump, sea: Waveform) -> slice:
+    """The rows to distrust around a jump that is not undone.
+
+    In a calm sea that is hours. A sea that has begun to ring holds a wave whatever the sensor did,
+    so there it is only the rows that the jump has left far from the tide.
+    """
+    near = sea.between(jump.time_s - JUMP_REACH_S, jump.time_s + JUMP_REACH_S)
+    if not sea.roughening(jump.time_s - JUMP_REACH_S, jump.time_s + 1) > RINGING_RATIO:
+        return near
+    seconds = sea.seconds[near]
+    on_the_tide_s = seconds[np.abs(sea.residual_m[near]) < abs(jump.size_m) / 4]
+    first_s = on_the_tide_s[on_the_tide_s < jump.time_s].max(initial=seconds[0])
+    last_s = on_the_tide_s[on_the_tide_s >= jump.time_s].min(initial=seconds[-1])
+    return sea.between(first_s - SMOOTHING_S, last_s + SMOOTHING_S)
 
 
 def _jumps(sea: Waveform) -> list[_Jump]:
@@ -109,7 +125,13 @@ def is_steady(sea: Waveform, residual_m: Floats, onset_s: int, end_s: int) -> bo
     if end_s - onset_s < DAY_S or len(by_slot_m) < 3:
         return False
     thirds = np.array_split(by_slot_m, 3)
-    *earlier_m, last_m = (np.sqrt(np.mean(third**2)) for third in thirds)
+    *earlier_m, last_m = (_rms_less_largest(third) for third in thirds)
     # A small tsunami is given a second day to fade.
     should_have_faded = end_s - onset_s >= 2 * DAY_S or last_m > SMALLEST_M
     return bool(should_have_faded and last_m > STEADY_SHARE * max(earlier_m))
+
+
+def _rms_less_largest(values: Floats) -> float:
+    """The RMS without the largest tenth, so that a fault which QC missed cannot decide."""
+    squares = np.sort(values**2)
+    return float(np.sqrt(squares[: len(squares) - len(squares) // 10].mean()))

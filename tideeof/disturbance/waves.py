@@ -6,17 +6,19 @@ The search goes forward in time, and each wave takes four steps:
    is five times the noise of the day before.
 2. Ask for evidence that it is a wave. Dense samples must show it rise and fall. Sparse samples
    cannot, so the sea must keep ringing after it.
-3. Follow its coda to the end (`codas`).
+3. Follow its coda to the end (`codas`), which may be the start of a second wave.
 4. Measure it (`measuring`), and go on from the half-cycle after its last.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from tideeof.core.arrays import Bools, Floats
 from tideeof.disturbance import sensor
-from tideeof.disturbance.codas import CODA_SHARE, end_of_coda
+from tideeof.disturbance.codas import CODA_SHARE, follow_coda
 from tideeof.disturbance.event_table import Event
 from tideeof.disturbance.half_cycles import HalfCycles
 from tideeof.disturbance.measuring import FIRST_WAVES_S, measure_wave
@@ -28,6 +30,14 @@ FEWEST_SPARSE_SAMPLES = 3  # beyond the limit; a glitch and the bend that it giv
 SLOW_FLANK_S = 1800  # the tide fit cannot follow a step sooner
 
 
+class _Start(NamedTuple):
+    """The half-cycle that gave a wave away, the limit that it passed, and the words for that."""
+
+    cycle: int
+    limit_m: float
+    evidence: str
+
+
 def find_waves(cycles: HalfCycles) -> Iterator[Event]:
     """Give each wave with its coda, oldest first.
 
@@ -36,18 +46,13 @@ def find_waves(cycles: HalfCycles) -> Iterator[Event]:
     sea = cycles.sea
     limits_m = limit_of(sea.noise_m[cycles.peaks])
     is_strong = cycles.is_clear & (cycles.size_m > sea.beyond_drift(limits_m, cycles.peaks))
+    start = _next_start(cycles, is_strong, limits_m, first_free=0)
     first_free = 0  # the half-cycles before this one belong to earlier waves
     free_from_s = int(sea.seconds[0])
-    for first in np.flatnonzero(is_strong).tolist():
-        if first < first_free:
-            continue
-        limit_m = limits_m[first]
-        evidence = _evidence(cycles, first, limit_m)
-        if not evidence:
-            continue
-        last = end_of_coda(cycles, first, limit_m)
-        among = np.arange(first_free, last + 1)
-        wave = measure_wave(cycles, among, first, limit_m, evidence)
+    while start:
+        coda = follow_coda(cycles, start.cycle, start.limit_m)
+        among = np.arange(first_free, coda.last + 1)
+        wave = measure_wave(cycles, among, start.cycle, start.limit_m, start.evidence)
 
         arrival_s = max(wave.onset, free_from_s)
         is_resolved = any(cycles.is_resolved(cycle) for cycle in among[is_strong[among]])
@@ -55,13 +60,38 @@ def find_waves(cycles: HalfCycles) -> Iterator[Event]:
             yield replace(wave, onset=arrival_s, arrival=arrival_s)
         else:
             yield Event(arrival_s, wave.end, "sensor", sensor.STEADY_EVIDENCE, None, np.nan)
-        first_free = last + 1
+
+        first_free = coda.last + 1
         free_from_s = wave.end + 1
+        if coda.next_wave is None:
+            start = _next_start(cycles, is_strong, limits_m, first_free)
+        else:
+            start = _start_in_coda(coda.next_wave, coda.next_limit_m, limits_m[coda.next_wave])
+
+
+def _next_start(
+    cycles: HalfCycles, is_strong: Bools, limits_m: Floats, first_free: int
+) -> _Start | None:
+    """Find the first strong half-cycle from `first_free` on that has the evidence of a wave."""
+    for cycle in first_free + np.flatnonzero(is_strong[first_free:]):
+        if evidence := _evidence(cycles, cycle, limits_m[cycle]):
+            return _Start(int(cycle), limits_m[cycle], evidence)
+    return None
+
+
+def _start_in_coda(cycle: int, passed_m: float, usual_limit_m: float) -> _Start:
+    """Begin a second wave. The day before holds the first, so the usual limit may be too high."""
+    evidence = f"a rise or fall beyond {_cm(passed_m)}, clear of the coda of the wave before"
+    return _Start(cycle, min(passed_m, usual_limit_m), evidence)
+
+
+def _cm(metres: float) -> str:
+    return f"{metres * 100:.1f} cm"
 
 
 def _evidence(cycles: HalfCycles, first: int, limit_m: float) -> str:
     """Say why a strong half-cycle begins a wave; empty if nothing shows that it does."""
-    beyond = f"beyond {limit_m * 100:.2g} cm"
+    beyond = f"beyond {_cm(limit_m)}"
     if _is_hump_or_step(cycles, first, limit_m):
         return ""
     if cycles.is_resolved(first):
