@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -34,6 +34,7 @@ class Crest:
 @dataclass(frozen=True)
 class Corpus:
     folder: Path
+    _detided: dict[str, pd.DataFrame] = field(default_factory=dict, compare=False, repr=False)
 
     @cached_property
     def records(self) -> dict[str, pd.DataFrame]:
@@ -96,6 +97,29 @@ class Corpus:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*rows left out")
             return tideeof.read_record(self.folder / name)
+
+    @cached_property
+    def tsunami_records(self) -> dict[str, pd.DataFrame]:
+        """The excerpts, and the feeds of 2025 by names such as kamchatka/21416."""
+        feeds = [f"kamchatka/{station}" for station in self.kamchatka]
+        return self.records | {name: self.read(name, as_feed=True) for name in feeds}
+
+    @cached_property
+    def tsunami_waves(self) -> dict[str, pd.Series]:
+        """The event of the tsunami in each of those records that has one, found with hindsight."""
+        waves = {}
+        for name in self.tsunami_records:
+            events = tideeof.find_events(self.detided(name))
+            found = events[events["classification"] == "wave"]
+            if len(found):
+                waves[name] = found.loc[found["largest_m"].abs().idxmax()]
+        return waves
+
+    def detided(self, name: str) -> pd.DataFrame:
+        """One of `tsunami_records`, detided whole."""
+        if name not in self._detided:
+            self._detided[name] = tideeof.detide(self.tsunami_records[name])
+        return self._detided[name]
 
     def tohoku_references(self) -> dict[str, pd.Series]:
         """Independent residuals by time, for the records that have one."""

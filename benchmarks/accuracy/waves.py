@@ -18,6 +18,15 @@ EVENT_MODE_MINUTES = (-60, 360)  # a trigger also sends the hour before it
 MINUTE = pd.Timedelta(minutes=1)
 
 
+def damped_sine(
+    times: pd.Series, arrival: pd.Timestamp, height_m: float, period_minutes: float
+) -> np.ndarray:
+    """A wave that has this height a quarter of a period after its arrival."""
+    minutes = np.maximum(((times - arrival) / MINUTE).to_numpy(), 0)
+    envelope = np.exp((period_minutes / 4 - minutes) / DECAY_MINUTES)
+    return height_m * envelope * np.sin(2 * np.pi * minutes / period_minutes)
+
+
 @dataclass(frozen=True)
 class AddedWave:
     """A damped sine on a real sea. `height_m` is negative when the trough comes first."""
@@ -29,9 +38,7 @@ class AddedWave:
     period_minutes: float
 
     def wave_m(self, times: pd.Series) -> np.ndarray:
-        minutes = np.maximum(((times - self.arrival) / MINUTE).to_numpy(), 0)
-        envelope = np.exp((self.period_minutes / 4 - minutes) / DECAY_MINUTES)
-        return self.height_m * envelope * np.sin(2 * np.pi * minutes / self.period_minutes)
+        return damped_sine(times, self.arrival, self.height_m, self.period_minutes)
 
     def sea(self, event_mode: bool) -> pd.DataFrame:
         """Without the wave. Event-mode rows are a spline through the real 15-minute ones."""

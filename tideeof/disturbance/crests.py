@@ -16,7 +16,7 @@ from tideeof.core.arrays import Ints
 from tideeof.disturbance.half_cycles import HalfCycles
 from tideeof.disturbance.waveform import CLEAR_RATIO, DENSE_STEP_S, SMOOTHING_S, Waveform
 
-SHARPEST_CREST = 1.5  # a sample over its three-minute mean, at a period of six minutes
+SHARPEST_CREST = 2.0  # a sample over its three-minute mean: 1.9 at a period of five minutes
 SHAKING_BEFORE_S = 600  # before a crest's top, where the roughness is not yet the wave's own
 STILL_M = 0.003  # a calm sea's roughness stays under this
 HARMLESS_SHARE = 0.03  # of a crest: an error that is not worth replacing a measurement for

@@ -94,7 +94,18 @@ class HalfCycles:
         return np.asarray(rows[self.visible_m[rows] / self.height_m[cycle] > 0.5])
 
     def is_resolved(self, cycle: int) -> bool:
-        """Whether dense samples show it to last longer than shaking does."""
+        """Whether dense samples show it to be slower than shaking, alone or with the next one."""
         rows = self.top(cycle)
         is_unbroken = (np.diff(rows) == 1) & self.sea.is_dense[rows[1:]]
-        return bool(np.diff(self.sea.seconds[rows])[is_unbroken].sum() >= SHORTEST_TOP_S)
+        top_s = np.diff(self.sea.seconds[rows])[is_unbroken].sum()
+        return bool(top_s >= SHORTEST_TOP_S) or self._swings_through_the_tide(cycle)
+
+    def _swings_through_the_tide(self, cycle: int) -> bool:
+        """Whether a clear half-cycle of like size follows at once, as in a train of short waves."""
+        following = cycle + 1
+        if following == len(self.peaks) or self.starts[following] != self.stops[cycle]:
+            return False
+        is_dense = self.sea.is_dense[self.peaks[cycle] : self.peaks[following] + 1].all()
+        is_slow = self.seconds[following] - self.seconds[cycle] >= SHORTEST_TOP_S
+        is_alike = 0.5 < -self.height_m[following] / self.height_m[cycle] < 2
+        return bool(is_dense and is_slow and is_alike and self.is_clear[following])

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints, within
-from tideeof.roughness.prediction import gaps, noise_level, roughness
+from tideeof.roughness.prediction import ORDER, gaps, noise_level, roughness, running_rms
 
 SMALLEST_M = 0.015  # the weather alone raises long waves of a centimetre at the quietest station
 NOISE_SIGMAS = 5.0  # a calm sea's noise passes this less than once a year
@@ -25,6 +25,8 @@ DENSE_STEP_S = 120  # between samples further apart, shaking cannot be told from
 SMOOTHING_S = 90  # to each side: half a period of the shortest tsunami in all
 LONGER_MEANS_S = (300, 600)  # to each side
 CLEAR_RATIO = 4.0  # of the three-minute mean to the roughness; real shaking reaches three
+# These weights cancel a level and a six-minute sinusoid, and keep the size of white noise.
+SIX_MINUTES = np.array([1, -2, 2, -1]) / np.sqrt(10)
 SHORTEST_HISTORY_S = 3 * HOUR_S  # fewer samples do not give the noise
 RINGING_S = 6 * HOUR_S  # even a small tsunami leaves the sea rough for this long
 RINGING_RATIO = 2.0  # to the noise before; real tsunamis of 2 cm give three or more
@@ -140,17 +142,24 @@ class Waveform:
 
         starts_minute = _is_first_in(seconds, 60)
         starts = np.flatnonzero(starts_minute)
-        of_minutes_m = roughness(seconds[starts], _means(residual_m, starts), centred=True)
+        of_minutes_m = _roughness_of_minutes(seconds[starts], _means(residual_m, starts))
         minute_of_row = np.cumsum(starts_minute) - 1
+        shares_its_minute = np.diff(starts, append=len(rows))[minute_of_row] > 1
 
         shaking_m = np.zeros(len(self))
-        shaking_m[rows] = np.maximum(of_samples_m, of_minutes_m[minute_of_row])
+        shaking_m[rows] = np.maximum(of_samples_m * shares_its_minute, of_minutes_m[minute_of_row])
         return shaking_m
 
     @cached_property
     def noise_m(self) -> Floats:
-        """The spread of the long waves over the day before each row."""
-        return self.noise_of(self.long_wave_m, DAY_S)
+        """The spread of the long waves over the day before each row.
+
+        A tsunami that grows for hours would raise its own limit, so the day that ended half a day
+        earlier counts if it was calmer.
+        """
+        noise_m = self.noise_of(self.long_wave_m, DAY_S)
+        earlier = self.seconds.searchsorted(self.seconds - DAY_S // 2)
+        return np.asarray(np.minimum(noise_m, noise_m[earlier]))
 
     def noise_of(self, values: Floats, span_s: int) -> Floats:
         """The spread of the values over the span before each row.
@@ -175,6 +184,21 @@ def range_totals(values: Floats, starts: Ints, stops: Ints) -> Floats:
     """The sum of the values in each range ``start:stop``."""
     running = np.concatenate([[0], np.cumsum(values)])
     return np.asarray(running[stops] - running[starts])
+
+
+def _roughness_of_minutes(seconds: Ints, means_m: Floats) -> Floats:
+    """The roughness of 1-minute means, less what the shortest tsunamis would give them.
+
+    A wave of five or six minutes is rough at this step. So each mean is also predicted as part of a
+    six-minute sinusoid, and the better of the two predictions counts.
+    """
+    as_parabola_m = roughness(seconds, means_m, centred=True)
+    errors_m = np.full(len(seconds), np.nan)
+    if len(seconds) > ORDER:
+        is_even = seconds[ORDER:] // 60 - seconds[:-ORDER] // 60 == ORDER
+        errors_m[ORDER:] = np.where(is_even, np.convolve(means_m, SIX_MINUTES, "valid"), np.nan)
+    as_sinusoid_m = running_rms(errors_m, centred=True)
+    return np.where(as_sinusoid_m > 0, np.minimum(as_parabola_m, as_sinusoid_m), as_parabola_m)
 
 
 def _steps_s(seconds: Ints) -> Ints:

@@ -118,9 +118,13 @@ def uneven_roughness(seconds: Ints, heights: Floats, rows: Ints) -> Floats:
 
 def roughness(seconds: Ints, heights: Floats, *, centred: bool = False) -> Floats:
     """The RMS of the prediction errors up to each row, or around it if `centred`; 0 if none."""
-    if not len(seconds):
+    return running_rms(prediction_errors(seconds, heights), centred=centred)
+
+
+def running_rms(errors: Floats, *, centred: bool) -> Floats:
+    """The RMS of the errors up to each row, or around it; 0 where all of them are NaN."""
+    if not len(errors):
         return np.zeros(0)
-    errors = prediction_errors(seconds, heights)
     known = ~np.isnan(errors)
     # A height shows in its own error and in the three after it.
     window, lag = (2 * RECENT_SAMPLES, RECENT_SAMPLES + 1) if centred else (RECENT_SAMPLES, 0)
