@@ -5,9 +5,12 @@ import re
 import signal
 import subprocess
 import sys
+import textwrap
+import tomllib
 import zipfile
 from pathlib import PurePath
 
+import pandas as pd
 import pytest
 
 from tests.operations import (
@@ -20,12 +23,34 @@ from tests.operations import (
     without_api,
     write_small_site,
 )
+from tests.tideeof.records.samples import CF_TIME, HEIGHTS_M, WALL, netcdf
 
 pytestmark = pytest.mark.wheel
 
 PACKAGES = ("flows", "tasks", "storage", "tideeof")
 # pip needs the package index, so it alone runs without the tests' loopback guard.
 INSTALLER_ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+
+# What a user of each extra does with it. Each program fails unless the result is right.
+USES_OF_EXTRAS = {
+    "files": """
+        import tideeof
+        for name in ("record.nc", "record.xlsx"):
+            assert tideeof.read_record(name).height_m.round(3).tolist() == HEIGHTS_M
+    """,
+    "dask": """
+        import flows.runtime.cluster
+        from distributed import Client
+        with Client(processes=False, dashboard_address=None, host="127.0.0.1") as client:
+            assert client.submit(max, HEIGHTS_M).result() == max(HEIGHTS_M)
+    """,
+    "benchmarks": """
+        import pandas, utide
+        times = pandas.date_range("2019-05-13", periods=len(HEIGHTS_M), freq="15min")
+        fit = utide.solve(times, pandas.Series(HEIGHTS_M).to_numpy(), lat=45, verbose=False)
+        assert fit.name[0] == "M2"
+    """,
+}
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +70,23 @@ def tideeof(wheel, tmp_path_factory):
     install = [folder / "bin/pip", "install", "-q", "-c", ROOT / "constraints.txt", wheel]
     subprocess.run(install, env=INSTALLER_ENVIRONMENT, check=True)
     return folder / "bin/tideeof"
+
+
+def python_with(extra, wheel, tideeof, folder):
+    """An environment with one extra and nothing else.
+
+    It borrows the packages of the plain installation, so pip adds only what the extra brings.
+    """
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
+    [plain] = tideeof.parent.parent.glob("lib/*/site-packages")
+    [own] = folder.glob("lib/*/site-packages")
+    (own / "plain.pth").write_text(f"{plain}\n")
+    python = folder / "bin/python"
+    install = [python, "-m", "pip", "install", "-q", "--no-compile", f"{wheel}[{extra}]"]
+    subprocess.run(
+        [*install, "-c", ROOT / "constraints.txt"], env=INSTALLER_ENVIRONMENT, check=True
+    )
+    return python
 
 
 @pytest.fixture
@@ -111,3 +153,22 @@ def test_serve(tideeof, elsewhere):
         serve.send_signal(signal.SIGTERM)
         assert serve.wait(PATIENCE_S) == 0
     assert (elsewhere["cwd"] / "archive/reports/index.html").is_file()
+
+
+def test_every_extra_for_users_is_tried():
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+        "optional-dependencies"
+    ]
+    assert set(extras) - {"dev"} == set(USES_OF_EXTRAS)
+
+
+@pytest.mark.parametrize("extra", USES_OF_EXTRAS)
+def test_an_extra_works_with_nothing_else_installed(extra, wheel, tideeof, tmp_path):
+    (tmp_path / "record.nc").write_bytes(netcdf({"time": CF_TIME, "height": ("time", HEIGHTS_M)}))
+    pd.DataFrame({"time": WALL, "height": HEIGHTS_M}).to_excel(
+        tmp_path / "record.xlsx", index=False
+    )
+    program = f"HEIGHTS_M = {HEIGHTS_M.tolist()}" + textwrap.dedent(USES_OF_EXTRAS[extra])
+    python = python_with(extra, wheel, tideeof, tmp_path / "environment")
+    result = subprocess.run([python, "-c", program], cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr

@@ -6,6 +6,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from tideeof.errors import TideeofError
 from tideeof.records import ReadOptions, parse_record
@@ -17,6 +18,7 @@ HEIGHTS_M = np.round(2750 + TIDE_M, 3)
 PASCALS = HEIGHTS_M / 0.67 * 6894.757
 SECONDS = TIMES.as_unit("s").asi8
 WALL = TIMES.tz_localize(None)
+CF_TIME = ("time", SECONDS, {"units": "seconds since 1970-01-01 00:00:00 UTC"})
 
 
 def text(header, row, values=HEIGHTS_M, times=TIMES):
@@ -24,6 +26,14 @@ def text(header, row, values=HEIGHTS_M, times=TIMES):
     pairs = enumerate(zip(times, values, strict=True), 1)
     rows = [row.format(n=n, t=t, v=v) for n, (t, v) in pairs]
     return "\n".join([*filter(None, [header]), *rows, ""]).encode()
+
+
+def netcdf(variables, form="NETCDF4", encoding=None):
+    return bytes(xr.Dataset(variables).to_netcdf(engine="netcdf4", format=form, encoding=encoding))
+
+
+def remarks(data, **options):
+    return " ".join(parse_record(data, ReadOptions(**options)).remarks())
 
 
 def read(data, **options):

@@ -20,6 +20,7 @@ import xarray as xr
 
 import tideeof
 from tests.tideeof.records.samples import (
+    CF_TIME,
     HEIGHTS_M,
     PASCALS,
     SECONDS,
@@ -28,6 +29,7 @@ from tests.tideeof.records.samples import (
     WALL,
     advice_in,
     assert_is,
+    netcdf,
     read,
     refusal,
     text,
@@ -37,7 +39,6 @@ from tideeof.records import as_record, limits
 CSV = text("time,height_m", "{t},{v}")
 FRAME = pd.DataFrame({"time": TIMES, "height_m": HEIGHTS_M})
 DBAR = PASCALS / 1e4
-CF_TIME = ("time", SECONDS, {"units": "seconds since 1970-01-01 00:00:00 UTC"})
 
 
 def zipped(**members):
@@ -59,10 +60,6 @@ def workbook(**sheets):
 
 def sheet(header, *columns):
     return [header, *zip(*columns, strict=True)]
-
-
-def netcdf(variables, form="NETCDF4", encoding=None):
-    return bytes(xr.Dataset(variables).to_netcdf(engine="netcdf4", format=form, encoding=encoding))
 
 
 PLAIN_SHEET = sheet(["time", "height_m"], WALL, HEIGHTS_M)

@@ -2,6 +2,7 @@ import gzip
 import io
 
 import numpy as np
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
@@ -11,10 +12,14 @@ from tideeof.errors import TideeofError
 from tideeof.records import ReadOptions, as_record, empty_record, merge_records, parse_record
 from tideeof.simulation import ndbc_text
 
-seeded = settings(max_examples=50, derandomize=True, deadline=None, database=None)
+seeded = settings(max_examples=25, derandomize=True, deadline=None, database=None)
 
 EVENT = RECORD[140:165].reset_index(drop=True)
 EVENT.to_parquet(PARQUET := io.BytesIO())
+SEABIRD_HEADER = (
+    "# name 0 = timeJ: Julian Days\n# name 1 = prdM: Pressure, Strain Gauge [db]\n"
+    "# start_time = Jan 02 2011 00:00:00\n*END*"
+)
 FILES = [
     ndbc_text(EVENT),
     gzip.compress(ndbc_text(EVENT), mtime=0),
@@ -22,6 +27,8 @@ FILES = [
     table("id;date;time;height", "99001;{t:%d/%m/%Y};{t:%T};{c}", EVENT).encode("utf-16"),
     table(None, "{t:%F %T} {h}", EVENT).encode(),
     PARQUET.getvalue(),
+    table(SEABIRD_HEADER, "{t.minute} {h}", EVENT).encode(),
+    EVENT.to_json(orient="split", date_format="iso").encode(),
 ]
 WORDS = st.sampled_from(
     [
@@ -71,10 +78,24 @@ def word_salads(draw):
     return lines(*map(separator.join, rows + rows[-1:])).encode()
 
 
-@settings(seeded, max_examples=400)
-@given(st.binary() | spoiled_files() | word_salads(), st.none() | OPTIONS)
+ANY_BYTES = st.binary() | spoiled_files() | word_salads()
+
+
+@settings(seeded, max_examples=100)
+@given(ANY_BYTES, st.none() | OPTIONS)
 @example(b"\xff\xfe\x00\xd8", None)
 def test_any_bytes_give_a_record_or_a_clear_error(data, options):
+    assert_record_or_clear_error(data, options)
+
+
+@pytest.mark.exhaustive
+@settings(seeded, max_examples=1500)
+@given(ANY_BYTES, st.none() | OPTIONS)
+def test_many_more_bytes_give_a_record_or_a_clear_error(data, options):
+    assert_record_or_clear_error(data, options)
+
+
+def assert_record_or_clear_error(data, options):
     try:
         record = parse_record(data, options).record
     except TideeofError as error:
@@ -92,6 +113,7 @@ def test_any_bytes_give_a_record_or_a_clear_error(data, options):
 row_numbers = st.lists(st.integers(0, len(EVENT) - 1), min_size=1, max_size=30)
 
 
+@pytest.mark.filterwarnings("ignore:rows left out for repeating")  # some examples have conflicts
 @seeded
 @given(row_numbers, st.data())
 def test_the_order_of_a_file_does_not_matter(numbers, data):

@@ -14,10 +14,9 @@ from tideeof.records.options import ReadOptions
 
 _MONTHS_OF_CHANGE = (2, 3, 4, 5, 9, 10, 11)
 _HOURS_OF_CHANGE = (22, 23, 0, 1, 2, 3)  # in which the last sample before a change is taken
-_REACH_S = 13 * HOUR_S  # of the fit to each side: one half-daily tide
-_FEWEST_ROWS = 8  # on each side
+_REACH_S = 8 * HOUR_S  # of the fit to each side; over longer, two sinusoids fit no tide well
+_FEWEST_ROWS = 6  # on each side
 _ROWS_FITTED = 200  # on each side
-_PERIODS_H = (K1_PERIOD_H, M2_PERIOD_H, M2_PERIOD_H / 2)  # the last is a coastal gauge's overtide
 _BETTER_FIT = 0.6  # the share of the misfit that may be left after moving the later side
 _MOST_CANDIDATES = 100
 
@@ -84,8 +83,9 @@ def _rows_between(seconds: Floats, after_s: float, until_s: float) -> np.ndarray
 
 
 def _misfit(seconds: Floats, heights: Floats) -> float:
-    """The median size of the residuals about a tide and a level."""
+    """The mean size of the residuals about a tide and a trend."""
     hours = (seconds - seconds.mean()) / HOUR_S
-    design = np.column_stack([sinusoids(hours, _PERIODS_H), np.ones(len(hours))])
+    tides = sinusoids(hours, (K1_PERIOD_H, M2_PERIOD_H))
+    design = np.column_stack([tides, hours, np.ones(len(hours))])
     coefficients = np.linalg.lstsq(design, heights)[0]
-    return float(np.median(np.abs(heights - design @ coefficients)))
+    return float(np.mean(np.abs(heights - design @ coefficients)))
