@@ -1,10 +1,11 @@
 """Gives the flows a Prefect API: the configured one, or else an embedded server."""
 
+import importlib
 import os
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from urllib.parse import urlsplit
 from urllib.request import getproxies
 
@@ -16,6 +17,8 @@ from tideeof.errors import TideeofError
 HEALTH_CHECK_TIMEOUT_S = 15
 # Longest wait for the last logs and events to reach the API.
 FLUSH_TIMEOUT_S = 30
+# A run would import these as it goes. While the server loads, that takes no time from it.
+_LATE_IMPORTS = ("fastapi.encoders", "prefect.utilities.visualization")
 _DATABASE_VARIABLES = [f"PREFECT_{part}_DATABASE_CONNECTION_URL" for part in ("SERVER", "API")]
 
 
@@ -30,23 +33,38 @@ def prefect_api(*, meanwhile: Callable[[], object] = lambda: None) -> Iterator[s
         server = None if os.environ.get("PREFECT_API_URL") else stack.enter_context(LocalServer())
         with paused_garbage_collection():
             meanwhile()
-            from prefect.settings import get_current_settings
+            configured_url = _configured_url()
+            _import_ahead()
 
-            configured_url = os.environ.get("PREFECT_API_URL") or get_current_settings().api.url
-            if configured_url:
-                stack.close()
-        if configured_url or server is None:
-            api_url = str(configured_url)
-        else:
+        if server and not configured_url:
             api_url = _ready_or_replaced(server, stack).api_url
+        else:
+            stack.close()  # If a server was started, the guess was wrong.
+            api_url = configured_url
         with connected_to(api_url):
             if configured_url:
                 _check_health(api_url)
             yield api_url
 
 
+def _configured_url() -> str:
+    """The address of the user's own API, or "" if they have named none."""
+    from prefect.settings import get_current_settings
+
+    return os.environ.get("PREFECT_API_URL") or get_current_settings().api.url or ""
+
+
+def _import_ahead() -> None:
+    for module in _LATE_IMPORTS:
+        with suppress(ImportError):  # Another version of Prefect may not have it.
+            importlib.import_module(module)
+
+
 def _ready_or_replaced(server: LocalServer, stack: ExitStack) -> LocalServer:
-    """A night's data matters more than its entry in Prefect's history."""
+    """Wait for the server, or replace one that fails by a server with a temporary database.
+
+    A night's data matters more than its entry in Prefect's history.
+    """
     try:
         server.wait_until_ready()
         return server
@@ -74,6 +92,7 @@ def connected_to(api_url: str) -> Iterator[None]:
 
 
 def api_variables(api_url: str) -> dict[str, str]:
+    """The variables that point a child process at an API."""
     host = urlsplit(api_url).hostname or ""
     is_local = host in ("127.0.0.1", "localhost", "::1")
     return {"PREFECT_API_URL": api_url} | (proxy_exemption(host) if is_local else {})
@@ -96,7 +115,7 @@ def proxy_exemption(host: str = "127.0.0.1") -> dict[str, str]:
 
 
 def quiet_console_variables() -> dict[str, str]:
-    """Prefect's logs go to its UI alone, unless the user has chosen a level for them.
+    """Variables that send Prefect's logs to its UI alone, unless the user has chosen a level.
 
     Even there, hundreds of "Finished in state Completed()" would hide the lines that matter.
     """
@@ -122,6 +141,7 @@ def flush_to_api() -> None:
 
 @contextmanager
 def environment_variables(values: Mapping[str, str]) -> Iterator[None]:
+    """Set some environment variables for the length of a block."""
     before = {name: os.environ.get(name) for name in values}
     os.environ.update(values)
     try:
@@ -135,6 +155,7 @@ def environment_variables(values: Mapping[str, str]) -> Iterator[None]:
 
 
 def _check_health(api_url: str) -> None:
+    """Fail in one line if the user's API cannot be used."""
     from prefect.client.orchestration import get_client
     from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 

@@ -14,7 +14,7 @@ from tideeof.errors import TideeofError
 
 
 class Child:
-    """``python -m module``, with a pipe each way. The module must exit when its stdin closes.
+    """Run ``python -m module``, with a pipe each way. The module must exit when its stdin closes.
 
     The system closes that pipe however the parent dies, so even kill -9 leaves no orphan.
     """
@@ -48,7 +48,7 @@ class Child:
         self.replies: IO[bytes] = self.process.stdout
 
     def next_reply(self) -> tuple[str, str]:
-        """The word and detail of the child's next line; both are empty if it has died."""
+        """Read the first word of the child's next line, and the rest. Both are empty if it died."""
         word, _, detail = self.replies.readline().decode().strip().partition(" ")
         return word, detail
 

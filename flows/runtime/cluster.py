@@ -38,10 +38,11 @@ def dask_cluster(address: str) -> Iterator[tuple[Callable[[Job], Any], int]]:
             raise TideeofError(
                 f"the Dask scheduler at {address} has no workers; start one with `dask worker`"
             ) from error
-        yield (
-            lambda job: client.submit(_with_one_blas_thread, job, pure=False).result(),
-            sum(client.nthreads().values()),
-        )
+
+        def call(job: Job) -> Any:
+            return client.submit(_with_one_blas_thread, job, pure=False).result()
+
+        yield call, sum(client.nthreads().values())
 
 
 def _with_one_blas_thread(job: Job) -> Any:

@@ -25,8 +25,9 @@ _RUNS_AT_ONCE = 50
 
 
 async def prepare_database() -> None:
-    """Do under a lock what Prefect's server would otherwise do as it starts."""
-    settings, database = get_current_settings(), provide_database_interface()
+    """Create or migrate the database under a lock. Prefect's server would do so without one."""
+    settings = get_current_settings()
+    database = provide_database_interface()
     driver, _, location = database.database_config.connection_url.partition(":///")
     if not (driver.startswith("sqlite") and settings.server.database.migrate_on_start):
         return
@@ -43,14 +44,19 @@ async def prune_runs() -> None:
 
     Its own pruning of runs has one age for all, takes the user's too, and needs a standing server.
     """
-    for deployment in DEPLOYMENTS:
-        while await _delete_some_runs(deployment.name, deployment.runs_kept):
+    kept_by_flow = {deployment.name: deployment.runs_kept for deployment in DEPLOYMENTS}
+    kept_by_flow["replay"] = kept_by_flow["watch"]  # It has no deployment, and its runs are polls.
+    for flow_name, kept in kept_by_flow.items():
+        while await _delete_some_runs(flow_name, kept):
             pass
 
 
 async def _delete_some_runs(flow_name: str, kept: timedelta) -> bool:
+    """Delete one batch of a flow's old runs, and tell whether there were any."""
     database = provide_database_interface()
-    run, artifact, log = database.FlowRun, database.Artifact, database.Log
+    run = database.FlowRun
+    artifact = database.Artifact
+    log = database.Log
     old = (
         sa.select(run.id)
         .join(database.Flow, database.Flow.id == run.flow_id)
@@ -74,7 +80,10 @@ async def _delete_some_runs(flow_name: str, kept: timedelta) -> bool:
 
 
 async def _create_whole(driver: str, path: Path) -> None:
-    """The migrations take seconds, and some cannot be resumed, so they run on a draft."""
+    """Create the database as a draft, and move it into place when it is whole.
+
+    Its migrations take seconds, and some cannot be resumed after a kill.
+    """
     unfinished = path.with_name(f"{path.name}.new")
     unfinished.unlink(missing_ok=True)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

@@ -18,7 +18,10 @@ _HOME_SETTINGS = {".env": r"(export )?PREFECT_HOME", "prefect.toml": "home"}
 
 
 def home_variables() -> dict[str, str]:
-    """The user's profile still applies, and so does a database address set there or elsewhere."""
+    """The variables that give a server our own Prefect home, unless the user has chosen one.
+
+    The user's profile still applies, and so does a database address set there or elsewhere.
+    """
     if _has_chosen_home():
         return {}
     variables = {"PREFECT_HOME": str(user_data_path("tideeof") / "prefect")}
@@ -29,7 +32,10 @@ def home_variables() -> dict[str, str]:
 
 
 def former_database_notice() -> str | None:
-    """Earlier releases served from ~/.prefect, where the user's automations may still be."""
+    """Say so if ~/.prefect holds our deployments from the time when `serve` used that folder.
+
+    The user's automations may still be there.
+    """
     path = Path("~/.prefect/prefect.db").expanduser()
     has_address = any(re.fullmatch(r"PREFECT_\w+_CONNECTION_URL", name) for name in os.environ)
     if _has_chosen_home() or has_address or not path.is_file():

@@ -1,5 +1,9 @@
 """Worker processes for the bodies of tasks, and the program they run.
 
+A call goes down a worker's stdin as a pickled function with its arguments. The worker replies with
+a pickled pair: whether the call succeeded, and its result or its error. Each message follows its
+length.
+
 Prefect's own process pool ships the whole run context with every task and loads Prefect in every
 worker. Python's breaks for all tasks when one worker dies. Here a death fails one call.
 """
@@ -11,7 +15,9 @@ import queue
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from typing import IO, Any
 
 import cloudpickle
@@ -25,6 +31,8 @@ ONE_BLAS_THREAD = dict.fromkeys(
 )
 # Or glibc hands each array of a year back to the system, and pays for its pages again.
 KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**24), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+# What most jobs need. A worker imports these as it starts, while its first job is yet to come.
+JOB_MODULES = ("tasks.products.station_year", "tasks.observations.ingest", "scipy.linalg")
 _LENGTH_BYTES = 8
 
 
@@ -38,6 +46,7 @@ class ProcessPool:
         self._lock = threading.Lock()
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a function in a worker, and return its result or raise its error."""
         request = cloudpickle.dumps((function, arguments))
         child = self._borrow()
         try:
@@ -55,13 +64,14 @@ class ProcessPool:
             return outcome
         raise outcome
 
-    def warm_up(self, count: int, module: str) -> None:
-        """Start processes now, up to `count`, and have each import `module`. Does not wait."""
+    def warm_up(self, count: int, modules: tuple[str, ...] = JOB_MODULES) -> None:
+        """Start processes now, up to `count`, and have each import `modules`. Does not wait."""
         with self._lock:
             while not self._closed and len(self._children) < count:
-                self._idle.put(self._start(module))
+                self._idle.put(self._start(*modules))
 
     def close(self) -> None:
+        """Kill every worker, even in mid-call."""
         with self._lock:
             self._closed = True
         for child in self._children:
@@ -71,12 +81,38 @@ class ProcessPool:
         with self._lock:
             if self._closed:
                 raise TideeofError("the run was stopped")
-            return self._start() if self._idle.empty() else self._idle.get()
+            while not self._idle.empty():
+                child = self._idle.get()
+                if child.is_running():
+                    return child
+                child.stop()  # It died while it waited, perhaps between two runs.
+            return self._start()
 
     def _start(self, *modules: str) -> Child:
         environment = KEEP_FREED_MEMORY | os.environ | ONE_BLAS_THREAD
         self._children.append(Child(__name__, *modules, environment=environment))
         return self._children[-1]
+
+
+_kept_pool: ContextVar[ProcessPool | None] = ContextVar("kept_pool", default=None)
+
+
+@contextmanager
+def shared_pool() -> Iterator[ProcessPool]:
+    """Open a pool, or join that of an enclosing block.
+
+    A command that holds this around its runs can start workers before its first run, and keeps
+    them from one poll to the next.
+    """
+    if pool := _kept_pool.get():
+        yield pool
+        return
+    with closing(ProcessPool()) as pool:
+        token = _kept_pool.set(pool)
+        try:
+            yield pool
+        finally:
+            _kept_pool.reset(token)
 
 
 def _send(pipe: IO[bytes], message: bytes) -> None:
@@ -94,7 +130,10 @@ def _receive(pipe: IO[bytes]) -> bytes:
 
 
 def _listen(requests: queue.SimpleQueue[bytes]) -> None:
-    """Exit even in mid-call when the parent dies: the next run may already hold the archive."""
+    """Queue the parent's calls, and exit when it dies.
+
+    That must happen even in mid-call, since the next run may already hold the archive.
+    """
     try:
         with os.fdopen(0, "rb") as pipe:
             while True:
@@ -104,6 +143,7 @@ def _listen(requests: queue.SimpleQueue[bytes]) -> None:
 
 
 def _answer(request: bytes) -> bytes:
+    """Make one call. An error that would not survive pickling is sent as its words."""
     try:
         function, arguments = pickle.loads(request)
         return pickle.dumps((True, function(*arguments)), pickle.HIGHEST_PROTOCOL)
@@ -118,6 +158,7 @@ def _answer(request: bytes) -> bytes:
 
 
 def _work(modules: list[str]) -> None:
+    """The worker's program: import, and then answer calls until the parent is gone."""
     replies = private_stdout()
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()

@@ -36,7 +36,7 @@ _EMBEDDED_SERVER = {
 
 
 class LocalServer:
-    """Starts at once and loads in the background; call `wait_until_ready` before using it.
+    """A server that loads in the background. Call `wait_until_ready` before using it.
 
     A standing server has the UI, the scheduler and automations, and shows the folder `reports`.
     An embedded one only records.
@@ -70,7 +70,7 @@ class LocalServer:
         self.api_url = f"{self.url}/api"
 
     def wait_until_ready(self) -> None:
-        """No time limit: a slow machine is not a fault, and a server that dies says why."""
+        """Wait with no time limit: a slow machine is no fault, and a server that dies says why."""
         self._await_reply("ready")
         self.is_ready = True
 
@@ -88,11 +88,13 @@ class LocalServer:
         self.stop()
 
     def _await_reply(self, expected: str) -> str:
+        """Return what follows the expected word in the next reply, or raise the server's reason."""
         word, detail = self._child.next_reply()
         if word == expected:
             return detail
         if word != "failed":
             self._log.seek(0)
-            last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
-            detail = f"{''.join(last_words) or 'it was killed'}; check the PREFECT_* settings"
+            lines = self._log.read().decode(errors="replace").strip().splitlines()
+            cause = lines[-1] if lines else "it was killed"
+            detail = f"{cause}; check the PREFECT_* settings"
         raise TideeofError(f"Prefect's server did not start: {detail}")

@@ -1,4 +1,8 @@
-"""The program behind `LocalServer`. It replies "port N", then "ready" or "failed WHY"."""
+"""The program behind `LocalServer`.
+
+It replies "port N" as soon as it listens, and "ready" or "failed WHY" once Prefect has loaded. It
+stops when its parent closes its stdin.
+"""
 
 import asyncio
 import gc
@@ -9,9 +13,12 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from flows.runtime.children import private_stdout, send_line
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
 
 # Events wait in memory for the services that store them, and are lost if those stop first.
 EVENT_SETTLING_S = 0.3
@@ -20,9 +27,41 @@ OPEN_CONNECTION_GRACE_S = 2
 # A server whose parent is gone has nobody left to kill it.
 ORPHAN_GRACE_S = 20
 PRUNING_INTERVAL_S = 3600
+START_CHECK_INTERVAL_S = 0.02
+_PATHS_OF_A_RUN = (
+    *("/admin", "/csrf-token", "/flows", "/flow_runs"),
+    *("/logs", "/events", "/artifacts", "/variables"),
+)
+
+
+class _Parent:
+    """The process that started this one. A thread watches for it to close our stdin, or to die."""
+
+    def __init__(self, replies: IO[bytes]) -> None:
+        self._replies = replies
+        self._is_served = False
+        self._is_done = threading.Event()
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def tell_ready(self) -> None:
+        self._is_served = True
+        send_line(self._replies, "ready")
+
+    async def until_done(self, serving: asyncio.Task[None]) -> None:
+        """Return when the parent needs the server no longer, or the server has ended."""
+        while not (self._is_done.is_set() or serving.done()):
+            await asyncio.sleep(0.1)
+
+    def _watch(self) -> None:
+        os.read(0, 1)
+        self._is_done.set()
+        if self._is_served:
+            time.sleep(ORPHAN_GRACE_S)
+        os._exit(1)
 
 
 def main(kind: str, port: str, reports: str) -> None:
+    """Serve as "standing" or "embedded". `reports` is a folder to show, or empty."""
     replies = private_stdout()
     try:
         listener = socket.create_server(("127.0.0.1", int(port)))
@@ -34,58 +73,57 @@ def main(kind: str, port: str, reports: str) -> None:
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     send_line(replies, f"port {listener.getsockname()[1]}")
 
-    ready, parent_done = threading.Event(), threading.Event()
-    threading.Thread(target=_watch_parent, args=(ready, parent_done), daemon=True).start()
-    gc.disable()
+    parent = _Parent(replies)
+    gc.disable()  # Until Prefect has loaded: what it allocates meanwhile lives for ever.
     try:
-        asyncio.run(_serve(listener, kind == "embedded", reports, replies, ready, parent_done))
+        asyncio.run(_serve(listener, kind == "embedded", reports, parent))
     except Exception as error:
         cause = next(iter(str(error).splitlines()), type(error).__name__)
         send_line(replies, f"failed {cause}; set PREFECT_HOME to a new, writable folder")
 
 
-async def _serve(
-    listener: socket.socket,
-    embedded: bool,
-    reports: str,
-    replies: IO[bytes],
-    ready: threading.Event,
-    parent_done: threading.Event,
-) -> None:
+async def _serve(listener: socket.socket, embedded: bool, reports: str, parent: _Parent) -> None:
     import uvicorn
-    from prefect.server.api.server import create_app
 
-    from flows.runtime.database import prepare_database
-
-    await prepare_database()
-    app = create_app(ephemeral=embedded)
-    if reports:
-        from flows.runtime.report_site import report_routes
-
-        app.router.routes[:0] = report_routes(Path(reports))  # Before the UI, which takes any path.
-    server = uvicorn.Server(
-        uvicorn.Config(
-            app,
-            lifespan="on",
-            log_level="error",
-            timeout_graceful_shutdown=OPEN_CONNECTION_GRACE_S,
-        )
+    config = uvicorn.Config(
+        await _create_app(embedded, reports),
+        lifespan="on",
+        log_level="error",
+        timeout_graceful_shutdown=OPEN_CONNECTION_GRACE_S,
     )
+    server = uvicorn.Server(config)
     serving = asyncio.create_task(server.serve([listener]))
     while not (server.started or serving.done()):
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(START_CHECK_INTERVAL_S)
+
     if server.started:
         gc.freeze()
         gc.enable()
-        ready.set()
-        send_line(replies, "ready")
+        parent.tell_ready()
         pruning = asyncio.create_task(_keep_pruning())
-        while not (parent_done.is_set() or serving.done()):
-            await asyncio.sleep(0.1)
+        await parent.until_done(serving)
         pruning.cancel()
         await asyncio.sleep(EVENT_SETTLING_S)
         server.should_exit = True
     await serving
+
+
+async def _create_app(embedded: bool, reports: str) -> "FastAPI":
+    from prefect.server.api import server
+
+    from flows.runtime.database import prepare_database
+
+    await prepare_database()
+    # FastAPI prepares each router that a request passes on its way, which for all of them takes
+    # most of a second. So those that a run calls come first.
+    routers = sorted(server.API_ROUTERS, key=lambda router: router.prefix not in _PATHS_OF_A_RUN)
+    server.API_ROUTERS = tuple(routers)  # type: ignore[assignment]
+    app = server.create_app(ephemeral=embedded)
+    if reports:
+        from flows.runtime.report_site import report_routes
+
+        app.router.routes[:0] = report_routes(Path(reports))  # Before the UI, which takes any path.
+    return app
 
 
 async def _keep_pruning() -> None:
@@ -97,14 +135,6 @@ async def _keep_pruning() -> None:
         with suppress(SQLAlchemyError):  # A busy database is pruned next time.
             await prune_runs()
         await asyncio.sleep(PRUNING_INTERVAL_S)
-
-
-def _watch_parent(ready: threading.Event, parent_done: threading.Event) -> None:
-    os.read(0, 1)
-    parent_done.set()
-    if ready.is_set():
-        time.sleep(ORPHAN_GRACE_S)
-    os._exit(1)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from flows.runtime.cluster import dask_cluster
-from flows.runtime.processes import ProcessPool
+from flows.runtime.processes import ProcessPool, shared_pool
 from tasks.run import P, R, Workers
 
 # Worker processes take a second or two to start, which fewer station-years would not repay.
@@ -23,13 +23,15 @@ FEWEST_JOBS_FOR_PROCESSES = 6
 
 @contextmanager
 def open_workers(count: int, dask_scheduler: str | None = None) -> Iterator[Workers]:
+    """Open `count` workers on this machine, or else those of a Dask cluster."""
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         if dask_scheduler:
             call, threads = stack.enter_context(dask_cluster(dask_scheduler))
             yield stack.enter_context(closing(_Threads(threads, call)))
         elif count > 1:
-            yield stack.enter_context(closing(_ThreadsOrProcesses(count)))
+            processes = stack.enter_context(shared_pool())
+            yield stack.enter_context(closing(_ThreadsOrProcesses(count, processes)))
         else:
             yield Workers()
 
@@ -40,7 +42,8 @@ class _Threads(Workers):
     def __init__(
         self, count: int, call: Callable[[Callable[[], Any]], Any] = operator.call
     ) -> None:
-        self.count, self._call = count, call
+        self.count = count
+        self._call = call
         self._threads = ThreadPoolExecutor(count)
 
     def submit(self, fn: Callable[P, R], /, *args: P.args, **kwargs: P.kwargs) -> Future[R]:
@@ -51,15 +54,13 @@ class _Threads(Workers):
 
 
 class _ThreadsOrProcesses(_Threads):
-    def __init__(self, count: int) -> None:
+    """Threads that do their jobs themselves, until enough are expected to repay processes."""
+
+    def __init__(self, count: int, processes: ProcessPool) -> None:
         super().__init__(count)
-        self._processes = ProcessPool()
+        self._processes = processes
 
     def expect(self, jobs: int) -> None:
         if jobs >= FEWEST_JOBS_FOR_PROCESSES:
-            self._processes.warm_up(self.count, "tasks.products.station_year")
+            self._processes.warm_up(self.count)
             self._call = self._processes.call
-
-    def close(self) -> None:
-        super().close()
-        self._processes.close()

@@ -86,6 +86,7 @@ def test_a_run_leaves_the_users_prefect_alone_and_its_password_nowhere(first_run
         ("nightly", "archive", 89, True),
         ("nightly", "archive", 91, False),
         ("watch", "archive", 3, False),
+        ("replay", "archive", 3, False),
         ("watch", "theirs", 3, True),
         ("theirs", "archive", 91, True),
     ],

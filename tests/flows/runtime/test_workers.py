@@ -5,7 +5,7 @@ import time
 import psutil
 import pytest
 
-from flows.runtime.processes import ProcessPool
+from flows.runtime.processes import ProcessPool, shared_pool
 from flows.runtime.workers import open_workers
 from tests.operations import eventually, started, survivors
 from tideeof.errors import TideeofError
@@ -23,6 +23,23 @@ def test_only_many_jobs_are_worth_processes(jobs, in_processes):
     with open_workers(2) as workers:
         workers.expect(jobs)
         assert (workers.submit(os.getpid).result() != os.getpid()) == in_processes
+
+
+def test_runs_inside_a_shared_pool_keep_its_processes_and_replace_a_dead_one():
+    def worker_ids():
+        with open_workers(2) as workers:
+            workers.expect(6)
+            return {workers.submit(os.getpid).result() for _ in range(4)}
+
+    with shared_pool() as pool:
+        pool.warm_up(2, ())
+        first = worker_ids()
+        assert worker_ids() == first
+        victim, survivor = map(psutil.Process, first)
+        victim.kill()
+        eventually(lambda: not survivors([victim]), "the worker's end")
+        assert worker_ids() == {survivor.pid}
+    assert not survivors([survivor])
 
 
 def test_no_more_jobs_run_at_once_than_there_are_workers():
@@ -48,8 +65,8 @@ def test_a_dead_process_fails_only_its_own_call(pool):
 
 def test_warmed_processes_have_imported_the_module_and_are_used(pool):
     before = set(psutil.Process().children())
-    pool.warm_up(2, "colorsys")
-    pool.warm_up(2, "colorsys")
+    pool.warm_up(2, ("colorsys",))
+    pool.warm_up(2, ("colorsys",))
     warmed = {child.pid for child in set(psutil.Process().children()) - before}
     answers = {pool.call(lambda: (os.getpid(), "colorsys" in sys.modules)) for _ in range(3)}
     assert len(warmed) == 2
