@@ -54,7 +54,8 @@ def backfill(settings: Settings, start: date, end: date, reprocess: bool = False
         checked = [check.submit(run, download.submit(run, each, source, span)) for each in stations]
         show_progress("Downloading and checking", checked)
 
-        basis = refresh_basis(run, checked, settings.refresh_days, settings.train_on)
+        is_past = True
+        basis = refresh_basis(run, checked, settings.refresh_days, settings.train_on, is_past)
         detided = [detide.submit(run, each, basis) for each in checked]
         show_progress("Detiding, forecasting and scoring", detided)
 

@@ -21,6 +21,7 @@ from storage.archive import Archive
 from storage.outbox import Notice
 from storage.runs import RunRecord, load_runs, save_run
 from tasks.news import record_announced
+from tasks.reporting.banner import update_banner
 from tasks.run import error_line
 from tasks.summary import FlowName, RunSummary
 from tideeof.errors import TideeofError
@@ -165,7 +166,7 @@ class Attempt:
     def _show_in_report(self) -> None:
         with suppress(TideeofError, OSError):
             if self.archive.exists:
-                pass  # BANNER self.archive, self.as_of
+                update_banner(self.archive, self.as_of)
 
 
 @contextmanager

@@ -57,7 +57,7 @@ def repair(settings: Settings) -> list[Damage]:
 
 
 def _unless_failed(station: Station) -> Station:
-    """Its days stay pending, so the work is not lost; but it must not be reported as done."""
+    """Return the station, or raise its error. Its days stay pending for the next run."""
     if station.errors:
         raise TideeofError(f"could not repair {station.id}: {station.errors[0]}")
     return station

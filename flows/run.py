@@ -89,7 +89,7 @@ def tell(summary: RunSummary) -> None:
 
 
 def raise_if_failed(summary: RunSummary) -> RunSummary:
-    """A run fails if any part did, but only after everything else has been published."""
+    """Fail the run if any part of it failed. Call this last, once all else is published."""
     if not summary.ok:
         raise RunFailedError(summary)
     return summary
@@ -97,7 +97,10 @@ def raise_if_failed(summary: RunSummary) -> RunSummary:
 
 @contextmanager
 def _task_runner(threads: int) -> Iterator[TaskRunner[Any] | None]:
-    """Not the flow's own, whose size is fixed on import, and which Ctrl-C would wait for."""
+    """Open the threads that run submitted tasks, or give None outside a flow run.
+
+    The flow's own task runner would have a size fixed on import, and Ctrl-C would wait for it.
+    """
     if not FlowRunContext.get():
         yield None
         return

@@ -26,11 +26,13 @@ class SettingError(TideeofError):
 
 
 def _cores() -> int:
+    """The default number of workers."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(usable or 1, 8)  # Each takes 300 MB, and the disk sets the pace.
 
 
 def _changed(kind: type[Limits], changes: dict[str, float], setting: str) -> Limits:
+    """The default limits of that kind, with these changes."""
     names = [field.name for field in fields(kind)]
     if unknown := sorted(set(changes) - set(names)):
         raise SettingError(f"setting {setting} has no {unknown[0]!r}; use {', '.join(names)}")
@@ -41,6 +43,8 @@ def _changed(kind: type[Limits], changes: dict[str, float], setting: str) -> Lim
 
 
 class Settings(BaseSettings):
+    """What a run is told to do. Add a new setting at the end, since flows take them in order."""
+
     model_config = SettingsConfigDict(
         env_prefix="TIDEEOF_",
         env_nested_delimiter="__",
@@ -86,7 +90,7 @@ class Settings(BaseSettings):
 
     @classmethod
     def resolve(cls, **given: Any) -> "Settings":
-        """Values that are given and not None win over variables, and those over defaults."""
+        """Check and combine the settings. A given value wins over a variable, unless it is None."""
         try:
             settings = cls(**{name: value for name, value in given.items() if value is not None})
         except ValidationError as error:
@@ -101,7 +105,10 @@ class Settings(BaseSettings):
         return settings
 
     def now(self) -> datetime:
-        """A mistyped year must not be stored as reached: no later night would then count as new."""
+        """The time that the run takes for the present: `as_of`, or else the clock's.
+
+        A future time is refused. Once it was stored as reached, no later night would count as new.
+        """
         clock = datetime.now(UTC)
         if self.as_of and self.as_of > clock + timedelta(days=1):
             raise SettingError(

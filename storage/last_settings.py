@@ -17,6 +17,7 @@ class LastSettings(BaseModel):
 
 
 def load_last_settings(archive: Archive) -> LastSettings | None:
+    """The settings of the last night or backfill, or None if they are not known."""
     try:
         return read_model(_path(archive), LastSettings)
     except DamagedFileError:

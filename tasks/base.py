@@ -1,9 +1,15 @@
-"""`@task`: Prefect's task, with two additions.
+"""`@task`: Prefect's task, changed in three ways.
 
-A failure does not stop what comes after. The task run is Failed, and hands on the station or the
-summary that it was given, with the error added.
+1. A failure does not stop what comes after. Prefect would leave every task that depends on a failed
+   one unrun, so one station's bad download would cost all stations their publication. Here the task
+   run is still Failed in the UI, but it hands on the station or the summary that it was given, with
+   the error added.
+2. Arguments are not searched. Prefect would walk through each dataclass that it is given, looking
+   for other tasks' results, which is slow and draws edges that mean nothing.
+3. Outside a flow run a task is a plain call. Prefect would start a server for it, which neither a
+   repair nor a test needs.
 
-Outside a flow run a task is a plain call, so a repair takes the same steps with no server.
+A task takes its arguments by position: the run, the result of the task before, and then any others.
 """
 
 from collections.abc import Callable
@@ -28,7 +34,7 @@ Submitted = PrefectFuture[R] | Future[R]
 
 
 class Task(prefect.Task[..., R], Generic[R]):
-    """Its function takes the run first, then the result of the task before."""
+    """A step of a flow. Call it to wait for its result, or submit it to run beside others."""
 
     def __call__(self, run: Run, *inputs: Any) -> R:  # type: ignore[override]
         if run.task_runner:
@@ -43,7 +49,7 @@ class Task(prefect.Task[..., R], Generic[R]):
 
 
 def task(name: str, *, retries: int = 0) -> Callable[[Callable[..., R]], Task[R]]:
-    """`name` may quote the arguments, as in "check {station.id}"."""
+    """Make a function a task. `name` may quote its arguments, as in "check {station.id}"."""
 
     def decorate(function: Callable[..., R]) -> Task[R]:
         return Task(
@@ -61,6 +67,8 @@ def task(name: str, *, retries: int = 0) -> Callable[[Callable[..., R]], Task[R]
 
 
 def _going_on_after_failure(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a task's function so that an error becomes a Failed state that holds a result."""
+
     @wraps(function)
     def guarded(run: Run, given: Any, *more: Any) -> Any:
         known_problems = len(run.problems)
@@ -69,29 +77,32 @@ def _going_on_after_failure(function: Callable[..., Any]) -> Callable[..., Any]:
         except Exception as error:
             if isinstance(given, Station):
                 result = run.failed(given, error)
-            elif isinstance(result := given, RunSummary):
+            elif isinstance(given, RunSummary):
                 run.add_problem(error)
+                result = given
             else:
                 raise  # There is nothing to hand on.
         if isinstance(result, RunSummary):
             result = run.brought_up_to_date(result)
+
         if isinstance(given, Station):
-            errors = result.errors[len(given.errors) :]
+            new_errors = result.errors[len(given.errors) :]
         else:
-            errors = run.problems[known_problems:]
-        return Failed(data=result, message=errors[0]) if errors else result
+            new_errors = run.problems[known_problems:]
+        return Failed(data=result, message=new_errors[0]) if new_errors else result
 
     return guarded
 
 
 def _annotated(value: Any) -> Any:
-    """Prefect then draws one edge for each result, and does not search inside it for others."""
+    """Mark an argument so that Prefect draws one edge for it, and does not search inside it."""
     if isinstance(value, list):
         return [_annotated(each) for each in value]
     return allow_failure(value) if isinstance(value, PrefectFuture) else opaque(value)
 
 
 def _result(value: Any) -> Any:
+    """The plain result inside a state or a future, or inside each item of a list."""
     if isinstance(value, list):
         return [_result(each) for each in value]
     if isinstance(value, State):

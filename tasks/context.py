@@ -1,4 +1,4 @@
-"""What a worker is told of the run that it works for. It pickles."""
+"""What a worker is told of the run that it works for."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +14,8 @@ from tideeof import QcSettings
 
 @dataclass(frozen=True)
 class RunContext:
+    """The part of a run that can be sent to another process."""
+
     root: Path
     ticket: str  # From the archive's lock.
     as_of: datetime
@@ -24,12 +26,13 @@ class RunContext:
 
     @contextmanager
     def locked(self, part: str) -> Iterator[Archive]:
-        """Sole use of a station's or a month's files, while the run holds the archive."""
+        """Take sole use of a station's or a month's files, while the run holds the archive."""
         archive = Archive(self.root).require()
         with station_lock(archive.folder, part, self.ticket):
             yield archive
 
     @contextmanager
     def station(self, station: str) -> Iterator[tuple[Archive, Ledger]]:
+        """Take sole use of a station's files, and load its ledger."""
         with self.locked(station) as archive:
             yield archive, load_ledger(archive, station)

@@ -1,6 +1,7 @@
 """Bring the pages of the tsunamis that are under way up to date."""
 
 from tasks.base import task
+from tasks.reporting.banner import update_banner
 from tasks.run import Run
 from tasks.summary import RunSummary
 from tasks.tsunamis.live import has_live_pages
@@ -12,6 +13,6 @@ def write_live_pages(run: Run, summary: RunSummary) -> RunSummary:
         from tasks.reporting import tsunami_pages  # Slow to import, and a quiet poll has no use.
 
         written = tsunami_pages.write_live_pages(run.archive, run.as_of)
-        pass  # BANNER run.archive, run.as_of
+        update_banner(run.archive, run.as_of)
         run.log(f"{len(written)} pages written")
     return summary

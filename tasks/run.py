@@ -56,6 +56,8 @@ class Station:
 
 @dataclass
 class Run:
+    """One run of a flow, as its tasks see it. Each task takes it as its first argument."""
+
     flow: FlowName
     archive: Archive
     context: RunContext
@@ -73,13 +75,13 @@ class Run:
         return self.context.as_of
 
     def ledger(self, station: str) -> Ledger:
-        """To read. A damaged one counts as empty here, since the station's own tasks report it."""
+        """Read a station's ledger. A damaged one counts as empty, since its own tasks report it."""
         with suppress(DamagedFileError):
             return load_ledger(self.archive, station)
         return Ledger(station=station)
 
     def log(self, line: str, level: int = logging.INFO, error: Exception | None = None) -> None:
-        """To the current task's log. An error that we did not foresee brings its traceback."""
+        """Write to the current task's log. An unforeseen error brings its traceback."""
         if self.task_runner:
             # A logger of our own, since Prefect's is kept quiet about every change of state.
             logger = cast(logging.Logger, get_run_logger()).getChild("tideeof")
@@ -89,29 +91,35 @@ class Run:
         logger.log(level, "%s", line, exc_info=None if isinstance(error, TideeofError) else error)
 
     def brought_up_to_date(self, summary: RunSummary) -> RunSummary:
-        notes, problems = tuple(self.notes), tuple(self.problems)
-        duration_s = time.monotonic() - self.started_s
-        return replace(summary, notes=notes, problems=problems, duration_s=duration_s)
+        """The summary with the run's notes, problems and duration so far."""
+        return replace(
+            summary,
+            notes=tuple(self.notes),
+            problems=tuple(self.problems),
+            duration_s=time.monotonic() - self.started_s,
+        )
 
     def noted(self, station: Station, notes: Iterable[str]) -> Station:
+        """Log the notes, and return the station with them added."""
         for note in notes:
             self.log(f"{station.id}: {note}", logging.WARNING)
             station = replace(station, notes=(*station.notes, note))
         return station
 
     def failed(self, station: Station, error: Exception) -> Station:
+        """Log the error, and return the station with it added."""
         self.log(f"{station.id}: {error_line(error)}", logging.ERROR, error)
         return replace(station, errors=(*station.errors, error_line(error)))
 
     def add_problem(self, error: Exception) -> None:
-        """It fails the run, but only after everything else has been done."""
+        """Keep an error that belongs to no one station. It fails the run, but only at its end."""
         if (line := error_line(error)) not in self.problems:
             self.problems.append(line)
             self.log(line, logging.ERROR, error)
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
-        """An error in here becomes a problem of the run."""
+        """Turn an error in this block into a problem of the run, and go on."""
         try:
             yield
         except Exception as error:

@@ -50,7 +50,7 @@ class PipelineOptions:
         str | None,
         Parameter(
             metavar="FILE_OR_URL",
-            help="Name tsunamis from this earthquake list or FDSN event service. Default: none.",
+            help="Name and expect tsunamis from this list or FDSN event service. Default: none.",
         ),
     ] = None
     publish_to: Annotated[
@@ -89,8 +89,11 @@ class PipelineOptions:
     health: Annotated[list[str] | None, _tuning("Change a health limit.", "NAME=VALUE")] = None
 
     def settings(self, **more: Any) -> "Settings":
-        named = {"qc": _named_values("--qc", self.qc)}
-        named["health"] = _named_values("--health", self.health)
+        """The settings that these flags choose. `more` gives those of a command's own flags."""
+        named = {
+            "qc": _named_values("--qc", self.qc),
+            "health": _named_values("--health", self.health),
+        }
         return resolve_settings(**(asdict(self) | named | more))
 
 
@@ -134,7 +137,7 @@ def parse_day(flag: str, text: str) -> date:
 
 
 def parse_time(flag: str, text: str) -> datetime:
-    """A time without a zone is UTC."""
+    """Read a flag's time. One without a zone is UTC."""
     try:
         time = datetime.fromisoformat(text)
         return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)

@@ -164,7 +164,7 @@ def _print_new_samples(summary: "RunSummary") -> None:
 
 
 def _print_replay_total(summaries: list["RunSummary"]) -> None:
-    from flows.monitoring.wording import counted
+    from tasks.wording import counted
 
     notice_count = sum(len(summary.notices) for summary in summaries)
     print(f"Replayed {counted(len(summaries), 'poll')}, with {counted(notice_count, 'notice')}")

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from flows.monitoring.wording import disturbance_sentence, health_sentence, moment, tsunami_sentence
+from flows.monitoring.wording import disturbance_sentence, health_sentence, tsunami_sentence
 from storage.outbox import Notice
 from storage.runs import RunRecord
 from tasks.summary import Disturbance, HealthChange, Retraction, RunSummary, Tsunami, Wave
 from tasks.tsunamis.live import page_of
+from tasks.wording import moment
 
 
 @dataclass(frozen=True)

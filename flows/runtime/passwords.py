@@ -12,7 +12,10 @@ _Result = TypeVar("_Result")
 
 
 def conceals_passwords(flow: Flow[_Parameters, _Result]) -> Flow[_Parameters, _Result]:
-    """For a flow that is called from Python. The commands conceal theirs before the call."""
+    """Make the flow mask the secrets in the parameters that it reports to Prefect.
+
+    That matters when it is called from Python. The commands conceal theirs before the call.
+    """
     # `@flow` has no way to name a subclass.
     flow.__class__ = _ConcealingFlow  # type: ignore[assignment]
     return flow

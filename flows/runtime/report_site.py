@@ -16,13 +16,14 @@ _VARIABLE = "tideeof-report"
 
 
 def report_routes(folder: Path) -> list[BaseRoute]:
-    """That folder alone. No path or symbolic link leads out of it, and nothing is listed."""
+    """The routes that serve the folder. No path or link leads out of it, and nothing is listed."""
     pages = _Pages(directory=folder, html=True, check_dir=False, follow_symlink=False)
     path = REPORT_PATH.rstrip("/")
     return [Route(path, RedirectResponse(REPORT_PATH)), Mount(path, pages)]
 
 
 def register_report(folder: str, address: str) -> None:
+    """Tell later runs at which address that folder is served."""
     Variable.set(_VARIABLE, {"folder": folder, "address": address}, overwrite=True)
 
 
@@ -36,7 +37,7 @@ def served_address(folder: Path) -> str | None:
 
 class _Pages(StaticFiles):
     async def check_config(self) -> None:
-        """The first night makes the folder."""
+        """Accept a missing folder, since the first night makes it."""
 
     async def get_response(self, path: str, scope: Scope) -> Response:
         if not Path(str(self.directory)).is_dir():

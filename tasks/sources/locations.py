@@ -21,8 +21,10 @@ def masked(location: str) -> str:
 
 
 def conceal(location: str) -> str:
-    """Mask the location, and keep it whole where `locate` finds it in this process and its
-    children: in the environment."""
+    """Return the location with its secrets masked.
+
+    The whole of it is kept in the environment, where `locate` finds it, also in a child process.
+    """
     shown = masked(location)
     if shown != location:
         os.environ[f"TIDEEOF_CONCEALED_{zlib.crc32(os.fsencode(shown)):X}"] = location
@@ -39,8 +41,8 @@ def locate(location: str | os.PathLike[str]) -> Path | SplitResult:
     """The absolute path or the parts of the address, with any concealed secret restored."""
     text = _revealed(os.fspath(location))
     unusable = TideeofError(
-        f"{masked(text)[:200]!r} is unusable; give a path or an http(s) address, "
-        "with any / ? or # in its password percent-encoded"
+        f"{masked(text)[:200]!r} is unusable",
+        "give a path or an http(s) address, with any / ? or # in its password percent-encoded",
     )
     if not text.strip() or not text.isprintable():
         raise unusable
@@ -62,6 +64,7 @@ def locate(location: str | os.PathLike[str]) -> Path | SplitResult:
 
 
 def _revealed(location: str) -> str:
+    """The whole location behind a masked one."""
     if MASK not in location:
         return location
     # A setting's own variable serves too, as on a worker that repeats a run from the UI.
@@ -69,6 +72,6 @@ def _revealed(location: str) -> str:
         if name.startswith("TIDEEOF_") and value != location == masked(value):
             return value
     raise TideeofError(
-        f"the password of {location} is not stored; give the whole address in the "
-        "setting's TIDEEOF_* variable"
+        f"the password of {location} is not stored",
+        "give the whole address in the setting's TIDEEOF_* variable",
     )

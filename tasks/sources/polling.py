@@ -101,6 +101,7 @@ class PollSchedule:
         return pause.since <= self._now < pause.until
 
     def _pause_after(self, error: DownloadError) -> _Pause:
+        """The pause that a refusal calls for: as long as the source asks, or else an hour."""
         wait_s = min(error.retry_after_s, LONGEST_PAUSE.total_seconds())
         until = self._now + (timedelta(seconds=wait_s) or PAUSE_IF_FORBIDDEN)
         return _Pause(since=self._now, until=until, cause=str(error))

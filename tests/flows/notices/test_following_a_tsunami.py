@@ -19,7 +19,7 @@ from tideeof.simulation.earthquakes import SimulatedEarthquake, earthquake_list
 QUAKE = SimulatedEarthquake(at("2024-03-10T10:00"), 38.5, 144.0)
 DEPLOYED = at("2024-03-07")
 NEAR = QUAKE.reaching(SimulatedBuoy("99001", "near", 38.0, 150.0, deployed=DEPLOYED))
-FAR = QUAKE.reaching(SimulatedBuoy("99002", "far", 30.0, 160.0, deployed=DEPLOYED))
+FAR = QUAKE.reaching(SimulatedBuoy("99002", "far", 34.0, 155.0, deployed=DEPLOYED))
 ATLANTIC = SimulatedBuoy("99003", "elsewhere", 23.0, -64.0, deployed=DEPLOYED)
 NIGHT_BEFORE = "2024-03-10T06:30"
 
