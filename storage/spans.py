@@ -1,8 +1,11 @@
 """Spans of UTC time, start included and end excluded, and sets of them."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
+
+# Rows have whole seconds, so a span includes a time if it ends this much later.
+SECOND = timedelta(seconds=1)
 
 
 class Span(NamedTuple):
@@ -10,6 +13,7 @@ class Span(NamedTuple):
     end: datetime
 
     def within(self, other: "Span") -> "Span":
+        """The part that lies in `other`. If there is none, it ends no later than it starts."""
         return Span(max(self.start, other.start), min(self.end, other.end))
 
 
@@ -34,6 +38,7 @@ def union(spans: Iterable[tuple[datetime, datetime]]) -> list[Span]:
 
 
 def subtract(spans: Iterable[Span], taken: Iterable[tuple[datetime, datetime]]) -> list[Span]:
+    """The times of `spans` that are not in `taken`."""
     left = union(spans)
     for start, end in union(taken):
         before = [Span(span.start, min(span.end, start)) for span in left]
@@ -43,6 +48,7 @@ def subtract(spans: Iterable[Span], taken: Iterable[tuple[datetime, datetime]]) 
 
 
 def overlap(spans: Iterable[Span], window: Span) -> list[Span]:
+    """The parts of the spans that lie in the window."""
     return union(span.within(window) for span in spans)
 
 
@@ -52,6 +58,7 @@ def months_of(spans: Iterable[Span]) -> list[Span]:
     for span in union(spans):
         moment = span.start
         while moment < span.end:
-            months.add(month := month_span(moment.year, moment.month))
+            month = month_span(moment.year, moment.month)
+            months.add(month)
             moment = month.end
     return sorted(months)

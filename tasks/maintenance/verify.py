@@ -122,13 +122,13 @@ class _Promises:
         ledger = load_ledger(archive, station)
         self.downloads.update(seen.sha256 for seen in ledger.seen.values())
         stored = ledger.observed - ledger.to_check
-        published = (stored & ledger.wanted) - ledger.to_detide
+        published = (stored & ledger.requested_days) - ledger.to_detide
         self.bases.update(basis_id for basis_id, days in ledger.basis_days.items() if days)
         self.days[schemas.OBSERVATIONS][station] = set(stored)
         self.days[schemas.DETIDED][station] = set(published)
         if ledger.forecast_origin:
             self.days[schemas.FORECASTS][station] = {ledger.forecast_origin.date()}
-        if stored and ledger.settled:
+        if stored and ledger.is_checked:
             self.files.add(archive.path(schemas.GAPS, station=station))
         if published:
             self.files.add(archive.path(schemas.EVENTS, station=station))
@@ -186,7 +186,7 @@ class _Listing:
 def _scored(ledger: Ledger) -> set[date]:
     """One day that certainly has metrics: that of the newest sample."""
     newest = {ledger.latest_sample.date()} if ledger.latest_sample else set()
-    return (newest & ledger.wanted) - ledger.to_score
+    return (newest & ledger.requested_days) - ledger.to_score
 
 
 def _check_download(index: Path, line: bytes, promised: set[str]) -> None:

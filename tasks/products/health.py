@@ -36,7 +36,7 @@ def update_health(
     none = METRICS.empty_frame()
     for ledger in ledgers:
         before = rows.get(ledger.station)
-        moment = utc(max(as_of, ledger.horizon or as_of, before["as_of"] if before else as_of))
+        moment = utc(max(as_of, ledger.latest_as_of or as_of, before["as_of"] if before else as_of))
         metrics = metrics_until(moment.floor("D")).get(ledger.station, none)
         error = errors.get(ledger.station)
         health = assess_health(metrics, ledger.latest_sample, moment, limits, error=error)

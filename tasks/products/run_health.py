@@ -105,7 +105,7 @@ def _judge_record(record: RunRecord, *, is_writing: bool) -> Finding:
         sentence = f"{run} is unfinished: it was killed or interrupted. {_last_good(record)}"
     elif record.failing_since:
         state = "failed"
-        sentence = f"{run} is running, after one that failed. {_last_good(record)}"
+        sentence = f"{run} is running, after one that did not end well. {_last_good(record)}"
     else:
         state, sentence = "running", f"{run} is running. {_last_good(record)}"
     return Finding(record.flow, state, sentence, record.started_at)

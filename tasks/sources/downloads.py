@@ -1,4 +1,10 @@
-"""Ask the source for what a station lacks, and keep each new reply in raw/."""
+"""Ask the source for what a station lacks, and keep each new reply in raw/.
+
+Each download first saves in the ledger what it sets out to fetch, then stores the replies, and
+only then saves that they are fetched. A run that dies in between therefore asks again.
+
+The functions return notes for the log, and raise an error if any part could not be fetched.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -6,11 +12,12 @@ from datetime import UTC, date, datetime, timedelta
 
 from storage.archive import Archive
 from storage.day_sets import DaySet
-from storage.days import DAY, days_from, utc, whole_days
+from storage.days import DAY, utc, whole_days
 from storage.ledger import Ledger, Seen, save_ledger
 from storage.raw import RawEntry, RawLog, checksum
-from storage.spans import Span, overlap, subtract, union, year_span
+from storage.spans import SECOND, Span, overlap, subtract, union, year_span
 from tasks.context import RunContext
+from tasks.sources.ndbc.addresses import SHORT_FEED_LENGTH
 from tasks.sources.source import RECENT, Download, Fetched, Source
 from tideeof.core.reach import DETIDE_REACH, QC_REACH
 from tideeof.errors import TideeofError
@@ -18,12 +25,11 @@ from tideeof.errors import TideeofError
 # Rows before a backfill's first day, so that it is detided as if the record had no edge there,
 # and hindcast from a week of history.
 LEAD_IN = max(whole_days(QC_REACH + DETIDE_REACH), 7) * DAY
-# A first night closes the hole after a backfill that ended this recently, and no older one.
+# A first night also fetches the days since a backfill that ended this recently, and no older one.
 LONGEST_JOIN = timedelta(days=366)
 
-_SMALL_FEED = timedelta(days=5)
-_SECOND = timedelta(seconds=1)
 _EARLIEST = datetime(1900, 1, 1, tzinfo=UTC)
+_DAMAGED_LINES_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -36,72 +42,85 @@ class Backfill:
 
 
 def download_night(run: RunContext, station: str, source: Source, follow: bool = True) -> list[str]:
-    """The feed, and whatever earlier runs could not fetch. Returns notes for the log."""
+    """Fetch whatever earlier runs could not, and with `follow` everything since the last night."""
     with run.station(station) as (archive, ledger):
-        until_now = Span(_EARLIEST, run.as_of + _SECOND)
+        until_now = Span(_EARLIEST, run.as_of + SECOND)
         spans = []
         if follow:
-            start = run.as_of - RECENT
-            spans = [Span(utc(start.date()).to_pydatetime(), until_now.end)]
-            earlier = overlap(ledger.asked, until_now)
-            if earlier and (ledger.followed or start - earlier[-1].end <= LONGEST_JOIN):
-                start = min(start, earlier[-1].end)
+            start = _start_of_night(ledger, run.as_of)
             ledger.request_night(Span(start, until_now.end))
-            ledger.cover(start.date(), run.as_of)
+            ledger.request_days(start.date(), run.as_of)
+            # All of the feed is taken, also where it was fetched before, for its corrections.
+            feed_start = utc((run.as_of - RECENT).date()).to_pydatetime()
+            spans.append(Span(feed_start, until_now.end))
         spans += overlap(ledger.to_fetch, until_now)
         return _fetch(archive, ledger, source, union(spans), run.as_of)
 
 
 def download_span(run: RunContext, station: str, source: Source, backfill: Backfill) -> list[str]:
-    """A finished backfill asks again, conditionally, and so finds a reissued year."""
+    """Fetch a backfill's days. One that had ended asks again, and so finds a reissued year."""
     with run.station(station) as (archive, ledger):
-        span = Span((utc(backfill.first) - LEAD_IN).to_pydatetime(), run.as_of + _SECOND)
-        if ledger.backfill != backfill.attempt:
-            again = days_from(backfill.first, run.as_of.date()) if backfill.reprocess else set()
-            ledger.cover(backfill.first, run.as_of)
-            ledger.request_backfill(span, backfill.attempt, reprocess=again)
+        span = Span((utc(backfill.first) - LEAD_IN).to_pydatetime(), run.as_of + SECOND)
+        is_resumed = ledger.backfill == backfill.attempt
+        if not is_resumed:
+            days = DaySet.between(backfill.first, run.as_of.date())
+            ledger.request_days(backfill.first, run.as_of)
+            ledger.request_backfill(span, backfill.attempt, days if backfill.reprocess else set())
         return _fetch(archive, ledger, source, [span], backfill.now)
 
 
 def download_latest(run: RunContext, station: str, source: Source) -> list[str]:
-    """The small feed. If it has not changed, nothing is written."""
+    """Fetch the short feed, for a poll. If it has not changed, nothing is written."""
     with run.station(station) as (archive, ledger):
         fetched = source.fetch_recent(station, now=run.as_of, notes=ledger.client_notes)
         for download in fetched.downloads:
-            if _is_new(ledger, download):
-                ledger.cover(download.span.start.date(), run.as_of)
+            if ledger.is_new(download.address, _seen(download)):
+                ledger.request_days(download.span.start.date(), run.as_of)
         notes = []
         if fetched.downloads or fetched.has_feed is False or ledger.feed_gone_at:
-            _record_feed(ledger, fetched, Span(run.as_of - _SMALL_FEED, run.as_of))
-            notes = _keep(archive, ledger, source, fetched, [])
+            _record_feed(ledger, fetched, Span(run.as_of - SHORT_FEED_LENGTH, run.as_of))
+            # A poll marks nothing as fetched, so that the night asks for these days too.
+            notes = _store(archive, ledger, source, fetched, spans=[])
         _raise_if_failed(fetched)
         return notes
+
+
+def _start_of_night(ledger: Ledger, as_of: datetime) -> datetime:
+    """Where the feed begins, or the end of the last night or recent backfill if earlier."""
+    feed_start = as_of - RECENT
+    earlier = overlap(ledger.asked, Span(_EARLIEST, as_of + SECOND))
+    if earlier and (ledger.followed or feed_start - earlier[-1].end <= LONGEST_JOIN):
+        return min(feed_start, earlier[-1].end)
+    return feed_start
 
 
 def _fetch(
     archive: Archive, ledger: Ledger, source: Source, spans: list[Span], now: datetime
 ) -> list[str]:
+    """Fetch what is pending within the spans. A year that fails holds back no other."""
     save_ledger(archive, ledger)
     notes: list[str] = []
-    failure = None
+    last_failure = None
     for piece in _by_year(spans, now):
-        if overlap(ledger.to_fetch, piece):
-            covered = subtract([piece], ledger.to_fetch)
-            fetched = source.fetch_span(
-                ledger.station, piece, now=now, covered=covered, notes=ledger.client_notes
-            )
-            _record_feed(ledger, fetched, Span(now - RECENT, now))
-            notes += _keep(archive, ledger, source, fetched, fetched.settled)
-            failure = fetched if fetched.failed else failure
-    ledger.finish_fetch(failed=failure is not None)
+        if not overlap(ledger.to_fetch, piece):
+            continue
+        covered = subtract([piece], ledger.to_fetch)
+        fetched = source.fetch_span(
+            ledger.station, piece, now=now, covered=covered, notes=ledger.client_notes
+        )
+        _record_feed(ledger, fetched, Span(now - RECENT, now))
+        notes += _store(archive, ledger, source, fetched, fetched.settled)
+        if fetched.failed:
+            last_failure = fetched
+    ledger.finish_fetch(failed=last_failure is not None)
     save_ledger(archive, ledger)
-    if failure:
-        _raise_if_failed(failure)
+    if last_failure:
+        _raise_if_failed(last_failure)
     return notes
 
 
 def _by_year(spans: list[Span], now: datetime) -> Iterator[Span]:
-    """A year at a time bounds the memory. The feed's days are never cut, to ask for it once."""
+    """Cut the spans at each new year, to bound the memory. The feed's days stay in one piece."""
     for start, end in spans:
         while (new_year := year_span(start.year).end) < min(end, now - RECENT - DAY):
             yield Span(start, new_year)
@@ -110,57 +129,63 @@ def _by_year(spans: list[Span], now: datetime) -> Iterator[Span]:
 
 
 def _record_feed(ledger: Ledger, fetched: Fetched, reach: Span) -> None:
+    """Tell the ledger whether the feed was found, if it was looked for."""
     if fetched.has_feed:
         ledger.record_feed(reach)
     elif fetched.has_feed is False:
         ledger.record_feed_gone(reach.end)
 
 
-def _keep(
-    archive: Archive, ledger: Ledger, source: Source, fetched: Fetched, settled: Iterable[Span]
+def _store(
+    archive: Archive, ledger: Ledger, source: Source, fetched: Fetched, spans: Iterable[Span]
 ) -> list[str]:
-    """The ledger is saved last, so nothing counts as fetched before it is stored."""
+    """Add the new downloads to raw/, and then save `spans` as fetched."""
     notes = [] if fetched.failed else list(fetched.problems)
     for download in fetched.downloads:
-        if not _is_new(ledger, download):
+        seen = _seen(download)
+        if not ledger.is_new(download.address, seen):
             continue
         archive.declare(simulated=source.is_simulated)
-        start, end = download.span
-        wanted = (ledger.wanted & DaySet.between(start.date(), (end - _SECOND).date())).runs()
         entry = RawEntry(
             address=download.address,
             fetched_at=download.fetched_at,
-            sha256=checksum(download.body),
-            start=start,
-            end=end,
-            publish_from=wanted[-1][0] if wanted else end.date() + DAY,
+            sha256=seen.sha256,
+            start=download.span.start,
+            end=download.span.end,
+            publish_from=_first_day_to_publish(ledger, download.span),
         )
         RawLog(archive, ledger.station).add(entry, download.body, after=ledger.merged_through)
-        ledger.record_download(download.address, _seen(download))
+        ledger.record_download(download.address, seen)
         if lines := download.damaged_lines:
-            listed = ", ".join(map(str, lines[:10]))
-            notes.append(f"{download.address}: left out {len(lines)} damaged lines ({listed})")
-    ledger.settle(settled, fetched.notes)
+            named = ", ".join(map(str, lines[:_DAMAGED_LINES_NAMED]))
+            notes.append(f"{download.address}: left out {len(lines)} damaged lines ({named})")
+    ledger.mark_fetched(spans, fetched.notes)
     save_ledger(archive, ledger)
     return notes
 
 
+def _first_day_to_publish(ledger: Ledger, span: Span) -> date:
+    """The first of the requested days with which a download ends. Earlier ones are its lead-in."""
+    days = DaySet.between(span.start.date(), (span.end - SECOND).date())
+    requested = (ledger.requested_days & days).runs()
+    if not requested:
+        return span.end.date() + DAY
+    first, _ = requested[-1]
+    return first
+
+
 def _seen(download: Download) -> Seen:
-    first, last = (time.to_pydatetime() for time in download.record["time"].iloc[[0, -1]])
-    return Seen(sha256=checksum(download.body), first=first, last=last)
-
-
-def _is_new(ledger: Ledger, download: Download) -> bool:
-    before, now = ledger.seen.get(download.address), _seen(download)
-    return not (
-        before
-        and before.sha256 == now.sha256
-        and before.first <= now.first <= now.last <= before.last
+    times = download.record["time"]
+    return Seen(
+        sha256=checksum(download.body),
+        first=times.iloc[0].to_pydatetime(),
+        last=times.iloc[-1].to_pydatetime(),
     )
 
 
 def _raise_if_failed(fetched: Fetched) -> None:
     if fetched.failed:
-        first, last = fetched.failed[0].start, fetched.failed[-1].end - _SECOND
+        first = fetched.failed[0].start
+        last = fetched.failed[-1].end - SECOND
         cause = fetched.problems[0] if fetched.problems else "the source could not be asked"
         raise TideeofError(f"could not fetch {first:%Y-%m-%d} to {last:%Y-%m-%d}: {cause}")

@@ -1,4 +1,17 @@
-"""Covering a span of one station with as few requests as the source allows."""
+"""Fetch a span of one station with as few requests as NDBC allows.
+
+The same rows may lie in several of NDBC's files, and any of those may be missing. So the kinds are
+tried in this order, each only for what the earlier ones have left lacking:
+
+1. yearly files, for past years;
+2. the feeds, for the last 45 days (feeds.py);
+3. range queries to NDBC's script, a month at a time;
+4. monthly files;
+5. the long feed, for an old span, since a mirror's copy of it may hold any days.
+
+Whatever is lacking after that has either failed, or has no data. A failing server may wrongly
+answer that it has no data, so that answer is slow to become final: see `_believed_empty`.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -6,24 +19,30 @@ from datetime import UTC, datetime, timedelta
 
 from storage.spans import Span, months_of, overlap, subtract, union, year_span
 from tasks.sources.ndbc import addresses
-from tasks.sources.ndbc.addresses import FEED_LENGTH, FIRST_ARCHIVED_YEAR, SHORT_FEED_LENGTH
-from tasks.sources.ndbc.coverage import Answer, Coverage
+from tasks.sources.ndbc.addresses import FEED_LENGTH, FIRST_ARCHIVED_YEAR
+from tasks.sources.ndbc.feeds import LATE_ROWS, ask_feeds, ask_long_feed, ask_short_feed
 from tasks.sources.ndbc.replies import NoRows
+from tasks.sources.ndbc.span_fetch import Answer, SpanFetch
 from tasks.sources.source import Fetched
 
-LATE_ROWS = timedelta(days=2)  # transmissions are six hours apart, and a trigger back-fills hours
-SWEEP_EVERY = timedelta(days=7)  # the long feed is read this often for still later rows
-YEAR_OVERDUE = timedelta(days=120)  # after its end, a year that has no file will get none
-ABSENT_FOR = timedelta(days=7)  # a recent month must stay empty this long to be believed empty
-_NEWEST_MONTH_WITHIN = timedelta(days=70)  # a month's file gets its year when the next one's comes
-_OLD_MONTHS_TRIED = 36  # NDBC folds them into the yearly file, but a mirror may have kept them
+# A year that has no file this long after its end will get none.
+YEAR_OVERDUE = timedelta(days=120)
+# A month must stay empty this long to be believed empty, unless the answer was beyond doubt.
+ABSENT_FOR = timedelta(days=7)
+# The newest monthly file has no year in its name. It gets one when the next month's comes.
+_NEWEST_MONTH_WITHIN = timedelta(days=70)
+# NDBC folds old months into the yearly file, but a mirror may have kept them. A run gives up on
+# them after so many misses without a find.
+_OLD_MONTHS_TRIED = 36
 
 
 @dataclass
 class Layout:
     """What a run has found out about its server, to spare later fetches their requests."""
 
-    feeds: dict[str, Answer] = field(default_factory=dict)  # the days in each station's feed
+    # The days in each station's long feed, where step 5 has looked.
+    feeds: dict[str, Answer] = field(default_factory=dict)
+    # The forms of the range query that the server may understand.
     range_queries: tuple[Callable[[str, Span], str], ...] = (
         addresses.range_query,
         addresses.documented_range_query,
@@ -32,212 +51,179 @@ class Layout:
     has_old_months: bool = False
 
 
-def cover_span(coverage: Coverage, layout: Layout) -> Fetched:
-    now = coverage.now
-    recent = Span(_whole_days(Span(now - FEED_LENGTH, now)).start, coverage.span.end)
-    years = sorted({month.start.year for month in months_of(coverage.wanted)})
+def fetch_span(fetch: SpanFetch, layout: Layout) -> Fetched:
+    """Ask for each kind of file in turn, until nothing is lacking or no kind is left."""
+    now = fetch.now
+    years = sorted({month.start.year for month in months_of(fetch.lacking)})
     for year in years:
         if year < now.year:
-            _ask_year(coverage, year)
-    asks_feed_first = coverage.wants(recent)
-    if asks_feed_first:
-        _ask_feeds(coverage, recent)
+            _ask_year(fetch, year)
+
+    recent = Span(_midnight_of(now - FEED_LENGTH), fetch.span.end)
+    lacks_recent_days = fetch.lacks(recent)
+    if lacks_recent_days:
+        ask_feeds(fetch, recent)
     # In a replay of the past, "this year" has its file.
-    if now.year in years and (coverage.client.folder or now.year < datetime.now(UTC).year):
-        _ask_year(coverage, now.year)
-    script_answers = {year: _ask_ranges(coverage, layout, year) for year in years}
-    for month in months_of(coverage.wanted):
-        _ask_month(coverage, layout, month, script_answers[month.start.year])
-    if coverage.wanted and not asks_feed_first:
-        _ask_stale_feed(coverage, layout)
-    return _conclude(coverage, script_answers)
+    if now.year in years and (fetch.is_from_folder or now.year < datetime.now(UTC).year):
+        _ask_year(fetch, now.year)
+
+    has_script = {year: _ask_ranges(fetch, layout, year) for year in years}
+    for month in months_of(fetch.lacking):
+        _ask_month(fetch, layout, month, has_script[month.start.year])
+    if fetch.lacking and not lacks_recent_days:
+        _ask_stale_feed(fetch, layout)
+    return _conclude(fetch, has_script)
 
 
-def cover_from_feed(coverage: Coverage) -> Fetched:
-    """The small feed if there is one: one request, mostly."""
-    span = coverage.span
-    answer = _ask_short_feed(coverage, span)
-    if not coverage.answered:
-        answer = _ask_long_feed(coverage, span)
+def fetch_recent(fetch: SpanFetch) -> Fetched:
+    """Ask for the short feed, and for the long one only if that gives nothing."""
+    answer = ask_short_feed(fetch, fetch.span)
+    if not fetch.answered:
+        answer = ask_long_feed(fetch, fetch.span)
     if isinstance(answer, Span):
-        coverage.wanted = []
-    return _conclude(coverage, {})
+        fetch.lacking = []
+    return _conclude(fetch, has_script={})
 
 
-def _ask_year(coverage: Coverage, year: int) -> None:
-    if year >= FIRST_ARCHIVED_YEAR and coverage.wants(year_span(year)):
-        coverage.ask(addresses.yearly_file(coverage.station, year), year_span(year))
+def _ask_year(fetch: SpanFetch, year: int) -> None:
+    if year >= FIRST_ARCHIVED_YEAR and fetch.lacks(year_span(year)):
+        fetch.ask(addresses.yearly_file(fetch.station, year), year_span(year))
 
 
-def _ask_feeds(coverage: Coverage, recent: Span) -> None:
-    now = coverage.now
-    short_reach = Span(now - SHORT_FEED_LENGTH, recent.end)
-    swept = _noted_time(coverage, "long feed")
-    short_suffices = not coverage.wants(Span(recent.start, short_reach.start))
-    sweep_due = swept is not None and now - swept >= SWEEP_EVERY
-
-    def ask_short() -> bool:
-        return _leave_the_tail(coverage, _ask_short_feed(coverage, short_reach))
-
-    asks_short_first = short_suffices and not sweep_due and not coverage.client.folder
-    if asks_short_first and ask_short() and not coverage.wants(recent):
-        return
-    answer = _ask_long_feed(coverage, recent)
-    if answer is not None and (swept is None or sweep_due):
-        coverage.notes["long feed"] = {"at": now.isoformat()}
-    if coverage.client.folder or not (_leave_the_tail(coverage, answer) or asks_short_first):
-        _leave_the_tail(coverage, answer)
-        ask_short()
-
-
-def _ask_short_feed(coverage: Coverage, period: Span) -> Answer:
-    path = addresses.short_feed(coverage.station)
-    answer = coverage.ask(path, period, feed_length=SHORT_FEED_LENGTH, optional=True)
-    if isinstance(answer, Span):
-        coverage.has_feed = True
-    return answer
-
-
-def _ask_long_feed(coverage: Coverage, period: Span) -> Answer:
-    """Ask for the 45-day feed. If neither feed has rows, and one had before, the feed is gone."""
-    path = addresses.feed(coverage.station)
-    answer = coverage.ask(path, period, feed_length=FEED_LENGTH)
-    was_read_before = (
-        path in coverage.notes or addresses.short_feed(coverage.station) in coverage.notes
-    )
-    if isinstance(answer, Span):
-        coverage.has_feed = True
-    elif isinstance(answer, NoRows) and was_read_before and not coverage.has_feed:
-        coverage.has_feed = False
-    return answer
-
-
-def _leave_the_tail(coverage: Coverage, answer: Answer) -> bool:
-    """After a fresh feed's last row comes what the buoy has yet to send. No other file has it."""
-    if not isinstance(answer, Span) or not answer.start <= coverage.now <= answer.end + LATE_ROWS:
-        return False
-    coverage.wanted = subtract(coverage.wanted, [Span(answer.end, coverage.span.end)])
-    return True
-
-
-def _ask_stale_feed(coverage: Coverage, layout: Layout) -> None:
-    """A copied or abandoned feed holds other days than the last 45. It is looked at once a run."""
-    extent = layout.feeds.get(coverage.station)
-    if extent is None or (isinstance(extent, Span) and coverage.wants(extent)):
-        path = addresses.feed(coverage.station)
-        answer = coverage.ask(path, coverage.span, feed_length=FEED_LENGTH, optional=True)
-        layout.feeds[coverage.station] = answer or NoRows.DOUBTFUL
-
-
-def _ask_ranges(coverage: Coverage, layout: Layout, year: int) -> bool:
-    """Query a month at a time. Gives whether the source has a script that answers."""
-    answers, probed = False, False
-    for month in months_of(overlap(coverage.wanted, year_span(year))):
-        if not (lacking := overlap(coverage.wanted, month)):
+def _ask_ranges(fetch: SpanFetch, layout: Layout, year: int) -> bool:
+    """Query what a year lacks, a month at a time. Returns whether the source has the script."""
+    has_script = False
+    has_probed = False
+    for month in months_of(overlap(fetch.lacking, year_span(year))):
+        lacking = overlap(fetch.lacking, month)
+        if not lacking:
             continue
-        asked = Span(lacking[0].start, lacking[-1].end)
-        answer = _ask_range(coverage, layout, asked)
-        rest = overlap(coverage.wanted, Span(month.end, year_span(year).end))
+        answer = _ask_range(fetch, layout, _hull(lacking))
+        rest_of_year = overlap(fetch.lacking, Span(month.end, year_span(year).end))
         if answer is None:
-            coverage.unasked += rest
+            fetch.unasked += rest_of_year
             break
-        answers |= answer is not NoRows.NOT_FOUND
-        if isinstance(answer, NoRows) and not probed and len(months_of(rest)) > 1:
-            # After an empty month, one query tells whether the rest of the year is empty too.
-            probed = True
-            if _ask_range(coverage, layout, Span(rest[0].start, rest[-1].end), True) is answer:
+        has_script |= answer is not NoRows.NOT_FOUND
+        # After an empty month, one query probes whether the rest of the year is empty too.
+        if isinstance(answer, NoRows) and not has_probed and len(months_of(rest_of_year)) > 1:
+            has_probed = True
+            if _ask_range(fetch, layout, _hull(rest_of_year), is_probe=True) is answer:
                 break
-    return answers
+    return has_script
 
 
-def _ask_range(coverage: Coverage, layout: Layout, days: Span, is_probe: bool = False) -> Answer:
-    """Both forms of the query are tried, until the server has shown which one it understands."""
+def _ask_range(fetch: SpanFetch, layout: Layout, span: Span, *, is_probe: bool = False) -> Answer:
+    """Send one range query, in both its forms until the server has shown which it understands."""
     # Like a feed, a probe's long reply is believed only from its first row to its last.
-    length = days.end - days.start if is_probe else None
+    feed_length = span.end - span.start if is_probe else None
+    doubtful_before = list(fetch.doubtful)
     answers: list[Answer] = []
-    doubtful = list(coverage.doubtful)
     for query in layout.range_queries:
-        path, optional = query(coverage.station, days), is_probe or bool(answers)
-        answer = coverage.ask(path, _whole_days(days), feed_length=length, optional=optional)
-        answers.append(answer)
+        is_second_form = bool(answers)
+        answer = fetch.ask(
+            query(fetch.station, span),
+            _whole_days(span),
+            feed_length=feed_length,
+            optional=is_probe or is_second_form,
+        )
         if isinstance(answer, Span):
             layout.range_queries = (query,)
             return answer
+        answers.append(answer)
     if NoRows.EMPTY in answers:  # One form was understood, so the other's reply casts no doubt.
-        coverage.doubtful = doubtful
+        fetch.doubtful = doubtful_before
         return NoRows.EMPTY
     return answers[0]
 
 
-def _whole_days(span: Span) -> Span:
-    start, last = (
-        moment.replace(hour=0, minute=0, second=0, microsecond=0)
-        for moment in (span.start, span.end - timedelta(microseconds=1))
-    )
-    return Span(start, last + timedelta(days=1))
-
-
-def _ask_month(coverage: Coverage, layout: Layout, month: Span, script_answers: bool) -> None:
-    year, number, free = month.start.year, month.start.month, coverage.client.folder is not None
-    if month.end > coverage.now and not free:
+def _ask_month(fetch: SpanFetch, layout: Layout, month: Span, has_script: bool) -> None:
+    """Ask for a month's file under both its names, unless a server is unlikely to have it."""
+    if month.end > fetch.now and not fetch.is_from_folder:
         return
-    is_old = _is_overdue(year, coverage.now) and not free
-    in_vain = layout.old_months_missed >= _OLD_MONTHS_TRIED and not layout.has_old_months
-    if is_old and (script_answers or in_vain):
+    is_old = _is_overdue(month.start.year, fetch.now) and not fetch.is_from_folder
+    has_given_up = layout.old_months_missed >= _OLD_MONTHS_TRIED and not layout.has_old_months
+    if is_old and (has_script or has_given_up):
         return
-    answer = coverage.ask(addresses.monthly_file(coverage.station, year, number), month)
-    age = (coverage.span.end if is_old else coverage.now) - month.end
-    if not isinstance(answer, Span) and (free or age < _NEWEST_MONTH_WITHIN):
-        answer = coverage.ask(addresses.newest_monthly_file(coverage.station, number), month)
+
+    path = addresses.monthly_file(fetch.station, month.start.year, month.start.month)
+    answer = fetch.ask(path, month)
+    # A mirror that has old months stopped at some time, perhaps at the span's end.
+    age = (fetch.span.end if is_old else fetch.now) - month.end
+    may_be_newest = fetch.is_from_folder or age < _NEWEST_MONTH_WITHIN
+    if may_be_newest and not isinstance(answer, Span):
+        answer = fetch.ask(addresses.newest_monthly_file(fetch.station, month.start.month), month)
     if is_old:
         layout.has_old_months |= isinstance(answer, Span)
         layout.old_months_missed += isinstance(answer, NoRows)
+
+
+def _ask_stale_feed(fetch: SpanFetch, layout: Layout) -> None:
+    """Ask for the long feed once a run, and again only if it holds days that are lacking."""
+    extent = layout.feeds.get(fetch.station)
+    if extent is None or (isinstance(extent, Span) and fetch.lacks(extent)):
+        path = addresses.feed(fetch.station)
+        answer = fetch.ask(path, fetch.span, feed_length=FEED_LENGTH, optional=True)
+        layout.feeds[fetch.station] = answer or NoRows.DOUBTFUL
+
+
+def _conclude(fetch: SpanFetch, has_script: Mapping[int, bool]) -> Fetched:
+    """Sort what is lacking into failed and empty, and say what need not be asked for again."""
+    failed = union(part for span in fetch.unasked for part in overlap(fetch.lacking, span))
+    no_data = subtract(fetch.lacking, failed)
+    known = fetch.answered + _believed_empty(fetch, no_data, has_script)
+    may_change = Span(fetch.now - LATE_ROWS, fetch.span.end)
+    return Fetched(
+        downloads=tuple(fetch.downloads),
+        settled=tuple(subtract(known, [may_change])),
+        no_data=tuple(no_data),
+        failed=tuple(failed),
+        problems=tuple(fetch.problems),
+        notes=fetch.notes,
+        has_feed=fetch.has_feed,
+    )
+
+
+def _believed_empty(
+    fetch: SpanFetch, no_data: list[Span], has_script: Mapping[int, bool]
+) -> list[Span]:
+    """The spans without data that are taken to have none for good.
+
+    In a year whose file is overdue, a plain "not found" is believed at once. A doubtful reply
+    there, or the script's "no rows" in a later year, is believed once it has stood for ABSENT_FOR.
+    Nothing is believed of the feed's days.
+    """
+    before_the_feed = subtract(no_data, [Span(fetch.now - FEED_LENGTH, fetch.span.end)])
+    believed: list[Span] = []
+    for month in months_of([fetch.span]):
+        topic = f"nothing in {month.start:%Y-%m}"
+        empty = overlap(before_the_feed, month)
+        is_overdue = _is_overdue(month.start.year, fetch.now)
+        if is_overdue and not overlap(fetch.doubtful, month):
+            believed += empty
+            fetch.notes.pop(topic, None)
+        elif empty and (is_overdue or has_script.get(month.start.year)):
+            empty_since = fetch.noted_time(topic) or fetch.now
+            fetch.note_time(topic, empty_since)
+            if fetch.now - empty_since >= ABSENT_FOR:
+                believed += empty
+        else:
+            fetch.notes.pop(topic, None)
+    return believed
 
 
 def _is_overdue(year: int, now: datetime) -> bool:
     return now - year_span(year).end > YEAR_OVERDUE
 
 
-def _noted_time(coverage: Coverage, name: str) -> datetime | None:
-    try:
-        noted = datetime.fromisoformat(coverage.notes[name]["at"])
-    except (KeyError, ValueError):
-        return None
-    return noted if noted <= coverage.now else None
+def _hull(spans: list[Span]) -> Span:
+    """From the start of the first span to the end of the last."""
+    return Span(spans[0].start, spans[-1].end)
 
 
-def _conclude(coverage: Coverage, script_answers: Mapping[int, bool]) -> Fetched:
-    failed = union(part for span in coverage.unasked for part in overlap(coverage.wanted, span))
-    no_data = subtract(coverage.wanted, failed)
-    believed = _believed_empty(coverage, no_data, script_answers)
-    may_change = Span(coverage.now - LATE_ROWS, coverage.span.end)
-    return Fetched(
-        tuple(coverage.downloads),
-        tuple(subtract(coverage.answered + believed, [may_change])),
-        tuple(no_data),
-        tuple(failed),
-        tuple(coverage.problems),
-        coverage.notes,
-        has_feed=coverage.has_feed,
-    )
+def _whole_days(span: Span) -> Span:
+    last_day = _midnight_of(span.end - timedelta(microseconds=1))
+    return Span(_midnight_of(span.start), last_day + timedelta(days=1))
 
 
-def _believed_empty(
-    coverage: Coverage, no_data: list[Span], script_answers: Mapping[int, bool]
-) -> list[Span]:
-    """A sick server also says "nothing here", so that answer is slow to become final."""
-    past_the_feed = subtract(no_data, [Span(coverage.now - FEED_LENGTH, coverage.span.end)])
-    believed: list[Span] = []
-    for month in months_of([coverage.span]):
-        name = f"nothing in {month.start:%Y-%m}"
-        empty = overlap(past_the_feed, month)
-        overdue = _is_overdue(month.start.year, coverage.now)
-        since = _noted_time(coverage, name) or coverage.now
-        if overdue and not overlap(coverage.doubtful, month):
-            believed += empty
-        elif empty and (overdue or script_answers.get(month.start.year)):
-            coverage.notes[name] = {"at": since.isoformat()}
-            believed += empty if coverage.now - since >= ABSENT_FOR else []
-            continue
-        coverage.notes.pop(name, None)
-    return believed
+def _midnight_of(time: datetime) -> datetime:
+    return time.replace(hour=0, minute=0, second=0, microsecond=0)
