@@ -1,10 +1,11 @@
-"""How far a command has got with a long record, on stderr."""
+"""How far a command has got with a long record: a bar on a terminal, and a few lines in a log."""
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from flows.cli.errors import tell
+from flows.monitoring.bars import Advance, terminal_bar
 
 _MOST_PARTS_UNSHOWN = 4  # work that is done in so few parts is over in a moment
 _PERCENT_PER_LINE = 25  # in a log, where a line cannot be rewritten
@@ -12,24 +13,38 @@ _PERCENT_PER_LINE = 25  # in a log, where a line cannot be rewritten
 
 @contextmanager
 def progress(work: str) -> Iterator[Callable[[float], None]]:
-    """A function to call with the share done so far. Short work shows nothing."""
-    on_terminal, calls, shown = sys.stderr.isatty(), 0, None
-    step = 1 if on_terminal else _PERCENT_PER_LINE
+    """Give a function to call with the share done so far. Short work shows nothing."""
+    with ExitStack() as stack:
+        yield _Progress(work, stack).show
 
-    def show(share: float) -> None:
-        nonlocal calls, shown
-        calls += 1
-        percent = round(100 * share) // step * step
-        if percent == shown or (shown is None and share * _MOST_PARTS_UNSHOWN >= calls):
+
+class _Progress:
+    def __init__(self, work: str, stack: ExitStack) -> None:
+        self._work = work
+        self._stack = stack
+        self._parts_done = 0
+        self._percent_shown: int | None = None
+        self._advance_bar: Advance | None = None
+
+    def show(self, share: float) -> None:
+        self._parts_done += 1
+        is_short = share * _MOST_PARTS_UNSHOWN >= self._parts_done
+        if is_short and self._percent_shown is None:
             return
-        shown = percent
-        if on_terminal:  # The cursor goes back, so that a warning writes over the line.
-            print(f"tideeof: {work} {percent}%\r", end="", file=sys.stderr, flush=True)
+        percent = round(100 * share)
+        if sys.stderr.isatty():
+            self._draw(percent)
         else:
-            tell(f"{work} {percent}%")
+            self._log(percent // _PERCENT_PER_LINE * _PERCENT_PER_LINE)
 
-    try:
-        yield show
-    finally:
-        if on_terminal and shown is not None:
-            print("\x1b[K", end="", file=sys.stderr, flush=True)
+    def _draw(self, percent: int) -> None:
+        if self._advance_bar is None:
+            bar = terminal_bar(self._work.capitalize(), total=100)
+            self._advance_bar = self._stack.enter_context(bar)
+        self._advance_bar(percent - (self._percent_shown or 0))
+        self._percent_shown = percent
+
+    def _log(self, percent: int) -> None:
+        if percent != self._percent_shown:
+            tell(f"{self._work} {percent}%")
+        self._percent_shown = percent

@@ -62,7 +62,12 @@ def test_overrides_and_stored_names_are_as_released(published):
     assert stored["wanted"] == ["2024-03-01/2024-03-31"]
     assert stored["horizon"] == "2024-03-31T23:59:00Z"
     assert stored["overrides"] == [
-        {"start": "2024-03-05T06:00:00Z", "end": "2024-03-06T01:00:00Z", "flag": 4, "reason": "diver"}
+        {
+            "start": "2024-03-05T06:00:00Z",
+            "end": "2024-03-06T01:00:00Z",
+            "flag": 4,
+            "reason": "diver",
+        }
     ]
     assert Ledger.model_validate_json(json.dumps(stored)) == published
 
@@ -78,7 +83,11 @@ def test_no_other_module_changes_a_ledgers_fields():
         return isinstance(changed, ast.Attribute) and ast.unparse(changed.value) == "ledger"
 
     mutators = {"add", "append", "clear", "discard", "pop", "remove", "setdefault", "update"}
-    for example in ("ledger.to_check |= days", "del ledger.seen[a]", "ledger.requested_days.add(day)"):
+    for example in (
+        "ledger.to_check |= days",
+        "del ledger.seen[a]",
+        "ledger.requested_days.add(day)",
+    ):
         assert any(map(changes_a_field, ast.walk(ast.parse(example))))
     paths = [path for name in ("flows", "tasks", "storage") for path in (ROOT / name).rglob("*.py")]
     trees = {
