@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import os
 import shlex
 import shutil
 import sys
@@ -51,17 +52,30 @@ class Session:
 
 @contextmanager
 def flow_session(flow_name: str, settings: Callable[[], "Settings"]) -> Iterator[Session]:
-    """`settings` is called while Prefect's server starts, since even that takes a second."""
+    """Start Prefect's server and the workers' pool, for one run of a flow or for many.
+
+    The server takes a second or more, so `settings` is called and the flow imported meanwhile.
+    """
+    from flows.runtime.processes import shared_pool
+
     sessions = []
 
     def prepare() -> None:
         from storage import Archive
 
-        sessions.append(Session(settings()))
-        Archive(sessions[0].settings.archive)  # A wrong folder is refused without the wait.
+        chosen = settings()
+        sessions.append(Session(chosen))
+        Archive(chosen.archive)  # A wrong folder is refused without the wait.
         _load_flow(flow_name)
+        if flow_name in ("nightly", "backfill"):
+            importlib.import_module("tasks.reporting.writer")
+        # While an embedded server loads, the other cores are idle.
+        is_all_local = not (chosen.dask_scheduler or os.environ.get("PREFECT_API_URL"))
+        if flow_name == "backfill" and chosen.workers > 1 and is_all_local:
+            processes.warm_up(chosen.workers)
 
     with ExitStack() as stack:
+        processes = stack.enter_context(shared_pool())
         stack.enter_context(environment_variables(quiet_console_variables()))
         with terminal_bar("Starting Prefect"):
             stack.enter_context(prefect_api(meanwhile=prepare))
@@ -71,7 +85,7 @@ def flow_session(flow_name: str, settings: Callable[[], "Settings"]) -> Iterator
 
 @contextmanager
 def own_warnings_shown() -> Iterator[None]:
-    """Such as a wait for another writer, which would otherwise look like a hang."""
+    """Print our own warnings. A wait for another writer would otherwise look like a hang."""
     logger, handler = logging.getLogger("tideeof"), _TellingHandler(logging.WARNING)
     logger.addHandler(handler)
     try:
@@ -164,6 +178,7 @@ def hole_lines(holes: Sequence["Hole"], archive: Path) -> list[tuple[str, str]]:
 
 
 def print_labelled(label: str, sentence: str) -> None:
+    """Print a sentence beside its label, wrapped to the terminal's width."""
     print(
         textwrap.fill(
             one_line(sentence),
@@ -178,7 +193,7 @@ def print_labelled(label: str, sentence: str) -> None:
 
 
 def own_command(*arguments: object) -> str:
-    """A command to copy. After `make demo`, for one, `tideeof` is not on the PATH."""
+    """Give a command to copy. After `make demo`, for one, `tideeof` is not on the PATH."""
     is_off_the_path = Path(sys.argv[0]).stem == "tideeof" and not shutil.which("tideeof")
     return shlex.join([sys.argv[0] if is_off_the_path else "tideeof", *map(str, arguments)])
 

@@ -12,6 +12,7 @@ import pytest
 from flows.nightly import nightly
 from flows.settings import Settings
 from storage import Archive
+from storage.writers import write_csv
 from tasks.maintenance import export
 from tasks.maintenance.migrate import migrate
 from tasks.maintenance.status import station_statuses
@@ -164,7 +165,7 @@ def test_two_columns_hold_the_wave_and_not_the_glitch(cli, archive):
 def test_a_formula_stays_text_in_csv():
     file = io.BytesIO()
     rows = pd.DataFrame({"reason": ["=1+1", "@x", "spike"], "value": [-1.5, 2.0, np.nan]})
-    export.write_csv([rows], file, simulated=False)
+    write_csv([rows], file, simulated=False)
     assert file.getvalue() == b"reason,value\n'=1+1,-1.5\n'@x,2.0\nspike,\n"
 
 
