@@ -15,6 +15,8 @@ from storage.ledger import Override
 from storage.typed_times import TypedTimes, holds_date
 from tideeof.errors import TideeofError
 from tideeof.records.containers.decoding import plain_text
+from tideeof.records.containers.signatures import OLD_EXCEL_MAGIC, ZIP_MAGIC
+from tideeof.records.rows import is_blank_or_comment
 
 FILE_NAME = "flag_overrides.csv"
 _COLUMNS = ("station", "start", "end", "flag", "reason")
@@ -32,6 +34,7 @@ _SEPARATORS = "\t;,|"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[\t;,]*', re.IGNORECASE)  # Excel's hint
 _QUOTED = re.compile(r'"[^"]*"')
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0{1,2}|(\d{1,3}(?:[ ,.']\d{3})+)(?:[.,]0{1,2})?")
+_UNIT = re.compile(r"\W*(utc|gmt|text|id|[ymdhst:/. -]+)?\W*", re.IGNORECASE)
 _EXAMPLE = "46404,2015-03-01T06:00,2015-03-01T09:00,4,sensor swap"
 
 
@@ -56,7 +59,7 @@ def read_overrides(archive: Archive) -> dict[str, list[Override]]:
 
 
 def _parse_file(content: bytes) -> dict[str, list[Override]]:
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if content.startswith((*ZIP_MAGIC, OLD_EXCEL_MAGIC)):
         raise TideeofError("is a workbook", "save it as CSV")
     lines = list(_named_lines(plain_text(content).decode().split("\n")))
     times = TypedTimes([line.cells[name] for line in lines for name in ("start", "end")])
@@ -85,7 +88,7 @@ def _named_lines(lines: Sequence[str]) -> Iterator[_Line]:
         with _naming_line(number):
             if _is_header(cells):
                 columns = _header_columns(cells)
-            elif number > first_header or not _is_caption(cells):
+            elif not _is_caption(cells, number - first_header):
                 yield _Line(number, _named_cells(cells, columns))
 
 
@@ -100,7 +103,7 @@ def _split_lines(lines: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
         index += count
         if hint := _SEPARATOR_LINE.fullmatch(text.strip(" ")):
             separator = hint[1]
-        elif text.strip(_SEPARATORS + ' "') and not text.lstrip(' "').startswith("#"):
+        elif not is_blank_or_comment(text):
             with _naming_line(number):
                 separator = _separator_of(text, separator)
                 cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
@@ -147,9 +150,11 @@ def _is_header(cells: Sequence[str]) -> bool:
     )
 
 
-def _is_caption(cells: Sequence[str]) -> bool:
-    """Whether a line above the header is a title or a note, and no attempt at an override."""
-    return sum(map(bool, cells)) < len(_REQUIRED) - 1
+def _is_caption(cells: Sequence[str], lines_below_header: int) -> bool:
+    """Whether a line is a title above the header or a row of units below it, and no override."""
+    if lines_below_header < 0:
+        return sum(map(bool, cells)) < len(_REQUIRED) - 1
+    return lines_below_header == 1 and all(_UNIT.fullmatch(cell) for cell in cells)
 
 
 def _header_columns(cells: Sequence[str]) -> list[str]:

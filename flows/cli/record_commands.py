@@ -25,7 +25,7 @@ _LONG_RECORD_ROWS = 1_000_000  # the work on so many takes seconds
 _READING = Group("Reading an ambiguous file", sort_key=1)
 
 FileArgument = Annotated[
-    Path, Parameter(help="NDBC's DART text, a table, a workbook, netCDF or Parquet; may be packed.")
+    Path, Parameter(help="NDBC's DART text, a table, a workbook, JSON, netCDF or Parquet.")
 ]
 OutputFlag = Annotated[
     Path | None,
@@ -44,7 +44,7 @@ def _reading(text: str, negative: str | None = None) -> Parameter:
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
 class ReadingFlags:
-    station: Annotated[str | None, _reading("The station or sheet, in a file of several.")] = None
+    station: Annotated[str | None, _reading("The station, sensor or sheet, of several.")] = None
     time_column: Annotated[str | None, _reading("Its name, or its number from 1.")] = None
     height_column: Annotated[str | None, _reading("Its name, or its number from 1.")] = None
     height_unit: Annotated[

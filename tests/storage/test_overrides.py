@@ -48,6 +48,7 @@ def test_the_file_is_read_as_people_save_it(tmp_path, content):
         b"station,start,end,flag,time zone",
         b"station,start date,start time,end,flag",
         b"station,start,flag",
+        b"#N/A,2015-03-01,2015-03-02,4",
         b"46404,2015-03-01,2015-03-02,9",
         b"../x,2015-03-01,2015-03-02,4",
         b"\xff\x00",

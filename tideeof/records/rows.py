@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +35,7 @@ class Labels:
 
 @dataclass(frozen=True, kw_only=True)
 class Rows:
-    seconds: NDArray[np.int64] | NDArray[np.float64]  # since 1970, UTC
+    seconds: NDArray[Any]  # since 1970 in UTC: integers, or floats if the format has fractions
     intervals: NDArray[np.int16] | None  # None if the file does not say
     heights: NDArray[np.float64]  # in the file's unit, NaN if missing
     labels: Labels

@@ -34,7 +34,12 @@ def table(rows=None, **columns):
 
 @pytest.mark.parametrize(
     ("decoy", "values", "real"),
-    [("a", NOISE, "b"), ("level", LOW_PASSED, "depth"), ("level", LOW_PASSED, "gauge (m)")],
+    [
+        ("a", NOISE, "b"),
+        ("level", LOW_PASSED, "depth"),
+        ("level", LOW_PASSED, "gauge (m)"),
+        ("level", LOW_PASSED + 0.04 * TIDE_M, "gauge (m)"),
+    ],
 )
 def test_the_column_with_the_tide_is_taken_and_both_are_named(decoy, values, real):
     data = table(**{decoy: values, real: HEIGHTS_M})
@@ -66,6 +71,16 @@ def test_a_wide_table_is_refused_with_all_its_titles():
     assert all(name in refusal(data) for name in stations)
     assert_is(read(data, height_column="21403"), TIDE_M + 2)
     assert_is(read(data, station="21409"), TIDE_M + 8)
+
+
+def test_a_faint_tide_is_a_tide():
+    assert_is(read(table(s=NOISE, x=0.05 * TIDE_M)), 0.05 * TIDE_M)
+
+
+def test_a_burst_in_each_row_is_averaged():
+    data = table(**{f"sample_{n}": HEIGHTS_M + 0.2 * (-1) ** n for n in range(4)})
+    assert_is(read(data))
+    assert "4 samples were taken for a burst" in remarks(data)
 
 
 def two_series(title, names, delay, other=OTHER_TIDE_M):
@@ -133,7 +148,7 @@ def test_our_own_output_is_one_series_and_keeps_its_segments(form):
     [
         ("depth (m)", -HEIGHTS_M, HEIGHTS_M),
         ("z", -HEIGHTS_M, HEIGHTS_M),
-        ("depth_cm", -100 * (TIDE_M + 6), TIDE_M + 6),
+        ("depth_cm", -100 * (TIDE_M + 1.2), TIDE_M + 1.2),
         ("level (m; positive down)", -TIDE_M, TIDE_M),
     ],
 )

@@ -9,11 +9,14 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from enum import IntEnum
+from functools import lru_cache
+
+import numpy as np
 
 from tideeof.errors import TideeofError
 from tideeof.records.columns.cells import is_marker
 from tideeof.records.columns.column import Column
-from tideeof.records.columns.sea import holds_tide
+from tideeof.records.columns.sea import tidal_range
 from tideeof.records.columns.titles import (
     HEIGHT_WORDS,
     NEVER_HEIGHT_WORDS,
@@ -27,6 +30,11 @@ from tideeof.records.rows import Rows
 
 _ROWS_TO_JUDGE_SAMPLE = 10
 _ROWS_PER_SETTING = 50  # a nominal depth changes only with the deployment
+# A low-pass filter leaks a little of the tide. So a faint tide counts only if no other column
+# has a far larger one.
+_FAINT_TIDE_M = 0.3
+_LEAKED_SHARE = 0.1
+_SAMPLE_TITLE = re.compile(r"(sample|scan)[ _#]*\d", re.IGNORECASE)
 # What follows these in a long name qualifies its subject: "pressure, not corrected for air".
 _QUALIFIER = re.compile(
     r"[,;(]|\b(?:not|with\w*|[ie][nx]clud\w+|(?:un)?corrected|minus|plus|less|before|after)\b", re.I
@@ -59,68 +67,115 @@ def rank_columns(columns: Sequence[Column], options: ReadOptions) -> dict[Column
     return dict(sorted(ranks.items(), key=lambda item: item[1]))
 
 
+class _Tides:
+    """Which columns hold a tide. Each is read only when that is asked of it."""
+
+    def __init__(self, ranks: Mapping[Column, Rank], read: Callable[[Column], Rows]) -> None:
+        self._rivals = [column for column in ranks if ranks[column] < Rank.SOMETHING_ELSE]
+        self._ranges_m: dict[Column, float | None] = {}
+        self.read = lru_cache(maxsize=2)(read)
+
+    def is_in(self, column: Column) -> bool | None:
+        """None if the column is too short to tell."""
+        range_m = self._range_m(column)
+        if range_m is None:
+            return None
+        if 0 < range_m < _FAINT_TIDE_M:
+            largest_m = max(self._range_m(rival) or 0.0 for rival in self._rivals)
+            return range_m > _LEAKED_SHARE * largest_m
+        return range_m > 0
+
+    def _range_m(self, column: Column) -> float | None:
+        if column not in self._ranges_m:
+            rows = self.read(column)
+            size = tidal_range(rows.seconds, rows.heights)
+            unit_m = metres_per(rows.labels.unit or "m") or 1.0
+            self._ranges_m[column] = None if size is None else size * unit_m
+        return self._ranges_m[column]
+
+
 def read_height_column(
     ranks: Mapping[Column, Rank], read: Callable[[Column], Rows], options: ReadOptions
 ) -> Rows:
     """The rows of the column that title and tide agree on. `read` gives any column's rows."""
-    favourite, best_rank = next(iter(ranks.items()))
-    rows = read(favourite)
+    best_rank = min(ranks.values())
+    favourites = [column for column in ranks if ranks[column] == best_rank]
+    first = favourites[0]
     if len(ranks) == 1 and best_rank < Rank.UNKNOWN:
-        return rows  # nothing was guessed
-    peers = [column for column in ranks if ranks[column] == best_rank]
-    has_tide = holds_tide(rows.seconds, rows.heights)
-    if has_tide and len(peers) == 1:
-        return rows
-    if has_tide is None and len(peers) == 1:
-        return _taken_on_trust(rows, ranks, options)
+        return read(first)  # nothing was guessed
+    if len(favourites) > 1 and all(_SAMPLE_TITLE.search(column.name) for column in favourites):
+        return _burst_means(favourites, read, options)
 
-    tidal = {favourite: rows} if has_tide else {}
-    for column in peers[1:]:
-        rival = read(column)
-        rival_has_tide = holds_tide(rival.seconds, rival.heights)
-        if None in (has_tide, rival_has_tide) or (rival_has_tide and tidal):
-            raise _tie(peers, options)
-        if rival_has_tide:
-            tidal[column] = rival
-    tidal = tidal or _tidal_in_lower_ranks(ranks, read)
+    tides = _Tides(ranks, read)
+    if len(favourites) == 1 and tides.is_in(first):
+        return tides.read(first)
+    if len(favourites) == 1 and tides.is_in(first) is None:
+        return _taken_on_trust(tides.read(first), ranks, options)
+    tidal = _tidal_favourite(favourites, tides, options) or _tidal_in_lower_ranks(ranks, tides)
     if not tidal:
-        return _without_any_tide(rows, peers, best_rank, options)
-    return _in_place_of(peers, tidal, ranks, options)
+        return _without_any_tide(tides.read(first), favourites, best_rank, options)
+    remark = _check_replacement(favourites, tidal, ranks, options)
+    return _with_remark(tides.read(tidal[0]), remark, options)
 
 
-def _tidal_in_lower_ranks(
-    ranks: Mapping[Column, Rank], read: Callable[[Column], Rows]
-) -> dict[Column, Rows]:
+def _tidal_favourite(
+    favourites: Sequence[Column], tides: _Tides, options: ReadOptions
+) -> list[Column]:
+    """The one favourite with a tide, if there is one. Refuses if two could have one."""
+    tidal: list[Column] = []
+    for column in favourites:
+        has_tide = tides.is_in(column)
+        if has_tide is None or (has_tide and tidal):
+            raise _tie(favourites, options)
+        if has_tide:
+            tidal.append(column)
+    return tidal
+
+
+def _tidal_in_lower_ranks(ranks: Mapping[Column, Rank], tides: _Tides) -> list[Column]:
     """The columns with a tide, from the first rank below the best that has any."""
     for rank in sorted(set(ranks.values()))[1:]:
-        tidal = {}
-        for column in (column for column in ranks if ranks[column] == rank):
-            rows = read(column)
-            if holds_tide(rows.seconds, rows.heights):
-                tidal[column] = rows
+        tidal = [column for column in ranks if ranks[column] == rank and tides.is_in(column)]
         if tidal:
             return tidal
-    return {}
+    return []
 
 
-def _in_place_of(
+def _burst_means(
+    samples: Sequence[Column], read: Callable[[Column], Rows], options: ReadOptions
+) -> Rows:
+    """The mean of each row of a table that has a burst in a row: sample 1, sample 2 and so on."""
+    rows = read(samples[0])
+    totals = np.zeros(len(rows.seconds))
+    counts = np.zeros(len(rows.seconds))
+    for sample in map(read, samples):
+        if not np.array_equal(sample.seconds, rows.seconds):
+            raise _tie(samples, options)
+        totals += np.nan_to_num(sample.heights)
+        counts += ~np.isnan(sample.heights)
+    means = totals / np.where(counts, counts, np.nan)
+    remark = f"each row's {len(samples)} samples were taken for a burst, and averaged"
+    return _with_remark(replace(rows, heights=means), remark, options)
+
+
+def _check_replacement(
     favourites: Sequence[Column],
-    tidal: Mapping[Column, Rows],
+    tidal: Sequence[Column],
     ranks: Mapping[Column, Rank],
     options: ReadOptions,
-) -> Rows:
-    """Take the one column with a tide, unless its title gives reason to ask."""
+) -> str:
+    """Refuse unless one column with a tide may replace the others; give the remark on it."""
     tideless = [column for column in favourites if column not in tidal]
     finding = (
         f"there is no tide in {listed(column.name for column in tideless)}, "
         f"and there is one in {listed(column.name for column in tidal)}"
     )
-    (column, rows), *others = tidal.items()
+    column, *others = tidal
     has_plain_title = ranks[tideless[0]] < Rank.UNKNOWN
     is_stranger = ranks[column] >= Rank.UNKNOWN and HEIGHT_WORDS.isdisjoint(column.words)
     if others or ranks[column] == Rank.SOMETHING_ELSE or (has_plain_title and is_stranger):
         raise _refusal(finding, options)
-    return _with_remark(rows, f"{finding}, which was taken", options)
+    return f"{finding}, which was taken"
 
 
 def _without_any_tide(

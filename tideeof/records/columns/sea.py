@@ -13,28 +13,29 @@ from tideeof.core.arrays import DAY_S, HOUR_S, Floats
 
 K1_PERIOD_H = 23.934
 M2_PERIOD_H = 12.421
+HUGE = 1e30  # wild values are cut to this, so that their sums and squares are still floats
 _WINDOW_S = 2 * DAY_S
-_SHORTEST_WINDOW_S = 23 * HOUR_S  # in less, a trend can pass for the daily tide
+_SHORTEST_SPAN_S = 22 * HOUR_S  # in less, a trend can pass for the daily tide
 _FEWEST_HOURS = 18  # three for each coefficient
 _WINDOWS = 6
 _ROWS_PER_WINDOW = 2000  # enough for each hour's median
 _LARGEST_CHANGE = 4  # times the median; a tide's own largest is under three
 _TIDAL_SHARE = 0.6  # of the energy; a buoy gives over 0.9, and noise about 0.2
 _SHARE_OF_WINDOWS = 1 / 3  # an instrument may spend the others on deck, or broken
-_HUGE = 1e30  # its square is still a float
 
 
-def holds_tide(seconds: Floats, values: Floats) -> bool | None:
-    """Whether the values follow a tide, or None if they are too few to tell."""
+def tidal_range(seconds: Floats, values: Floats) -> float | None:
+    """The tide's range in the values' own unit: 0 if they hold none, None if too few to tell."""
     seconds, values = measured_in_order(seconds, values)
-    shares = []
+    ranges = []
     for window in _windows(seconds):
         hourly_s, hourly_values = _hourly_medians(seconds[window], values[window])
-        if len(hourly_s) >= _FEWEST_HOURS and np.ptp(hourly_s) >= _SHORTEST_WINDOW_S - HOUR_S:
-            shares.append(_tidal_share(hourly_s, hourly_values.clip(-_HUGE, _HUGE)))
-    if not shares:
+        if len(hourly_s) >= _FEWEST_HOURS and np.ptp(hourly_s) >= _SHORTEST_SPAN_S:
+            ranges.append(_range_in_window(hourly_s, hourly_values.clip(-HUGE, HUGE)))
+    if not ranges:
         return None
-    return bool(np.mean(np.array(shares) > _TIDAL_SHARE) > _SHARE_OF_WINDOWS)
+    tidal = [size for size in ranges if size]
+    return float(np.median(tidal)) if len(tidal) > _SHARE_OF_WINDOWS * len(ranges) else 0.0
 
 
 def measured_in_order(seconds: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -76,8 +77,8 @@ def _hourly_medians(seconds: Floats, values: Floats) -> tuple[Floats, Floats]:
     return seconds[medians], values[medians]
 
 
-def _tidal_share(seconds: Floats, values: Floats) -> float:
-    """The share of the changes' energy that the daily and half-daily sinusoids carry."""
+def _range_in_window(seconds: Floats, values: Floats) -> float:
+    """The range of the fitted tide, or 0 if it carries too little of the changes' energy."""
     changes = np.diff(values)
     largest = _LARGEST_CHANGE * np.median(np.abs(changes))
     if largest == 0:
@@ -90,4 +91,5 @@ def _tidal_share(seconds: Floats, values: Floats) -> float:
     coefficients = np.linalg.lstsq(np.hstack([tides, trends]), changes)[0]
     tide = tides @ coefficients[: tides.shape[1]]
     rest = changes - tide
-    return float(tide @ tide / (tide @ tide + rest @ rest))
+    share = tide @ tide / (tide @ tide + rest @ rest)
+    return float(largest * np.ptp(tide.cumsum())) if share > _TIDAL_SHARE else 0.0

@@ -32,7 +32,7 @@ _SERIES_TITLE = re.compile(
     r"|variable|quantity)( (id|code|no|number|name|type))?"
 )
 # These describe a row and not its series. "is" begins the titles of our own true-or-false columns.
-_ROW_FACT_WORDS = (NEVER_HEIGHT_WORDS - PLACE_WORDS) | {"is", "reason"}
+_ROW_FACT_WORDS = (NEVER_HEIGHT_WORDS - PLACE_WORDS) | {"is", "reason", "sample", "scan", "burst"}
 _SAMPLED_ROWS_PER_SERIES = 3
 _GROUPS_COMPARED = 4  # the largest ones
 _FEWEST_TURNS = 3

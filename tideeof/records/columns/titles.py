@@ -6,7 +6,7 @@ from tideeof.records.columns.units import spaced_words
 
 TIME_WORDS = {
     *("time", "times", "timestamp", "datetime", "date", "dates", "datenum"),
-    *("utc", "gmt", "epoch", "since", "t"),
+    *("utc", "gmt", "epoch", "since", "t", "stime"),
 }
 PRESSURE_WORDS = {
     *("pressure", "pressures", "pres", "press", "prs", "meanpres", "p", "bp", "obp"),

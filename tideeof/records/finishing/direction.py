@@ -24,12 +24,12 @@ def with_crests_upwards(heights_m: Floats, labels: Labels) -> tuple[Floats, list
     sample = sample[~np.isnan(sample)]
     if not labels.meaning or not len(sample):
         return heights_m, []
-    low, level, high = np.quantile(sample, [0.25, 0.5, 0.75], method="nearest").tolist()
-    # A tide about a zero has quartiles on both sides of it, or at least close to it.
-    is_far_from_zero = abs(level) > 2 * (high - low)
+    level = float(np.median(sample))
 
     if _is_depth(labels, level):
-        is_upside_down = level < 0 if is_far_from_zero else labels.positive == "up"
+        is_upside_down = _keeps_sign(-sample) or (
+            labels.positive == "up" and not _keeps_sign(sample)
+        )
         reason = "is a depth counted upwards"
     else:
         is_upside_down = labels.positive == "down"
@@ -42,6 +42,12 @@ def with_crests_upwards(heights_m: Floats, labels: Labels) -> tuple[Floats, list
             "if it is the sensor's depth counted upwards, title it depth"
         ]
     return heights_m, []
+
+
+def _keeps_sign(heights_m: Floats) -> bool:
+    """Whether the heights are positive, but for any about zero that were taken on deck."""
+    lowest, upper_quartile = np.quantile(heights_m, [0.05, 0.75], method="nearest")
+    return bool(upper_quartile > 0 and lowest > -upper_quartile / 10)
 
 
 def _is_depth(labels: Labels, level_m: float) -> bool:

@@ -10,7 +10,7 @@ from tideeof.core.arrays import Floats
 from tideeof.records.columns.epochs import epoch_of, seconds_per
 from tideeof.records.formats.cf import attribute
 
-_BURST_DIMENSION = re.compile(r"sampl|burst|scan", re.IGNORECASE)
+_BURST_DIMENSION = re.compile(r"sampl|burst|scan|^n?_?obs", re.IGNORECASE)
 _STATION_DIMENSION = re.compile(r"station|site|sensor|channel|instrument", re.IGNORECASE)
 _STEP_ATTRIBUTE = re.compile(r"(instrument_)?sampl(e|ing)_(interval|period)(_s)?", re.IGNORECASE)
 _RATE_ATTRIBUTE = re.compile(r"(instrument_)?sampl(e|ing)_(rate|frequency)(_hz)?", re.IGNORECASE)
@@ -21,15 +21,22 @@ def burst_dimension(dataset: Any, sizes: dict[str, int], time: Any) -> str | Non
     """The dimension that runs through each burst, if a matrix holds bursts and not stations."""
     if len(sizes) != 2 or any(_STATION_DIMENSION.search(str(name)) for name in sizes):
         return None
-    within = next((name for name in sizes if name not in time.dims), time.dims[-1])
-    beside_time = [(name,) for name in sizes if name != time.dims[-1]]
-    has_ids = any(
-        each.dims in beside_time and ("cf_role" in each.attrs or each.dtype.kind in "SUO")
-        for each in dataset.variables.values()
-    )
-    is_named = any(_BURST_DIMENSION.search(str(name)) for name in sizes if (name,) != time.dims)
-    is_timed = _offsets_in_variable(dataset, within) is not None
-    return str(within) if (is_named or is_timed) and not has_ids else None
+    across = next(name for name in sizes if name != time.dims[-1])
+    for variable in dataset.variables.values():
+        names_stations = "cf_role" in variable.attrs or variable.dtype.kind in "SUO"
+        if variable.dims == (across,) and names_stations:
+            return None
+    if time.ndim == 2:
+        return str(time.dims[-1]) if _rows_follow_one_another(time.to_numpy()) else None
+    is_timed = _offsets_in_variable(dataset, across) is not None
+    return str(across) if is_timed or _BURST_DIMENSION.search(str(across)) else None
+
+
+def _rows_follow_one_another(times: Any) -> bool:
+    """Whether each row of a matrix of times ends before the next begins. Stations' rows overlap."""
+    latest = np.fmax.reduce(times, axis=1)
+    earliest = np.fmin.reduce(times, axis=1)
+    return bool((latest[:-1] < earliest[1:]).all())
 
 
 def with_bursts_as_rows(

@@ -22,6 +22,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")  # by precedence: a comma may also be a
 _SNIFFED_ROWS = 40
 _LONGEST_TITLE = 2000  # lines
 _DAMAGED_LINES_CHECKED = 1000
+_STATION_NUMBER = re.compile(r"\d{5,7}")
 _SPACED_CELL = re.compile(
     # After a clock, -1234 is a height and no offset.
     rf'"[^"]*"|{DATE} +{CLOCK}(?<! -[1-9]\d{{3}})(?!\S)'
@@ -179,7 +180,9 @@ def _is_named(cells: Sequence[str]) -> bool:
 def _titles_stations(cells: Sequence[str]) -> bool:
     """Whether this is the header of a wide table, such as `time,21413,21414`."""
     is_untimed = not any(time_kind(cell) for cell in cells)
-    return is_untimed and names_a_column(cells[0]) and all(cell.isalnum() for cell in cells[1:])
+    has_ids = any(_STATION_NUMBER.fullmatch(cell) for cell in cells[1:])
+    are_names = all(cell.isalnum() for cell in cells[1:] if math.isfinite(parse_number(cell)))
+    return is_untimed and are_names and (names_a_column(cells[0]) or (has_ids and len(cells) > 2))
 
 
 def _holds_values(cells: Sequence[str]) -> bool:
