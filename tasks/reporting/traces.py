@@ -16,14 +16,17 @@ class Trace:
 
     def __init__(self, rows: pa.Table) -> None:
         self.rows = rows
-        seconds, flags = _seconds(rows), rows["qc_flag"].to_numpy()
-        self.failed: Ints = seconds[flags == Flag.FAIL]
-        self.suspect: Ints = seconds[flags == Flag.SUSPECT]
+        seconds = _seconds(rows)
+        flags = rows["qc_flag"].to_numpy()
+        heights = rows["height_m"].to_numpy()
+
         self.tide_seconds = seconds
         self.tide: Floats = rows["tide_m"].to_numpy()
-        heights = rows["height_m"].to_numpy()
-        self.failed_offsets: Floats = (heights - self.tide)[flags == Flag.FAIL]
         self.received: Ints = seconds[np.isfinite(heights)]
+        self.suspect: Ints = seconds[flags == Flag.SUSPECT]
+        self.failed: Ints = seconds[flags == Flag.FAIL]
+        self.failed_offsets: Floats = (heights - self.tide)[flags == Flag.FAIL]
+
         kept = is_kept(flags, heights)
         self.seconds: Ints = seconds[kept]
         self.height: Floats = heights[kept]
@@ -32,22 +35,24 @@ class Trace:
 
 
 class TraceReader:
-    """A daily file holds all the stations, and is read once however many of them are asked for."""
+    """Reads traces, opening each daily file once however many stations are asked for."""
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
         self._days: dict[date, tuple[pa.Table, dict[str, slice]]] = {}
 
     def trace(self, station: str, first_s: float, last_s: float) -> Trace:
-        """Both ends included."""
+        """Read a station's rows between two times, both included."""
         parts = []
         for number in range(int(first_s // DAY_S), int(last_s // DAY_S) + 1):
             rows, rows_of = self._day(datetime.fromtimestamp(number * DAY_S, UTC).date())
             parts.append(rows[rows_of.get(station, slice(0))])
         rows = pa.concat_tables(parts)
-        return Trace(rows[slice(*np.searchsorted(_seconds(rows), [first_s, last_s + 1]))])
+        start, stop = np.searchsorted(_seconds(rows), [first_s, last_s + 1])
+        return Trace(rows[start:stop])
 
     def _day(self, day: date) -> tuple[pa.Table, dict[str, slice]]:
+        """Give a day's rows, and where each station's lie among them."""
         if day not in self._days:
             path = self._archive.path(schemas.DETIDED, day=day)
             rows = self._archive.read(schemas.DETIDED, path)

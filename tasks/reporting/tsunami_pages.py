@@ -14,9 +14,10 @@ import pandas as pd
 from storage import Archive
 from tasks.reporting.axes import hour_axis
 from tasks.reporting.drawn import read_drawn, redrawing
+from tasks.reporting.event_pages import event_page
 from tasks.reporting.jobs import Spread, one_by_one
 from tasks.reporting.network import Station
-from tasks.reporting.pages import Row, existing_pages, records, slug, write_page, write_stylesheet
+from tasks.reporting.pages import Row, existing_pages, records, write_page, write_stylesheet
 from tasks.reporting.record_section import Section, draw_section
 from tasks.reporting.traces import TraceReader
 from tasks.reporting.tsunami_map import draw_map
@@ -106,16 +107,12 @@ def _described(archive: Archive, arrivals: pd.DataFrame) -> pd.DataFrame:
     ]
     # An archive of an older format has no positions here until it has been matched again.
     latest = {name: arrivals["station"].map(stations[name]) for name in PLACE}
-    rows = arrivals.fillna(pd.DataFrame(latest)).assign(
+    rows = arrivals.fillna(latest).assign(
         page=[page if page in existing else "" for page in pages],
         has_event=arrivals["event_onset"].notna(),
         is_active=arrivals["station"].isin(stations.index[stations["is_active"]]),
     )
     return rows.sort_values(["distance_km", "arrival", "station"])
-
-
-def event_page(station: str, onset: datetime) -> str:
-    return f"events/{slug(station)}-{onset:%Y-%m-%dT%H%M%S}.html"
 
 
 def _digests(tsunamis: pd.DataFrame, arrivals: pd.DataFrame, as_of: datetime) -> dict[str, int]:
@@ -157,11 +154,12 @@ def _write_tsunami(archive: Archive, tsunami: Row, arrivals: pd.DataFrame, as_of
 
 
 def _sections(archive: Archive, tsunami: Row, seen: list[Row]) -> tuple[Section, Section]:
-    """The whole crossing on one clock, and each station's first waves on its own."""
+    """Draw the whole crossing on one clock, and each station's first waves on its own clock."""
     is_named = pd.notna(tsunami["origin_time"])
     zero_s = tsunami["origin_time" if is_named else "first_arrival"].timestamp()
     arrivals_s = [row["arrival"].timestamp() for row in seen]
-    first_s, last_s = zero_s - BEFORE_ARRIVAL_H * HOUR_S, max(arrivals_s) + AFTER_ARRIVAL_H * HOUR_S
+    first_s = zero_s - BEFORE_ARRIVAL_H * HOUR_S
+    last_s = max(arrivals_s) + AFTER_ARRIVAL_H * HOUR_S
     reader = TraceReader(archive)
     traces = [reader.trace(row["station"], first_s - SLOT_S, last_s + SLOT_S) for row in seen]
     label = f"Time after the {'earthquake' if is_named else 'first arrival'} (h)"

@@ -38,6 +38,8 @@ class History:
 
 @dataclass(frozen=True)
 class StationList:
+    """The stations after a look at the source's lists."""
+
     table: pd.DataFrame  # station, name, latitude, longitude, is_active; sorted by station
     problems: tuple[str, ...]  # one line for each list that could not be read
     is_simulated: bool
@@ -47,6 +49,8 @@ class StationList:
 
 @dataclass(frozen=True)
 class Download:
+    """One file or reply of the source."""
+
     address: str
     fetched_at: datetime
     body: bytes  # the file as the source holds it, so perhaps gzip
@@ -57,7 +61,7 @@ class Download:
 
 @dataclass(frozen=True)
 class Fetched:
-    """`settled`, `no_data` and `failed` lie within the span that was asked for."""
+    """What came of fetching one station's span. All the spans here lie within that one."""
 
     downloads: tuple[Download, ...]  # those with rows in the span; a later one wins a conflict
     settled: tuple[Span, ...]  # need not be asked again: add them to `covered`
@@ -73,7 +77,7 @@ class Fetched:
 
 
 class Source(Protocol):
-    """Open one for each run, and share it among that run's threads."""
+    """A source of stations and their records. Open one for each run, whose threads share it."""
 
     @property
     def location(self) -> str:
@@ -97,7 +101,7 @@ class Source(Protocol):
         with_retired: bool = True,
         history: History | None = None,
     ) -> StationList:
-        """The stored stations, brought up to date. None is ever dropped.
+        """Bring the stored stations up to date. None is ever dropped.
 
         The list that holds the retired stations also holds the deployments. It is read too if
         the `history` from an earlier call seems out of date.
@@ -121,4 +125,4 @@ class Source(Protocol):
         """
 
     def fetch_recent(self, station: str, *, now: datetime, notes: Notes | None = None) -> Fetched:
-        """The last few days, as cheaply as the source allows."""
+        """Fetch the last few days, as cheaply as the source allows."""

@@ -4,7 +4,7 @@ An episode ends when the sea has been calm for as long as a wave can travel. No 
 from one into the next, so each is matched by itself, and only when its own inputs have changed.
 """
 
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, dataclass
 from datetime import date, datetime
 
 import numpy as np
@@ -17,7 +17,12 @@ from storage.spans import Span, union
 from tasks.tsunamis.earthquakes import LONGEST_TRAVEL
 from tasks.tsunamis.places import PLACE, Places
 from tasks.tsunamis.state import MatchedEpisode, digest
-from tideeof.disturbance.tsunamis.arrivals import Observed, Tsunami, describe_tsunamis
+from tideeof.disturbance.tsunamis.describing import (
+    Observed,
+    Tsunami,
+    describe_tsunamis,
+    stations_near,
+)
 from tideeof.disturbance.tsunamis.sources import Earthquake
 
 
@@ -66,15 +71,17 @@ class Network:
             return detided
 
         observed = Observed(self._events, read_detided, self.places.on)
-        tsunamis = describe_tsunamis(self.with_places(episode.waves), episode.earthquakes, observed)
+        tsunamis = describe_tsunamis(
+            self._with_places(episode.waves), episode.earthquakes, observed
+        )
         matched = MatchedEpisode(inputs="", days=sorted(days), stations=sorted(stations))
         matched.inputs = self.inputs_of(episode, matched)
         return tsunamis, matched
 
     def inputs_of(self, episode: Episode, matched: MatchedEpisode) -> str:
         """Digest all that the episode's tsunamis follow from, without reading a detided day."""
-        waves = len(episode.waves) and pd.util.hash_pandas_object(episode.waves, index=False).sum()
-        earthquakes = [(e.earthquake_id, e.origin_s, *astuple(e)[2:]) for e in episode.earthquakes]
+        waves = _hash_of(episode.waves)
+        earthquakes = [self._described(each) for each in episode.earthquakes]
         paths = [self.archive.path(DETIDED, day=day) for day in matched.days]
         stamps = [path.stat().st_mtime_ns if path.exists() else 0 for path in paths]
         places = [
@@ -82,17 +89,26 @@ class Network:
             for station in matched.stations
             for moment in episode.span
         ]
-        return digest(int(waves), earthquakes, stamps, places)
+        return digest(waves, earthquakes, stamps, places)
 
-    def with_places(self, waves: pd.DataFrame) -> pd.DataFrame:
+    def _with_places(self, waves: pd.DataFrame) -> pd.DataFrame:
         """Add where each wave's recorder lay when it arrived."""
         pairs = zip(waves["station"], waves["arrival"].dt.date, strict=True)
         places = np.reshape([self.places.of(station, day) for station, day in pairs], (-1, 2))
         return waves.assign(**dict(zip(PLACE, places.T, strict=True)))
 
+    def _described(self, earthquake: Earthquake) -> tuple[object, ...]:
+        values = asdict(earthquake) | {"origin_time": earthquake.origin_time.timestamp()}
+        near = stations_near(earthquake, self.places.on(earthquake.origin_time.date()))
+        return (*values.values(), near)
+
     def _arriving_in(self, span: Span) -> slice:
         arrivals = self._waves["arrival"]
         return slice(arrivals.searchsorted(span.start), arrivals.searchsorted(span.end, "right"))
+
+
+def _hash_of(rows: pd.DataFrame) -> int:
+    return int(pd.util.hash_pandas_object(rows, index=False).sum()) if len(rows) else 0
 
 
 def waves_among(events: pd.DataFrame) -> pd.DataFrame:

@@ -53,7 +53,7 @@ def _station_list(
     # An archive of an older format has no positions in `arrivals` until it is matched again.
     places = Places(archive)
     known = [places.of(station, zero.date()) for station in rows["station"]]
-    rows = rows.fillna(pd.DataFrame(known, columns=PLACE))
+    rows[PLACE] = rows[PLACE].fillna(pd.DataFrame(known, columns=PLACE))
 
     leading = ["station", "name", *PLACE]
     return rows[[*leading, *rows.columns.drop(leading)]].assign(

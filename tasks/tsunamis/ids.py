@@ -12,7 +12,7 @@ from itertools import count
 
 import pandas as pd
 
-from tideeof.disturbance.tsunamis.arrivals import Tsunami
+from tideeof.disturbance.tsunamis.describing import Tsunami
 
 # An arrival moves by less than this as later samples, or a second look, refine it.
 SAME_WAVE = timedelta(hours=6)

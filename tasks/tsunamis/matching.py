@@ -43,7 +43,8 @@ from tasks.tsunamis.state import (
     load_state,
     save_state,
 )
-from tideeof.disturbance.tsunamis.arrivals import Row, Tsunami
+from tideeof.disturbance.tsunamis.arrivals import Row
+from tideeof.disturbance.tsunamis.describing import Tsunami
 from tideeof.disturbance.tsunamis.geography import great_circle_km
 
 # Agencies revise a large earthquake's magnitude and place for some days, and seldom later.

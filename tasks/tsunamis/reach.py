@@ -61,7 +61,7 @@ def awaited_windows(tsunami: Row, arrivals: pd.DataFrame, now: datetime) -> dict
     windows = {}
     for station, place in zip(unseen["station"], unseen[PLACE].to_numpy(), strict=True):
         window = window_at(source, place)
-        if window and now.timestamp() <= window[1] + CREST_WITHIN_S:
+        if window and now.timestamp() <= window.crested_s:
             windows[station] = Span(*(datetime.fromtimestamp(each, UTC) for each in window))
     return windows
 
@@ -92,7 +92,7 @@ def _waves_of_unknown_source(archive: Archive, since: datetime, now: datetime) -
 
 def _is_due(earthquake: Earthquake, place: Floats, now: datetime) -> bool:
     window = window_at(earthquake, place)
-    return window is not None and window[0] <= now.timestamp() <= window[1] + CREST_WITHIN_S
+    return window is not None and window.start_s <= now.timestamp() <= window.crested_s
 
 
 def _can_follow(seen_at: Floats, age_s: float, place: Floats) -> bool:
@@ -102,4 +102,4 @@ def _can_follow(seen_at: Floats, age_s: float, place: Floats) -> bool:
     way from the one to the other.
     """
     travel = Travel.along(great_circle_km(seen_at, place), by_sea_km(seen_at, place))
-    return bool(np.all(travel.is_in_reach & (age_s <= travel.latest_s + CREST_WITHIN_S)))
+    return bool(travel.is_in_reach and age_s <= travel.latest_s + CREST_WITHIN_S)

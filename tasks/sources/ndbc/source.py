@@ -11,7 +11,7 @@ from tasks.sources.client import Client
 from tasks.sources.errors import DownloadError
 from tasks.sources.ndbc import fetching, stations
 from tasks.sources.ndbc.addresses import SHORT_FEED_LENGTH
-from tasks.sources.ndbc.coverage import Coverage
+from tasks.sources.ndbc.span_fetch import SpanFetch
 from tasks.sources.source import Fetched, History, Notes, StationList
 
 
@@ -50,9 +50,9 @@ class NdbcSource:
         covered: Iterable[tuple[datetime, datetime]] = (),
         notes: Notes | None = None,
     ) -> Fetched:
-        coverage = Coverage(self._client, station, Span(*span), now, covered, notes)
-        return fetching.cover_span(coverage, self._layout)
+        fetch = SpanFetch(self._client, station, Span(*span), now, covered, notes)
+        return fetching.fetch_span(fetch, self._layout)
 
     def fetch_recent(self, station: str, *, now: datetime, notes: Notes | None = None) -> Fetched:
         span = Span(now - SHORT_FEED_LENGTH, now + timedelta(seconds=1))
-        return fetching.cover_from_feed(Coverage(self._client, station, span, now, (), notes))
+        return fetching.fetch_recent(SpanFetch(self._client, station, span, now, (), notes))

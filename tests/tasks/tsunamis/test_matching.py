@@ -11,7 +11,9 @@ import pytest
 from flows.repair import repair
 from storage import Archive, schemas
 from storage.files import Folder
+from tasks.sources.source import Deployment, History
 from tasks.tsunamis.matching import match_tsunamis
+from tasks.tsunamis.places import keep_history
 from tests.archives import at, backfill, night, settings_for, snapshot
 from tests.loopback import simulated_server
 from tideeof.simulation import Outage, SimulatedBuoy
@@ -185,6 +187,7 @@ def test_an_archive_with_nothing_in_it_gets_empty_tables(tmp_path):
 
 
 def test_a_tsunami_goes_when_its_waves_do(archive):
+    (archive.root / "raw" / "earthquakes.json").write_text("{}")  # or it would predict them
     for station in ("WEST", "EAST", "FAR"):
         archive.path(schemas.EVENTS, station=station).unlink()
     match(archive)
@@ -228,6 +231,51 @@ def test_another_list_takes_no_name_away(nights, archive, tmp_path):
     (tmp_path / "other.csv").write_text(earthquake_list([replace(QUAKE, time=at("2011-03-11"))]))
     assert match(archive, str(tmp_path / "other.csv")) == []
     assert_same(nights[0], archive.root)
+
+
+LATER = replace(QUAKE, time=QUAKE.time + 3 * DAY, magnitude=5.0)
+EARLIER = replace(QUAKE, time=QUAKE.time - DAY, magnitude=5.0)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        earthquake_list([replace(QUAKE, magnitude=6.4)]),
+        earthquake_list([QUAKE]).replace(",earthquake\n", ",not existing\n"),
+        earthquake_list([EARLIER, LATER]),
+    ],
+    ids=["smaller", "withdrawn", "absent"],
+)
+def test_an_earthquake_that_the_list_gives_up_stops_naming_its_tsunami(archive, tmp_path, text):
+    (name,) = archive.read_tsunamis()["tsunami_id"]
+    (tmp_path / "now.csv").write_text(text, encoding="utf-8")
+    assert match(archive, str(tmp_path / "now.csv")) == []
+    (tsunami,) = archive.read_tsunamis().itertuples()
+    assert tsunami.tsunami_id == name
+    assert tsunami.earthquake_id != QUAKE.earthquake_id
+
+
+def test_a_service_that_no_longer_has_the_earthquake_takes_the_name_away(archive):
+    with simulated_server([]) as service:
+        service.inject("fdsnws", earthquake_list([]).encode())
+        assert match(archive, service.url) == []
+    assert archive.read_tsunamis()["earthquake_id"].isna().tolist() == [True]
+    assert archive.read_arrivals()["distance_km"].isna().all()
+
+
+def test_the_history_corrects_stored_distances_by_the_deployment_of_that_day(archive):
+    (name,) = archive.read_tsunamis()["tsunami_id"]
+    then = replace(EAST, latitude=-24.0)
+    deployments = [
+        Deployment(date(2019, 1, 1), 10.0, 10.0),
+        Deployment(date(2021, 1, 1), then.latitude, then.longitude),
+        Deployment(date(2021, 3, 9), -10.0, -150.0),
+    ]
+    keep_history(archive, History({"EAST": deployments}), at(LAST_NIGHT))
+    match(archive)
+    row = archive.read_arrivals().set_index("station").loc["EAST"]
+    assert (row["tsunami_id"], row["latitude"]) == (name, then.latitude)
+    assert row["distance_km"] == pytest.approx(QUAKE.distance_km(then))
 
 
 def test_the_export_holds_the_true_waves_from_the_origin_time(archive, cli, tmp_path):

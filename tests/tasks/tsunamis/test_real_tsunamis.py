@@ -1,15 +1,42 @@
 """Real tsunamis, first with no earthquake list and then with one."""
 
+import shutil
+from xml.etree import ElementTree
+
 import pandas as pd
 import pytest
 
 from storage import Archive
 from tasks.tsunamis.matching import match_tsunamis
 from tests.archives import backfill, night
+from tideeof.disturbance.tsunamis.geography import great_circle_km
+
+NEAR_ENOUGH_KM = 30
+
+
+def distance_errors_km(archive, corpus):
+    """Each `distance_km`, less that of the deployment whose dates hold the day, where one does."""
+    history = ElementTree.parse(corpus / "ndbc/metadata/stationmetadata.xml")
+    named = archive.read_tsunamis().dropna(subset="earthquake_id")
+    errors = []
+    for row in (
+        archive.read_arrivals()[["tsunami_id", "station", "distance_km"]].merge(named).itertuples()
+    ):
+        day = f"{row.first_arrival:%Y-%m-%d}"
+        for entry in history.iterfind(f"station[@id='{row.station}']/history"):
+            if entry.get("start") <= day < (entry.get("stop") or "9999"):
+                place = float(entry.get("lat")), float(entry.get("lng"))
+                errors.append(
+                    row.distance_km - great_circle_km(place, (row.latitude, row.longitude))
+                )
+    return pd.Series(errors, dtype=float).abs()
 
 
 def test_kamchatka_is_one_tsunami_that_every_labelled_station_saw(corpus, tmp_path):
-    summary, archive = night(tmp_path, corpus / "kamchatka/ndbc", "2025-08-02"), Archive(tmp_path)
+    source = shutil.copytree(corpus / "ndbc/metadata", tmp_path / "source/metadata").parent
+    shutil.copytree(corpus / "kamchatka/ndbc", source, dirs_exist_ok=True)
+    summary = night(tmp_path / "archive", source, "2025-08-02")
+    archive = Archive(tmp_path / "archive")
     labels = pd.read_csv(corpus / "kamchatka/waves.csv", dtype={"station": str})
     listed = corpus / "earthquakes/usgs_2025-07-20_2025-08-10.csv"
     (first_id,) = archive.read_tsunamis()["tsunami_id"]
@@ -23,6 +50,9 @@ def test_kamchatka_is_one_tsunami_that_every_labelled_station_saw(corpus, tmp_pa
         assert set(rows["status"]) == {"seen"}
         error = rows["first_crest_time"] - pd.to_datetime(rows["crest_time"])
         assert error.abs().max() <= pd.Timedelta(minutes=10)
+    errors_km = distance_errors_km(archive, corpus)
+    assert len(errors_km) >= 17
+    assert errors_km.max(skipna=False) <= NEAR_ENOUGH_KM
 
 
 def test_three_great_tsunamis_are_each_found_once_and_the_quiet_months_give_none(corpus, tmp_path):
@@ -34,3 +64,6 @@ def test_three_great_tsunamis_are_each_found_once_and_the_quiet_months_give_none
     assert [name[:10] for name in tsunamis["tsunami_id"]] == days
     assert list(tsunamis["magnitude"].fillna(0)) == [8.1, 8.8, 0, 9.1]
     assert tsunamis["is_final"].all()
+    errors_km = distance_errors_km(archive, corpus)
+    assert len(errors_km) >= 30
+    assert errors_km.max(skipna=False) <= NEAR_ENOUGH_KM

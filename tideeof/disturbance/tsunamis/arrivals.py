@@ -1,163 +1,165 @@
-"""Describe the tsunamis among some waves: what each station showed, and when.
+"""What each station showed of one tsunami: its rows of the arrivals table.
 
-Matching groups the waves that are events by themselves. Its source then says when the wave must
-have passed each of the other stations, and a second look at that window believes a smaller crest.
+The source says when the wave must have begun at a station: its *window*. A wave that is an event by
+itself gives the station's row. Every station also gets a *second look* at its window, which
+believes a smaller crest than an event needs, since it knows when to look.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
-from datetime import date
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, to_seconds, to_times
 from tideeof.core.samples import is_usable
-from tideeof.disturbance.events import WindowMeasure, measure_window
-from tideeof.disturbance.tsunamis.matching import match_waves
+from tideeof.disturbance.expected import WindowMeasure, measure_new_wave, measure_window
 from tideeof.disturbance.tsunamis.off_time import LATE_S
-from tideeof.disturbance.tsunamis.sources import Earthquake, Source, Waves
-from tideeof.disturbance.tsunamis.travel import LONGEST_TRAVEL_S
+from tideeof.disturbance.tsunamis.sources import Earthquake, Source
 
 CREST_WITHIN_S = HOUR_S  # of the arrival
 LEAST_COVERAGE = 0.5  # of a window's slots, to say that no wave passed in it
+# An earthquake alone is reason to look only where it should raise a wave that a buoy can tell.
+LEAST_PREDICTED_M = 0.01
+LEAST_PREDICTED_RATIO = 2.0  # to a coda's noise, which hides any smaller wave
+# For so long a tsunami can still grow by itself, and no later wave is told apart from it.
+MAIN_WAVES_LAST = pd.Timedelta(hours=6)
 # A crest within one of these events has another cause.
-OTHER_CAUSES = ("wave", "sensor", "level_change")
+FAULTS = ("sensor", "level_change")
 TIMING = ("arrival", "first_crest_time", "first_crest_m")
 SIZE = ("largest_m", "largest_time")
 
 Row = dict[Any, Any]
 
 
-@dataclass(frozen=True, eq=False)
-class Observed:
-    """What the whole network recorded."""
+class Window(NamedTuple):
+    """The times between which a wave must begin at a station, in seconds since 1970."""
 
-    events: pd.DataFrame
-    read_detided: Callable[[pd.Timestamp, pd.Timestamp], pd.DataFrame]
-    places_on: Callable[[date], dict[str, Floats]]
-
-
-@dataclass(frozen=True, eq=False)
-class Tsunami:
-    """Its row of the tsunamis table and its rows of the arrivals table, less the id."""
-
-    row: Row
-    arrivals: list[Row]
+    start_s: int
+    end_s: int
 
     @property
-    def seen(self) -> list[Row]:
-        return [row for row in self.arrivals if row["status"] == "seen"]
+    def crested_s(self) -> int:
+        """The time by which its first crest has passed."""
+        return self.end_s + CREST_WITHIN_S
 
 
-def describe_tsunamis(
-    waves: pd.DataFrame, earthquakes: Sequence[Earthquake], observed: Observed
-) -> list[Tsunami]:
-    """Find the tsunamis among `waves`: rows of `observed.events` by arrival, with their places."""
-    tsunamis = []
-    for match in match_waves(Waves.of(waves), earthquakes):
-        own = waves.iloc[match.waves]
-        start, end = span_needed(match.source, own)
-        detided = observed.read_detided(start, end)
-        events = observed.events
-        others = events[events["end"] >= start].drop(own.index, errors="ignore")
-        places = observed.places_on(own["arrival"].iloc[0].date())
-        arrivals = list_arrivals(match.source, own, others, detided, places)
-        if any(row["status"] == "seen" for row in arrivals):
-            tsunamis.append(Tsunami(summarize(match.source, own, arrivals, detided), arrivals))
-    return tsunamis
+@dataclass(frozen=True, eq=False)
+class StationRecord:
+    """What is known of one station around the time of a tsunami."""
+
+    place: Floats | None
+    detided: pd.DataFrame
+    own_waves: pd.DataFrame  # its events that matching gave to this tsunami
+    other_events: pd.DataFrame
 
 
-def span_needed(source: Source | None, waves: pd.DataFrame) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The detided rows to look at: a day for the noise, and the time to cross an ocean."""
-    origin_s = _origin_s(source, waves)
-    first, last = to_times(origin_s + np.array([-DAY_S, LONGEST_TRAVEL_S + LATE_S]))
-    return first, last
-
-
-def list_arrivals(
-    source: Source | None,
-    waves: pd.DataFrame,
-    other_events: pd.DataFrame,
-    detided: pd.DataFrame,
-    places: dict[str, Floats],
-) -> list[Row]:
-    """A row for each station that saw the tsunami of these `waves`, or recorded and did not."""
-    origin_s = _origin_s(source, waves)
-    records = {str(station): rows for station, rows in detided.groupby("station")}
-    other_events = other_events[other_events["classification"].isin(OTHER_CAUSES)]
-    rows = []
-    for station in sorted({*records, *waves["station"]}):
-        window = window_at(source, places.get(station))
-        record = records.get(station, detided.iloc[:0])
-        start_s, end_s = window or (origin_s, origin_s + DAY_S)
-        start, end = to_times(np.array([start_s, end_s + CREST_WITHIN_S]))
-        look = measure_window(record, start, end)
-        row: Row = {"station": station, "noise_m": look.noise_m if look else np.nan}
-        if window and look and _is_crest(look, other_events[other_events["station"] == station]):
-            row |= {name: getattr(look, name) for name in (*TIMING, *SIZE)}
-        row |= _from_events(waves[waves["station"] == station], row, window)
-        if "arrival" in row:
-            rows.append(row | {"status": "seen"})
-        elif _coverage(record, start_s, end_s + CREST_WITHIN_S) >= LEAST_COVERAGE:
-            rows.append(row | {"status": "not_seen"})
-    return rows
-
-
-def summarize(
-    source: Source | None, waves: pd.DataFrame, arrivals: list[Row], detided: pd.DataFrame
-) -> Row:
-    """The tsunami's own row, less its id."""
-    seen = [row for row in arrivals if row["status"] == "seen"]
-    largest = max(seen, key=lambda row: abs(row["largest_m"]))
-    last_slot = span_needed(source, waves)[1] - pd.Timedelta(seconds=SLOT_S)
-    has_crossed = (detided["is_final"] & (detided["time"] >= last_slot)).any()
-    return {
-        "first_arrival": min(row["arrival"] for row in seen),
-        "station_count": len(seen),
-        "largest_m": largest["largest_m"],
-        "largest_station": largest["station"],
-        "is_final": bool(has_crossed and waves["is_final"].all()),
-    } | (asdict(source) if isinstance(source, Earthquake) else {})
-
-
-def _origin_s(source: Source | None, waves: pd.DataFrame) -> int:
-    return source.origin_s if source else int(to_seconds(waves["arrival"]).min())
-
-
-def window_at(source: Source | None, place: Floats | None) -> tuple[int, int] | None:
-    """None where the wave cannot be timed, or cannot reach."""
+def window_at(source: Source | None, place: Floats | None) -> Window | None:
+    """Give a station's window, or None where the wave cannot be timed or cannot reach."""
     if source is None or place is None or not source.travel_to(place).is_in_reach:
         return None
-    return source.window_at(place)
+    return Window(*source.window_at(place))
 
 
-def _is_crest(look: WindowMeasure, other_events: pd.DataFrame) -> bool:
+def describe_arrival(
+    source: Source | None,
+    station: StationRecord,
+    *,
+    origin_s: int,
+    known_until_s: int,
+    is_confirmed: bool,
+) -> Row | None:
+    """Give a station's row, or None if it has too little data to say whether the wave passed.
+
+    `known_until_s` is the network's newest sample. `is_confirmed` says that the tsunami is an
+    event at some station, and so more than an earthquake's prediction.
+    """
+    window = window_at(source, station.place)
+    searched = window or Window(origin_s, origin_s + DAY_S)
+    start, end = to_times(np.array([searched.start_s, searched.crested_s]))
+    look = measure_window(station.detided, start, end)
+    row: Row = {"noise_m": look.noise_m if look else np.nan}
+
+    if window and look:
+        predicted_m = _predicted_height_m(source, station.place)
+        is_expected = predicted_m >= LEAST_PREDICTED_M
+        if is_expected and _lies_in_coda(station, start, end):
+            row |= _crest_in_coda(station, start, end, predicted_m)
+        elif is_expected or is_confirmed:
+            row |= _crest_of(look, unless_in=_events_of(station, "wave", *FAULTS))
+    row |= _from_events(station.own_waves, row, window)
+
+    if "arrival" in row:
+        return row | {"status": "seen"}
+    is_awaited = window is not None and known_until_s < window.crested_s
+    if is_awaited or _coverage(station.detided, searched) < LEAST_COVERAGE:
+        return None
+    return row | {"status": "not_seen"}
+
+
+def _predicted_height_m(source: Source | None, place: Floats | None) -> float:
+    """Give the usual height of the source's wave there. Only an earthquake predicts one."""
+    if not isinstance(source, Earthquake) or place is None:
+        return 0.0
+    return float(source.usual_height_m(place))
+
+
+def _events_of(station: StationRecord, *classes: str) -> pd.DataFrame:
+    return station.other_events[station.other_events["classification"].isin(classes)]
+
+
+def _lies_in_coda(station: StationRecord, start: pd.Timestamp, end: pd.Timestamp) -> bool:
+    """Tell whether the sea still rings from earlier waves, whose main part is over."""
+    waves = _events_of(station, "wave")
+    waves = waves[(waves["end"] >= start) & (waves["arrival"] <= end)]
+    return len(waves) > 0 and bool((waves["arrival"] + MAIN_WAVES_LAST <= start).all())
+
+
+def _crest_in_coda(
+    station: StationRecord, start: pd.Timestamp, end: pd.Timestamp, predicted_m: float
+) -> Row:
+    """Look for a new wave that stands clear of the coda, if the predicted one could do so."""
+    look = measure_new_wave(station.detided, start, end)
+    if look is None or predicted_m < LEAST_PREDICTED_RATIO * look.noise_m:
+        return {}
+    crest = _crest_of(look, unless_in=_events_of(station, *FAULTS))
+    return crest | {"noise_m": look.noise_m} if crest else {}
+
+
+def _crest_of(look: WindowMeasure, unless_in: pd.DataFrame) -> Row:
+    """Give the second look's wave, unless it saw none or one of these events explains it."""
     if not look.seen:
-        return False
+        return {}
     moment = look.largest_time
-    return not ((other_events["onset"] <= moment) & (other_events["end"] >= moment)).any()
+    if ((unless_in["onset"] <= moment) & (unless_in["end"] >= moment)).any():
+        return {}
+    return {name: getattr(look, name) for name in (*TIMING, *SIZE)}
 
 
-def _from_events(waves: pd.DataFrame, found: Row, window: tuple[int, int] | None) -> Row:
-    """An event gives the timing, unless it began off time and the second look `found` the start."""
+def _from_events(waves: pd.DataFrame, second_look: Row, window: Window | None) -> Row:
+    """Give the timing and the size that the station's own wave events show.
+
+    If the first of them began off time, and the second look found the start, that is the timing.
+    """
     if waves.empty:
         return {}
     events: list[Row] = waves.to_dict("records")
     first = events[0]
     arrival_s = first["arrival"].timestamp()
-    off_s = max(window[0] - arrival_s, arrival_s - window[1]) if window else 0
-    if off_s > LATE_S and "arrival" not in found:
+    off_time_s = max(window.start_s - arrival_s, arrival_s - window.end_s) if window else 0
+    has_second_look = "arrival" in second_look
+    if off_time_s > LATE_S and not has_second_look:  # It is only a piece of the coda.
         return {}
-    timing = found if off_s > CREST_WITHIN_S and "arrival" in found else first
-    sized = [*events, timing]
-    largest = max(sized, key=lambda row: abs(row["largest_m"]))
-    values = {name: timing[name] for name in TIMING} | {name: largest[name] for name in SIZE}
-    return values | {"event_onset": first["onset"]}
+    timed = second_look if has_second_look and off_time_s > CREST_WITHIN_S else first
+    largest = max([*events, timed], key=lambda row: abs(row["largest_m"]))
+    timing = {name: timed[name] for name in TIMING}
+    size = {name: largest[name] for name in SIZE}
+    return timing | size | {"event_onset": first["onset"]}
 
 
-def _coverage(record: pd.DataFrame, start_s: int, end_s: int) -> float:
-    seconds = to_seconds(record["time"])[is_usable(record["qc_flag"], record["residual_m"])]
-    slots = np.unique((seconds[(seconds >= start_s) & (seconds < end_s)] - start_s) // SLOT_S)
-    return len(slots) * SLOT_S / (end_s - start_s)
+def _coverage(detided: pd.DataFrame, window: Window) -> float:
+    """Give the share of the window's 15-minute slots that hold a usable sample."""
+    seconds = to_seconds(detided["time"])[is_usable(detided["qc_flag"], detided["residual_m"])]
+    inside = seconds[(seconds >= window.start_s) & (seconds < window.crested_s)]
+    filled_slots = np.unique((inside - window.start_s) // SLOT_S)
+    return len(filled_slots) * SLOT_S / (window.crested_s - window.start_s)

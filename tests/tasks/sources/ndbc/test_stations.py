@@ -57,6 +57,43 @@ def test_odd_entries_and_unlisted_files(tmp_path):
     assert table[["latitude", "longitude"]].isna().all(axis=None)
 
 
+def test_a_drifting_buoy_does_not_move_its_station(tmp_path):
+    def listed(active_latitude, stored=None):
+        entry = f'<station id="99001" type="dart" lat="{active_latitude}" lon="150"/>'
+        (tmp_path / "activestations.xml").write_text(f"<stations>{entry}</stations>")
+        return quick_source(tmp_path).list_stations(stored)
+
+    first = listed(30)
+    without_history = listed(35, first.table)
+    assert without_history.table.latitude.tolist() == [30]
+    assert "stationmetadata.xml" in without_history.history_problem
+
+    (tmp_path / "metadata").mkdir()
+    (tmp_path / "metadata/stationmetadata.xml").write_text(
+        """<stations><station id="99001" type="dart">
+        <history start="2020-05-01" stop="" lat="28" lng="150"/>
+        <history start="2020-05-01" stop="2020-05-01" lat="27" lng="150"/>
+        <history start="2010-01-01" stop="2020-05-01" lat="26" lng="150"/>
+        <history start="2009-01-01" stop="2010-01-01" lat="" lng=""/>
+        </station></stations>"""
+    )
+    with_history = listed(35, first.table)
+    assert with_history.table.latitude.tolist() == [28]
+    assert [each.latitude for each in with_history.history.deployments["99001"]] == [26, 27, 28]
+
+
+def test_the_history_is_asked_for_again_only_when_the_active_list_changes(server):
+    first = quick_source(server.url).list_stations()
+
+    def again():
+        source = quick_source(server.url)
+        return source.list_stations(first.table, with_retired=False, history=first.history)
+
+    assert again().history is None
+    server.buoys[1] = replace(OTHER, latitude=5.0)
+    assert again().history.deployments[OTHER.station][-1].latitude == 5.0
+
+
 def test_the_real_lists(corpus):
     listed = quick_source(corpus / "ndbc").list_stations()
     table = listed.table.set_index("station")
