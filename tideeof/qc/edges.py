@@ -13,7 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.core.arrays import Bools, Floats, Ints
+from tideeof.core.arrays import HOUR_S, Bools, Floats, Ints, range_extremes
+from tideeof.qc.outliers import NO_OUTLIERS, WEAKEST_EDGE, Outliers
+from tideeof.qc.settings import QcSettings
 from tideeof.roughness.prediction import ORDER, RESOLUTION_M, SLIDES, excess_jumps, spread
 
 # Student's t with this many degrees of freedom: a wave surprises more often than Gauss allows.
@@ -67,6 +69,35 @@ def measure_jumps(seconds: Ints, heights: Floats, rows: Ints) -> MeasuredJumps:
 
     size_m = _lasting_part(seconds, heights, rows, size_m)
     return MeasuredJumps(rows, size_m, error_m, is_hole | (rows == 0))
+
+
+def faint_jumps(seconds: Ints, mended: Floats, rows: Ints, settings: QcSettings) -> Outliers:
+    """The jumps into some rows that stand out by this measure, though they are not sharp.
+
+    A sea that rings every few minutes makes large prediction errors, which hide a jump from the
+    search for outliers. A faint jump's sharpness is at most 1: it counts only as an edge of a run.
+    """
+    rows = rows[(rows >= 2) & (rows < len(seconds) - 1)]
+    before, across, after = np.diff(mended[rows + np.arange(-2, 2)[:, None]], axis=0)
+    excess_m = np.abs(across - (before + after) / 2)
+    rows = rows[excess_m > settings.spike_min_m]
+    if not rows.size:
+        return NO_OUTLIERS
+    measured = measure_jumps(seconds, mended, rows)
+    size_m = np.abs(measured.size_m)
+    sharpness = size_m / (settings.spike_ratio * measured.error_m)
+    # A jump also shows, reversed and at half its size, in the rows on either side.
+    nearby = rows.searchsorted([rows - ORDER, rows + ORDER + 1])
+    is_peak = size_m == range_extremes(np.maximum, size_m, *nearby)
+    is_faint = is_peak & (sharpness > WEAKEST_EDGE) & (size_m > settings.spike_min_m)
+    jumps = Outliers(rows, np.ones(len(rows), dtype=bool), measured.size_m, sharpness.clip(max=1))
+    return jumps[is_faint & ~measured.is_hole]
+
+
+def large_moves_near(seconds: Ints, heights: Floats, row: int, size_m: float) -> Ints:
+    """The rows within an hour of one into which the height jumps by over half of that size."""
+    rows = np.arange(*seconds.searchsorted([seconds[row] - HOUR_S, seconds[row] + HOUR_S]))
+    return rows[np.abs(excess_jumps(seconds, heights, rows)) > abs(size_m) / 2]
 
 
 def _slide_stencil(

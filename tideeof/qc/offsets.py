@@ -26,18 +26,18 @@ import numpy as np
 
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints, within
 from tideeof.qc.copies import copy_beside
-from tideeof.qc.edges import MeasuredJumps, measure_jumps, surprise
+from tideeof.qc.edges import MeasuredJumps, large_moves_near, measure_jumps, surprise
 from tideeof.qc.outliers import Outliers
 from tideeof.qc.reasons import Reason
 from tideeof.qc.settings import QcSettings
-from tideeof.roughness.prediction import RESOLUTION_M, excess_jumps, prediction_errors, spread
+from tideeof.roughness.prediction import RESOLUTION_M, prediction_errors, spread
 
 # Costs. A difference of 2.3 is a factor of ten in probability.
 RUN_COST = 8.0  # that a run of a given size starts at a given row
 STEP_COST = 19.0  # that a level step does: real records have hundreds of runs to one step
 UNMATCHED_COST = 8.0  # that a run's edges differ, by any amount
 COPY_COST = 8.0  # that a run is of another day, on top of RUN_COST
-SHARP_COST = 13.0  # that the sea makes a jump of sharpness 1; it grows with the square
+SHARP_COST = 18.0  # that the sea makes a jump of sharpness 1; it grows with the square
 DOUBTFUL_SHARE = 0.6  # of that cost, for a jump that may be half of a spike
 HOLE_CREDIT = 3.0  # faults come by the transmission, so their edges favour holes
 RINGING_COST_PER_HOUR = 8.0  # beyond a typical run, in a sea whose waves rival the offset
@@ -151,7 +151,8 @@ class _Explanations:
         length = _length_cost(self.seconds[[stop - 1, stop]] - self.seconds[first])
         ringing = self._ringing_cost(first, offset_m, self._duration_s(group))
         cost = RUN_COST * len(group) / 2 + mismatch + length[0] + ringing
-        reason = Reason.OFFSET_RUN if is_matched else Reason.POSSIBLE_OFFSET
+        is_certain = is_matched and edges.sharpness[[0, -1]].mean() > 1
+        reason = Reason.OFFSET_RUN if is_certain else Reason.POSSIBLE_OFFSET
         yield Run(group, range(first, stop), cost, reason, offset_m)
 
     def _with_hidden_edge(self, group: range, *, is_after: bool) -> Iterator[Run]:
@@ -177,16 +178,26 @@ class _Explanations:
 
         costs = RUN_COST * (len(group) + 1) / 2 + _length_cost(durations_s)[0]
         costs += self._ringing_cost(sharp_edge, offset_m, durations_s[0])
-        costs -= hidden.evidence_for(-edges.size_m.sum()) + HOLE_CREDIT * hidden.is_hole
+        evidence = hidden.evidence_for(-edges.size_m.sum())
+        # A hole may also hide an edge of the next run, and then its jump tells little.
+        neighbour = group.stop if is_after else group.start - 1
+        if 0 <= neighbour < len(self.jumps):
+            apart_s = np.abs(interval_s - self.seconds[self.jumps.row[neighbour]]).min(axis=0)
+            is_shared = hidden.is_hole & (apart_s <= TYPICAL_RUN_S)
+            evidence[is_shared] = evidence[is_shared].clip(-1, 1)
+        costs -= evidence + HOLE_CREDIT * hidden.is_hole
         # A run that costs much more than leaving its jumps open changes no probability.
         is_worth = costs < self._open_costs[group.start : group.stop].sum() + 5
         is_worth &= durations_s[0] <= HIDDEN_REACH_S
         is_worth &= (hidden.row > 0) | (sharp_edge <= STUB_SAMPLES)
-        if self.is_doubtful[group].any() or self._is_commonplace(sharp_edge, offset_m):
-            is_worth &= hidden.is_hole
-        for row, cost in zip(hidden.row[is_worth], costs[is_worth], strict=True):
-            rows = range(min(row, sharp_edge), max(row, sharp_edge))
-            yield Run(group, rows, cost, Reason.POSSIBLE_OFFSET, offset_m)
+        # A sea that often jumps by about this much vouches for none of its jumps as an edge.
+        rivals = large_moves_near(self.seconds, self._mended, sharp_edge, offset_m)
+        is_vouched_for = not self.is_doubtful[group].any() and len(rivals) <= MOST_EDGES
+        for index in np.flatnonzero(is_worth):
+            rows = range(*sorted([hidden.row[index], sharp_edge]))
+            if not (is_vouched_for or hidden.is_hole[index]):
+                rows = range(0)  # It flags nothing, but still competes with the other runs.
+            yield Run(group, rows, costs[index], Reason.POSSIBLE_OFFSET, offset_m)
 
     def _copies(self, index: int) -> Iterator[Run]:
         """The runs on either side of a jump that copy another day. They explain all they touch."""
@@ -201,13 +212,6 @@ class _Explanations:
                     yield Run(touched, rows, cost, Reason.WRONG_DAY)
                     if len(touched) > 1:  # its first jump may also end the run before it
                         yield Run(touched[1:], rows, cost, Reason.WRONG_DAY)
-
-    def _is_commonplace(self, row: int, size_m: float) -> bool:
-        """Whether the sea near a row jumps so often by about this much that no jump is an edge."""
-        reach_s = self.seconds[row] + np.array([-HIDDEN_REACH_S, HIDDEN_REACH_S])
-        rows = np.arange(*self.seconds.searchsorted(reach_s))
-        moves_m = np.abs(excess_jumps(self.seconds, self._mended, rows))
-        return np.count_nonzero(moves_m > size_m / 2) > MOST_EDGES
 
     def _duration_s(self, group: range) -> int:
         """The time from the first row after the group's first jump to the last before its last."""

@@ -15,8 +15,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tideeof.core.arrays import HOUR_S, SLOT_S, Bools, Floats, Ints, runs, totals
-from tideeof.qc.offsets import find_offsets
+from tideeof.core.arrays import HOUR_S, SLOT_S, Bools, Floats, Ints, runs, totals, within
+from tideeof.qc.edges import faint_jumps, large_moves_near
+from tideeof.qc.offsets import MOST_EDGES, find_offsets
 from tideeof.qc.outliers import Outliers, find_outliers
 from tideeof.qc.reasons import Reason
 from tideeof.qc.settings import QcSettings
@@ -47,6 +48,14 @@ def judge_glitches(
     """Find the spikes and the offset runs among samples that all have a height."""
     reason = np.zeros(len(seconds), dtype=np.int64)
     outliers = find_outliers(seconds, heights, settings)
+    mended = (
+        heights
+        - totals(outliers.row, outliers.size_m * ~outliers.is_jump, len(seconds))
+        - totals(outliers.row, outliers.size_m * outliers.is_jump, len(seconds)).cumsum()
+    )
+    means = np.flatnonzero(interval_s == 60)
+    means = means[~within(means, outliers.row[outliers.is_jump], 2)]
+    outliers += faint_jumps(seconds, mended, means, settings)
     if not len(outliers):
         return Glitches(reason, outliers, np.zeros(0, dtype=bool))
     spikes = outliers[~outliers.is_jump]
@@ -54,6 +63,7 @@ def judge_glitches(
 
     jumps, halfway_rows = _join_split_jumps(outliers[outliers.is_jump])
     reason[halfway_rows] = Reason.RATE_OF_CHANGE
+    jumps = jumps[~_is_part_of_a_spike(seconds, heights, jumps)]
     in_a_run = np.zeros(len(seconds), dtype=bool)
     if len(jumps):
         is_doubtful = _may_be_half_a_spike(seconds, jumps, spikes)
@@ -95,6 +105,17 @@ def _join_split_jumps(jumps: Outliers) -> tuple[Outliers, Ints]:
         sharpness[part + 1] += sharpness[part]
     joined = replace(jumps, size_m=size_m, sharpness=sharpness)
     return joined[np.delete(np.arange(len(jumps)), first_parts)], jumps.row[first_parts]
+
+
+def _is_part_of_a_spike(seconds: Ints, heights: Floats, jumps: Outliers) -> Bools:
+    """The jumps right beside a move as large, in an hour that is full of such moves."""
+    found = np.zeros(len(jumps), dtype=bool)
+    for index in np.flatnonzero(jumps.sharpness < 1.5 * UNMISTAKABLE):
+        row = jumps.row[index]
+        moves = large_moves_near(seconds, heights, row, jumps.size_m[index])
+        moves = np.setdiff1d(moves, jumps.row)
+        found[index] = len(moves) > MOST_EDGES and np.abs(moves - row).min() <= ORDER
+    return found
 
 
 def _may_be_half_a_spike(seconds: Ints, jumps: Outliers, spikes: Outliers) -> Bools:

@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints, ranges, runs
+from tideeof.roughness.prediction import excess_jumps
 
 EARLIEST_S = 315_532_800  # 1980, before the first deep-ocean tsunami recorder of this kind
 STRAY_S = 5 * 365 * DAY_S  # a clock that restarts goes back to 1970 or 1900
@@ -63,6 +64,12 @@ def flat_lines(seconds: Ints, heights: Floats, flat_hours: float) -> Bools:
     return flat
 
 
+def _edges_m(seconds: Ints, heights: Floats, rows: Ints) -> float:
+    """The sizes of the jumps into and out of a run of rows, added up."""
+    edges = np.array([rows[0], min(rows[-1] + 1, len(seconds) - 1)])
+    return float(np.abs(excess_jumps(seconds, heights, edges)).sum())
+
+
 def repeated_days(seconds: Ints, heights: Floats) -> Bools:
     """Runs of values that equal those of exactly a day before."""
     before = np.searchsorted(seconds, seconds - DAY_S)
@@ -75,5 +82,13 @@ def repeated_days(seconds: Ints, heights: Floats) -> Bools:
         long = stops - starts >= FEWEST_REPEATED_SAMPLES
         starts, stops = starts[long], stops[long]
         long = seconds[comparable[stops - 1]] - seconds[comparable[starts]] >= 2 * HOUR_S
-        repeated[comparable[ranges(starts[long], stops[long])]] = True
+        for start, stop in zip(starts[long], stops[long], strict=True):
+            later = comparable[start:stop]
+            earlier = before[later]
+            # The copy is the later run, unless it is plainly the earlier one that breaks the sea.
+            is_early = (
+                _edges_m(seconds, heights, earlier)
+                > 2 * _edges_m(seconds, heights, later) + CATCHING_UP_M
+            )
+            repeated[earlier if is_early else later] = True
     return repeated
