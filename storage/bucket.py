@@ -1,34 +1,33 @@
 """A prefix of an S3 bucket, with the reads and writes of a `Folder`.
 
-The store is chosen by the usual AWS variables. Credentials go from those straight to Arrow's
-client, and are never part of an address.
+A public copy often allows reading but not listing. Its manifest then stands in for the listing.
 """
 
 import mimetypes
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 from pyarrow import fs
 
-from storage.errors import shown
+from storage.errors import DamagedFileError, shown
 from storage.files import Folder
+from storage.s3 import AccessDeniedError, connect, explained
 from tideeof.errors import TideeofError
 
 # Path() turns s3://bucket into s3:/bucket, so one slash is enough.
 _S3 = re.compile(r"s3a?:/+(.*)", re.IGNORECASE | re.DOTALL)
 _OTHER_SCHEME = re.compile(r"[a-z][a-z0-9+.-]+:/", re.IGNORECASE)
 _BUCKET_NAME = re.compile(r"[A-Za-z0-9][\w.-]+")
-_SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
-# Arrow's own limits, 1 and 3 seconds, are too short for a store on another continent.
-CONNECT_TIMEOUT_S = 5.0
-SILENCE_TIMEOUT_S = 15.0
+_MANIFEST = "manifest.parquet"
+_IDENTITY = "archive.json"
 # A request mostly waits for its reply.
 REQUESTS_AT_ONCE = 8
 
@@ -69,32 +68,32 @@ class Bucket(Folder):
     is_local: ClassVar[bool] = False
 
     def read(self, path: Path) -> bytes | None:
-        with (
-            self._explained("read", path),
-            suppress(FileNotFoundError),
-            self._store.open_input_file(_key(path)) as file,
-        ):
-            return bytes(file.read())
-        return None
+        try:
+            return _fetch(self._client, path)
+        except AccessDeniedError:
+            # To whoever may not list, S3 denies a missing file as it does a forbidden one.
+            if self._may_list or self._manifest.may_hold(path):
+                raise
+            return None
 
     def names(self, folder: Path) -> list[str]:
-        with self._explained("list", folder):
-            found = self._store.get_file_info(fs.FileSelector(_key(folder), allow_not_found=True))
-        return sorted(info.base_name for info in found)
+        if self._may_list:
+            return _list(self._client, folder)
+        return self._manifest.names(folder)
 
     def write(self, path: Path, content: bytes, *, sync: bool = True) -> bool:
         # With its type, a browser shows a page of the report instead of saving it.
         notes = {"Content-Type": mimetypes.guess_type(path)[0] or "application/octet-stream"}
         with (
-            self._explained("write", path),
-            self._store.open_output_stream(_key(path), compression=None, metadata=notes) as file,
+            explained(f"write {shown(path)}"),
+            self._client.open_output_stream(_key(path), compression=None, metadata=notes) as file,
         ):
             file.write(content)
         return True
 
     def remove(self, path: Path) -> None:
-        with self._explained("remove", path), suppress(FileNotFoundError):
-            self._store.delete_file(_key(path))
+        with explained(f"remove {shown(path)}"), suppress(FileNotFoundError):
+            self._client.delete_file(_key(path))
 
     def sweep(self) -> None:
         """A killed upload leaves no object."""
@@ -103,38 +102,84 @@ class Bucket(Folder):
         return Bucket, (self.root,)  # Without the client, which would pickle its credentials.
 
     @cached_property
-    def _store(self) -> fs.S3FileSystem:
-        endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
-        scheme, _, host = (endpoint or "").rstrip("/").rpartition("://")
-        if "@" in host:
-            raise TideeofError(
-                "AWS_ENDPOINT_URL takes no credentials; "
-                "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY instead"
-            )
-        return fs.S3FileSystem(
-            region=region or ("us-east-1" if host else fs.resolve_s3_region(self.root.parts[1])),
-            scheme=scheme or "https",
-            endpoint_override=host or None,
-            connect_timeout=CONNECT_TIMEOUT_S,
-            request_timeout=SILENCE_TIMEOUT_S,
-            allow_delayed_open=True,  # One request for a small file, where a multipart takes three.
-            background_writes=False,
-        )
+    def _client(self) -> fs.S3FileSystem:
+        return connect(self.root.parts[1])
 
-    @contextmanager
-    def _explained(self, verb: str, path: Path) -> Iterator[None]:
+    @cached_property
+    def _may_list(self) -> bool:
         try:
-            yield
-        except (OSError, pa.ArrowException) as error:
-            cause = " ".join(str(error).rpartition("AWS Error ")[2].split())
-            for secret in filter(None, map(os.environ.get, _SECRETS)):
-                cause = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", cause)
-            raise TideeofError(
-                f"cannot {verb} {shown(path)} ({cause[:200]}); "
-                "check the store, the bucket and the AWS_* variables"
-            ) from None
+            _list(self._client, self.root)
+        except AccessDeniedError:
+            return False
+        return True
+
+    @cached_property
+    def _manifest(self) -> "_ManifestListing":
+        return _ManifestListing(self._client, self.root)
+
+
+class _ManifestListing:
+    """What a copy holds according to its manifest, which is read again when it has changed."""
+
+    def __init__(self, client: fs.S3FileSystem, root: Path) -> None:
+        self._client = client
+        self._root = root
+        self._version: tuple[int, int] | None = None
+        self._names: dict[Path, set[str]] = {}
+
+    def names(self, folder: Path) -> list[str]:
+        self._update()
+        return sorted(self._names.get(folder, ()))
+
+    def may_hold(self, path: Path) -> bool:
+        """False only if the manifest can be read, and does not name the file."""
+        try:
+            return path.name in self.names(path.parent)
+        except AccessDeniedError:
+            return True
+
+    def _update(self) -> None:
+        path = self._root / _MANIFEST
+        with explained(f"list {shown(self._root)} or read its manifest"):
+            found = self._client.get_file_info(_key(path))
+        version = (found.size, found.mtime_ns)
+        if version == self._version:
+            return
+        names = defaultdict(set)
+        for listed in self._paths_in(path):
+            file = self._root / listed
+            for entry in (file, *file.parents):
+                names[entry.parent].add(entry.name)
+        self._names = names
+        self._version = version
+
+    def _paths_in(self, manifest: Path) -> list[str]:
+        content = _fetch(self._client, manifest)
+        if content is None:
+            return []
+        try:
+            rows = pq.ParquetFile(pa.BufferReader(content)).read(["path"], use_threads=False)
+            return [_MANIFEST, _IDENTITY, *rows["path"].to_pylist()]
+        except (OSError, KeyError, pa.ArrowException) as error:
+            raise DamagedFileError(manifest, error) from error
+
+
+def _fetch(client: fs.S3FileSystem, path: Path) -> bytes | None:
+    with (
+        explained(f"read {shown(path)}"),
+        suppress(FileNotFoundError),
+        client.open_input_file(_key(path)) as file,
+    ):
+        return bytes(file.read())
+    return None
+
+
+def _list(client: fs.S3FileSystem, folder: Path) -> list[str]:
+    with explained(f"list {shown(folder)}"):
+        found = client.get_file_info(fs.FileSelector(_key(folder), allow_not_found=True))
+    return sorted(info.base_name for info in found)
 
 
 def _key(path: Path) -> str:
+    """Arrow's name for an object: bucket/prefix/file."""
     return "/".join(path.parts[1:])

@@ -19,7 +19,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from storage.archive import Archive, check_station
 from storage.errors import DamagedFileError
-from tideeof.records.decoding import GZIP_MAGIC
+from tideeof.records.containers.decoding import GZIP_MAGIC
 
 # A difference grows each night. Past this share of the whole, starting afresh is cheaper.
 _LARGEST_DIFFERENCE = 0.25

@@ -56,6 +56,11 @@ def published(root):
     return files_under(root, PRIVATE)
 
 
+def about_the_data(output):
+    """Less the address, and the record of runs that `status` opens with, which is not copied."""
+    return output.split("\nStation ", 1)[-1].partition("  Archive")[0]
+
+
 @dataclass(frozen=True)
 class Destination:
     address: str
@@ -145,7 +150,7 @@ def test_a_copy_reads_back_equal(archive, destination, cli):
     for command in (["status"], ["export", "--station", 99001], ["verify"]):
         here, there = (cli(*command, "--archive", each.location) for each in (archive, copy))
         assert there.status == 0
-        assert there.out.partition("  Archive")[0] == here.out.partition("  Archive")[0]
+        assert about_the_data(there.out) == about_the_data(here.out)
 
     # DuckDB would download its own S3 extension, so it borrows Arrow's client.
     database = duckdb.connect(config={"autoinstall_known_extensions": False})
@@ -291,6 +296,15 @@ def test_a_bucket_is_never_the_working_archive(store, nights, monkeypatch, tmp_p
     assert result.status != 0
     assert "can only be read" in result.err
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.s3
+def test_a_missing_bucket_is_named(store, archive, monkeypatch):
+    store.use(monkeypatch)
+    with pytest.raises(TideeofError, match="there is no bucket mistyped"):
+        Archive("s3://mistyped/copy")
+    with pytest.raises(TideeofError, match="there is no bucket mistyped"):
+        copy_archive(archive, "s3://mistyped/copy")
 
 
 @pytest.mark.s3

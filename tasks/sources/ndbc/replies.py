@@ -12,7 +12,7 @@ from tasks.sources.errors import DownloadError, OutageError, TransientError
 from tasks.sources.transport import Reply
 from tideeof.errors import TideeofError
 from tideeof.records import ParsedRecord, ReadOptions, parse_record
-from tideeof.records.decoding import unpack
+from tideeof.records.containers.decoding import unpack
 from tideeof.records.limits import MEBIBYTE, TooLargeError
 
 MAX_UNPACKED_BYTES = 64 * MEBIBYTE  # a whole year of 15-second values
@@ -50,12 +50,13 @@ def rows_within(record: pd.DataFrame, span: Span) -> pd.DataFrame:
 
 
 def unpacked(reply: Reply) -> bytes:
+    """The body without its compression. The reader's remedies, meant for files, are left out."""
     try:
         return unpack(reply.body, MAX_UNPACKED_BYTES)
     except TooLargeError as error:
-        raise DownloadError(_cause(error)) from error
+        raise DownloadError(error.cause) from error
     except TideeofError as error:
-        raise TransientError(_cause(error)) from error
+        raise TransientError(error.cause) from error
 
 
 def judge_rows(reply: Reply, station: str, from_script: bool) -> ParsedRecord | NoRows:
@@ -73,7 +74,7 @@ def judge_rows(reply: Reply, station: str, from_script: bool) -> ParsedRecord | 
     try:
         parsed = parse_record(text, _IN_METRES)
     except TooLargeError as error:
-        raise DownloadError(_cause(error)) from error
+        raise DownloadError(error.cause) from error
     except TideeofError as error:
         is_page = head.startswith(b"<")
         # A script has pages for "nothing here". In a file's place, a page is an outage's.
@@ -101,8 +102,3 @@ def _without_page(text: bytes) -> bytes:
         if closed and b"HEIGHT" in inner:
             return inner + b"\n"
     return text
-
-
-def _cause(error: TideeofError) -> str:
-    """The reader's remedy is meant for a person with a file."""
-    return str(error).partition(";")[0]

@@ -10,9 +10,11 @@ from socketserver import StreamRequestHandler, ThreadingTCPServer
 import httpx
 import pytest
 import trustme
+from requests.adapters import HTTPAdapter
 
 from flows.runtime import api
-from tasks.sources import SourceUnreachableError, connections, open_source
+from storage.proxies import proxies_for
+from tasks.sources import SourceUnreachableError, connections, open_source, racing
 from tests.loopback import LoopbackServer
 from tests.ndbc import BUOY, NOW
 
@@ -112,6 +114,22 @@ def test_downloads_follow_the_proxy_settings_and_prefect_does_not(
     assert proxy.uses == uses
 
 
+@pytest.mark.parametrize(
+    ("host", "is_exempt"),
+    [
+        ("10.1.2.3", True),
+        ("10.2.0.1", False),
+        ("[::1]", True),
+        ("a.test:8", True),
+        ("a.test", False),
+    ],
+)
+def test_exemptions_by_network_and_by_port(monkeypatch, host, is_exempt):
+    monkeypatch.setenv("http_proxy", "http://127.0.0.1:1")
+    monkeypatch.setenv("no_proxy", "10.1.0.0/16, a.test:8")
+    assert (proxies_for(f"http://{host}") == {}) == is_exempt
+
+
 def test_the_systems_proxy_survives_the_exemption_of_loopback(server, proxy, monkeypatch):
     monkeypatch.setattr(api, "getproxies", lambda: {"http": f"http://{proxy.address}"})
     with api.environment_variables(api.api_variables(server.url)):
@@ -149,7 +167,7 @@ def test_own_root_certificates_are_trusted_when_named(tmp_path, monkeypatch, var
 
 
 def test_dead_addresses_do_not_use_up_the_deadline(server, first_addresses, monkeypatch):
-    monkeypatch.setattr(connections, "_NEXT_ADDRESS_AFTER_S", 0.02)
+    monkeypatch.setattr(racing, "NEXT_ADDRESS_AFTER_S", 0.02)
     with ExitStack() as stack:
         # With its backlog full, a listener neither accepts nor refuses.
         silent = stack.enter_context(socket.create_server(("127.0.0.1", 0), backlog=0))
@@ -159,4 +177,9 @@ def test_dead_addresses_do_not_use_up_the_deadline(server, first_addresses, monk
         first_addresses += [refusing.getsockname(), *[silent.getsockname()] * 8]
         assert_is_reached(by_name(server), timeout_s=4)
         with pytest.raises(SourceUnreachableError, match="no connection"):
-            assert_is_reached(f"http://{NAME}:{silent.getsockname()[1]}", timeout_s=0.2)
+            assert_is_reached(f"http://{NAME}:{silent.getsockname()[1]}", timeout_s=1)
+
+        # This is what a user would get from urllib3's own connecting, whatever the timeout.
+        monkeypatch.setattr(connections, "_Adapter", HTTPAdapter)
+        with open_source(by_name(server), timeout_s=0.2) as source:
+            assert "no complete reply" in source.list_stations(with_retired=False).problems[0]
