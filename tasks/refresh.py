@@ -30,7 +30,6 @@ def refresh_basis(
     archive = run.archive
     decision = None
     reason = "no refresh is due"
-    past = past or run.flow == "backfill"
     with run.attempt():
         is_demanded = every_days is None
         if every_days is None or refresh_is_due(archive, run.as_of, every_days, past=past):

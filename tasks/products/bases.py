@@ -75,7 +75,7 @@ def _training_records(
             ledger = load_ledger(archive, station)
         except DamagedFileError:
             continue  # Its own step reports this.
-        if ledger.settled and (days := sorted(d for d in ledger.observed if d <= as_of.date())):
+        if ledger.is_checked and (days := sorted(d for d in ledger.observed if d <= as_of.date())):
             latest[station] = days[-TRAINING_DAYS:]
 
     def rank(station: str) -> tuple[bool, int, bytes]:
