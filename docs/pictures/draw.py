@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib.dates
 import numpy as np
 import pandas as pd
+from draw_day import day_figure
 from matplotlib.figure import Figure
 from PIL import Image
 from playwright.sync_api import sync_playwright
@@ -69,6 +70,7 @@ def main(demo: Path) -> None:
     flagged = tideeof.quality_control(record)
     detided = tideeof.detide(flagged)
     figures = {
+        "day": day_figure(),
         "wave": wave_figure(detided),
         "modes": modes_figure(tideeof.builtin_basis().one_day),
         "detided": detided_figure(detided, "99001.dart"),
