@@ -46,7 +46,7 @@ def repair(settings: Settings) -> list[Damage]:
         for station in ids:
             restore_gaps(run.context, station, damage)
         summary = publish(run, [_unless_failed(detide(run, each)) for each in checked])
-        reached = (run.ledger(station).horizon or _NO_LATER for station in ids)
+        reached = (run.ledger(station).latest_as_of or _NO_LATER for station in ids)
         match_tsunamis(archive, max(reached, default=_NO_LATER))
         if archive.root / "health.parquet" in (each.path for each in damage):
             assess_health(run, summary, settings.health_limits())

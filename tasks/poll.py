@@ -47,7 +47,7 @@ def has_work(run: Run, station: Station) -> bool:
         unmerged = RawLog(run.archive, station.id).after(ledger.merged_through)
     except DamagedFileError:
         return True  # Its check will report this.
-    return bool(unmerged or ledger.to_detide or not ledger.settled)
+    return bool(unmerged or ledger.to_detide or not ledger.is_checked)
 
 
 def _ask(run: Run, source: Source, polled: dict[str, Station], ids: Collection[str]) -> None:

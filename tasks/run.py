@@ -14,9 +14,10 @@ from prefect.task_runners import TaskRunner
 
 from storage.archive import Archive
 from storage.errors import DamagedFileError
-from storage.ledger import Ledger, Override, load_ledger
+from storage.ledger import Ledger, load_ledger
 from tasks.context import RunContext
 from tasks.summary import FlowName, RunSummary
+from tideeof import FlagOverride
 from tideeof.errors import TideeofError
 
 P = ParamSpec("P")
@@ -46,7 +47,7 @@ class Station:
 
     id: str
     is_retired: bool = False  # A night only finishes what earlier runs began for it.
-    overrides: tuple[Override, ...] | None = None  # With None, those last applied stay.
+    overrides: tuple[FlagOverride, ...] | None = None  # With None, those last applied stay.
     new_rows: int = 0
     staged_years: tuple[int, ...] = ()
     has_new_products: bool = False

@@ -131,7 +131,7 @@ def _with_an_archive_before(settings: "Settings", start: datetime) -> "Settings"
 
     archive = Archive(settings.archive)
     ledgers = (load_ledger(archive, station) for station in stations_with_ledgers(archive))
-    if all(ledger.horizon is None or ledger.horizon <= start for ledger in ledgers):
+    if all(ledger.latest_as_of is None or ledger.latest_as_of <= start for ledger in ledgers):
         return settings
     folder = Path(tempfile.mkdtemp(prefix="tideeof-replay-"))
     tell(f"{archive.location} is already past --as-of and stays as it is; replaying in {folder}")

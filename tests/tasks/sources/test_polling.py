@@ -6,9 +6,9 @@ import pytest
 
 from storage import Archive
 from tasks.sources import open_source
-from tasks.sources.ndbc.loopback import Fault, Response, simulated_server
 from tasks.sources.polling import poll_schedule
 from tests.archives import night
+from tests.loopback import Fault, Response, simulated_server
 from tests.ndbc import DAY, NOW
 from tideeof.simulation import SimulatedBuoy, Trigger
 
