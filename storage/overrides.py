@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from storage.archive import Archive, check_station
-from storage.ledger import Override
 from storage.typed_times import TypedTimes, holds_date
+from tideeof import FlagOverride
 from tideeof.errors import TideeofError
 from tideeof.records.containers.decoding import plain_text
 from tideeof.records.containers.signatures import OLD_EXCEL_MAGIC, ZIP_MAGIC
@@ -44,7 +44,7 @@ class _Line:
     cells: dict[str, str]  # by the name of their column
 
 
-def read_overrides(archive: Archive) -> dict[str, list[Override]]:
+def read_overrides(archive: Archive) -> dict[str, list[FlagOverride]]:
     """Each station's overrides in the file's order. One bad line refuses the whole file."""
     path = archive.root / FILE_NAME
     if not path.exists():
@@ -58,12 +58,12 @@ def read_overrides(archive: Archive) -> dict[str, list[Override]]:
         ) from None
 
 
-def _parse_file(content: bytes) -> dict[str, list[Override]]:
+def _parse_file(content: bytes) -> dict[str, list[FlagOverride]]:
     if content.startswith((*ZIP_MAGIC, OLD_EXCEL_MAGIC)):
         raise TideeofError("is a workbook", "save it as CSV")
     lines = list(_named_lines(plain_text(content).decode().split("\n")))
     times = TypedTimes([line.cells[name] for line in lines for name in ("start", "end")])
-    overrides: dict[str, list[Override]] = {}
+    overrides: dict[str, list[FlagOverride]] = {}
     for line in lines:
         with _naming_line(line.number):
             station = check_station(_whole_number(line.cells["station"]).upper())
@@ -184,7 +184,7 @@ def _named_cells(cells: Sequence[str], columns: Sequence[str]) -> dict[str, str]
     return named
 
 
-def _parse_override(cells: dict[str, str], times: TypedTimes) -> Override:
+def _parse_override(cells: dict[str, str], times: TypedTimes) -> FlagOverride:
     start = times.start(cells["start"])
     end = times.end(cells["end"])
     if end < start:
@@ -192,7 +192,7 @@ def _parse_override(cells: dict[str, str], times: TypedTimes) -> Override:
     flag = _FLAGS.get(_whole_number(cells["flag"]).lower().replace("_", " "))
     if flag is None:
         raise TideeofError("the flag is not one of 1, 2, 3, 4")
-    return Override(start=start, end=end, flag=flag, reason=cells["reason"])
+    return FlagOverride(start=start, end=end, flag=flag, reason=cells["reason"])
 
 
 def _whole_number(cell: str) -> str:

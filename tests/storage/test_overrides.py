@@ -1,9 +1,9 @@
 import pytest
 
 from storage import Archive
-from storage.ledger import Override
 from storage.overrides import read_overrides
 from tests.archives import at
+from tideeof import FlagOverride
 from tideeof.errors import TideeofError
 
 
@@ -31,7 +31,7 @@ def read(folder, content):
 def test_the_file_is_read_as_people_save_it(tmp_path, content):
     span = {"start": at("2015-03-01T06:00"), "end": at("2015-03-02T23:59:59")}
     assert read(tmp_path, content) == {
-        "46404": [Override(**span, flag=4, reason="new sensor, adrift")]
+        "46404": [FlagOverride(**span, flag=4, reason="new sensor, adrift")]
     }
 
 
