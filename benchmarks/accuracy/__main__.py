@@ -9,11 +9,16 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.accuracy import tables
 from benchmarks.accuracy.corpus import Corpus
+from benchmarks.accuracy.detection import real_delays, small_waves
+from benchmarks.accuracy.false_notices import false_notices
 from benchmarks.accuracy.faults import faults
 from benchmarks.accuracy.flags import flags
 from benchmarks.accuracy.holes import holes
 from benchmarks.accuracy.kamchatka import kamchatka
 from benchmarks.accuracy.levels import levels
+from benchmarks.accuracy.recorders import against_ncei
+from benchmarks.accuracy.second_waves import second_waves
+from benchmarks.accuracy.shaken import shaken_crests
 from benchmarks.accuracy.week import week_ahead
 
 TABLES = {
@@ -28,6 +33,12 @@ TABLES = {
     "flags": flags,
     "faults": faults,
     "kamchatka": kamchatka,
+    "ncei": against_ncei,
+    "delays": real_delays,
+    "small": small_waves,
+    "false": false_notices,
+    "second": second_waves,
+    "shaken": shaken_crests,
 }
 
 

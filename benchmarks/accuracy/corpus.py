@@ -13,6 +13,11 @@ import tideeof
 
 QUIET_MONTH = pd.Timedelta(days=30)
 TOHOKU = pd.Timestamp("2011-03-11T05:46:24Z")
+# The rows that each recovered recorder's buoy sent at the time.
+TRANSMITTED = {
+    "21416": "files/21416_2011_5day.txt",
+    "46402": "ndbc/data/historical/dart/46402t2011.txt.gz",
+}
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,14 @@ class Corpus:
 
     def hard_cases(self) -> list[dict]:
         """Labelled spans. `read` takes the value of their `record`."""
-        return self._table("hard_cases.csv", ["first", "last"])
+        tables = ("hard_cases.csv", "more_cases.csv")
+        return [case for name in tables for case in self._table(name, ["first", "last"])]
+
+    @cached_property
+    def recorders(self) -> dict[str, pd.DataFrame]:
+        """What each recovered recorder stored every 15 s, with NCEI's residual, by station."""
+        files = sorted((self.folder / "recorders").glob("dart*.zip"))
+        return {path.name[4:9]: _read_ncei(path) for path in files}
 
     @cached_property
     def kamchatka(self) -> list[str]:
@@ -133,3 +145,12 @@ class Corpus:
     def _table(self, name: str, times: list[str]) -> list[dict]:
         path = self.folder / "references" / name
         return pd.read_csv(path, dtype={"station": str}, parse_dates=times).to_dict("records")
+
+
+def _read_ncei(path: Path) -> pd.DataFrame:
+    clock = ["year", "month", "day", "hour", "minute", "second"]
+    names = ["day_of_year", *clock, "height_m", "tide_m", "ncei_residual_m"]
+    rows = pd.read_csv(path, sep=r"\s+", names=names, usecols=range(len(names)), na_values=[9999])
+    time = pd.to_datetime(rows[clock], utc=True).dt.as_unit("us")
+    stored = rows.assign(time=time, interval_s=15).dropna(subset="height_m")
+    return stored[["time", "interval_s", "height_m", "ncei_residual_m"]].reset_index(drop=True)

@@ -100,15 +100,18 @@ def buoy_cubic(series: Series, at: np.ndarray) -> np.ndarray:
 
     In telemetry each mean is of the samples that the buoy sent; with none, the one before it.
     """
-    tide = []
-    for now in at:
-        times, means = [], []
-        stop = np.searchsorted(series.seconds, now)
-        for _ in range(4):
-            newest_s = series.seconds[stop - 1]
-            rows = slice(np.searchsorted(series.seconds, newest_s - MEAN_S, "right"), stop)
-            times.append(series.seconds[rows].mean())
-            means.append(series.heights[rows].mean())
-            stop = np.searchsorted(series.seconds, newest_s - HOUR_S, "right")
-        tide.append(Legendre.fit(times, means, 3)(now))
-    return np.array(tide)
+    level = series.heights[0]
+    total_s = np.r_[0, np.cumsum(series.seconds - series.seconds[0])]
+    total_m = np.r_[0, np.cumsum(series.heights - level)]
+    lags_s, means_m = [], []
+    stops = np.searchsorted(series.seconds, at)
+    for _ in range(4):
+        newest_s = series.seconds[stops - 1]
+        starts = np.searchsorted(series.seconds, newest_s - MEAN_S, "right")
+        count = stops - starts
+        lags_s.append((total_s[stops] - total_s[starts]) / count + series.seconds[0] - at)
+        means_m.append((total_m[stops] - total_m[starts]) / count)
+        stops = np.searchsorted(series.seconds, newest_s - HOUR_S, "right")
+    # With time counted from each moment, the cubic's value there is its constant term.
+    powers = (np.transpose(lags_s) / HOUR_S)[:, :, None] ** np.arange(4)
+    return level + np.linalg.solve(powers, np.transpose(means_m)[:, :, None])[:, 0, 0]

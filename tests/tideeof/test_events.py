@@ -7,7 +7,7 @@ import pytest
 import tideeof
 from benchmarks.accuracy.kamchatka import judge
 from tests.seas import at, sea, shifted, without
-from tideeof.disturbance.events import measure_window
+from tideeof.disturbance.expected import measure_window
 from tideeof.simulation import Degradation, Glitch, LevelStep, Trigger, Tsunami
 
 MINUTE = pd.Timedelta(minutes=1)

@@ -48,7 +48,7 @@ def follow_coda(cycles: HalfCycles, first: int, limit_m: float) -> Coda:
     is_late = cycles.seconds[ringing] > first_s + FIRST_WAVES_S + LEAD_IN_S
     candidates = ringing[is_late & cycles.is_clear[ringing]]
     limits_m = _second_wave_limits(cycles, candidates)
-    for place in np.flatnonzero(cycles.size_m[candidates] > limits_m):
+    for place in np.flatnonzero(cycles.exceeds(limits_m, candidates)):
         cycle = int(candidates[place])
         if _is_more_than_a_spike(cycles, cycle):
             own = ringing[cycles.seconds[ringing] <= cycles.seconds[cycle] - LEAD_IN_S]
@@ -80,12 +80,11 @@ def _second_wave_limits(cycles: HalfCycles, candidates: Ints) -> Floats:
     sea = cycles.sea
     seconds = cycles.seconds[candidates]
     rms_m = coda_rms(sea, seconds - LEAD_IN_S)
-    limits_m = np.where(
+    return np.where(
         _follows_shaking(sea, seconds, rms_m),
         np.maximum(SHAKEN_WAVE_RATIO * rms_m, SMALLEST_M),
         np.maximum(NEW_WAVE_RATIO * rms_m, LARGEST_LATE_ECHO_M),
     )
-    return sea.beyond_drift(limits_m, cycles.peaks[candidates])
 
 
 def _follows_shaking(sea: Waveform, seconds: Ints, rms_m: Floats) -> Bools:

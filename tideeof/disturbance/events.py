@@ -14,8 +14,6 @@ from tideeof.core.arrays import DAY_S, Ints, within
 from tideeof.disturbance import sensor
 from tideeof.disturbance.codas import CODA_PAUSE_S, LONGEST_CODA_S
 from tideeof.disturbance.event_table import Event, event_table
-from tideeof.disturbance.expected import WindowMeasure as WindowMeasure
-from tideeof.disturbance.expected import measure_window as measure_window
 from tideeof.disturbance.half_cycles import HalfCycles
 from tideeof.disturbance.level_changes import LevelChange, bent_sizes, find_level_changes
 from tideeof.disturbance.other_events import (
@@ -65,7 +63,8 @@ def find_events(detided: pd.DataFrame) -> pd.DataFrame:
     events = _with_leads_joined(events)
     events = _with_tails_joined(events)
     events = _with_running_wave(events, rows.newest_s)
-    events = with_glitches(events, rows.seconds[rows.is_failed], rows.residual_m[rows.is_failed])
+    is_glitch = rows.is_failed & ~rows.is_off_sea_floor
+    events = with_glitches(events, rows.seconds[is_glitch], rows.residual_m[is_glitch])
     events = _with_level_changes(events, [change.as_event(bent_s) for change in changes])
 
     last_final_s = rows.seconds[rows.is_final].max(initial=0)

@@ -4,7 +4,7 @@
 long, and the noise seldom chooses just those, so less evidence will do here.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,16 @@ from tideeof.disturbance.codas import coda_rms
 from tideeof.disturbance.half_cycles import HalfCycles
 from tideeof.disturbance.measuring import measure_wave
 from tideeof.disturbance.rows import DetidedRows
-from tideeof.disturbance.waveform import NOISE_SIGMAS, SMALLEST_M, range_totals
+from tideeof.disturbance.waveform import range_totals
 
-SMALLEST_EXPECTED_M = SMALLEST_M / 2
+# A calm sea passes both of these in one window of three hours in 300.
+EXPECTED_SIGMAS = 4.0
+SMALLEST_EXPECTED_M = 0.006
 RISE_S = 600  # a rising wave widens the tide's stated error, so that is read this long before
 CODA_PEAK_RATIO = 4.0  # of one half-cycle to the coda's RMS
-CODA_HOUR_RATIO = 2.0  # of an hour's RMS to the coda's; real codas pass it in one window in 20
+TRAIN_RATIO = 1.9  # of a train's RMS to the coda's; real codas pass it in one window in 15
+TRAIN_SPANS_S = (HOUR_S // 2, HOUR_S)
+FEWEST_TRAIN_SAMPLES = 4
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ def measure_window(
     if window is None:
         return None
     noise_m = float(window.cycles.sea.noise_m[window.rows.start])
-    limit_m = max(NOISE_SIGMAS * noise_m, SMALLEST_EXPECTED_M)
+    limit_m = max(EXPECTED_SIGMAS * noise_m, SMALLEST_EXPECTED_M)
     return window.measure(window.beyond(limit_m), limit_m, noise_m)
 
 
@@ -57,7 +61,7 @@ def measure_new_wave(
     """Look for a new wave in the coda of an earlier one.
 
     The noise is the RMS of the six hours before `start`, less any shaking. A wave shows as one high
-    half-cycle, or as an hour of lower ones. Gives None if no usable row lies in the window, or none
+    half-cycle, or as a train of lower ones. Gives None if no usable row lies in the window, or none
     before it.
     """
     window = _Window.of(detided, start, end)
@@ -68,11 +72,15 @@ def measure_new_wave(
     if np.isnan(noise_m):
         return None
 
-    limit_m = max(CODA_HOUR_RATIO * noise_m, SMALLEST_EXPECTED_M)
+    limit_m = max(TRAIN_RATIO * noise_m, SMALLEST_EXPECTED_M)
     strong = window.beyond(limit_m)
     is_high = cycles.size_m[strong] > CODA_PEAK_RATIO * noise_m
-    is_lasting = window.hour_rms(strong) > CODA_HOUR_RATIO * noise_m
-    return window.measure(strong[is_high | is_lasting], limit_m, noise_m)
+    train_rms_m = np.max([window.rms_from(strong, span_s) for span_s in TRAIN_SPANS_S], axis=0)
+    strong = strong[is_high | (train_rms_m > TRAIN_RATIO * noise_m)]
+    if strong.size:
+        # What comes earlier is the coda's, but for the half-cycle that may lead the wave.
+        window = replace(window, among=window.among[window.among >= strong[0] - 1])
+    return window.measure(strong, limit_m, noise_m)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,24 +105,24 @@ class _Window:
         """The window's half-cycles that pass a limit and are neither shaking nor a spike."""
         cycles = self.cycles
         sea = cycles.sea
-        before_rise = sea.seconds.searchsorted(cycles.seconds[self.among] - RISE_S)
-        is_large = cycles.size_m[self.among] > sea.beyond_drift(limit_m, before_rise)
+        is_large = cycles.exceeds(limit_m, self.among, drift_lag_s=RISE_S)
         strong = self.among[is_large & cycles.is_clear[self.among]]
         is_sparse = ~sea.is_dense[cycles.peaks[strong]]
         is_resolved = np.array([cycles.is_resolved(cycle) for cycle in strong], dtype=bool)
         return np.asarray(strong[is_sparse | is_resolved])
 
-    def hour_rms(self, chosen: Ints) -> Floats:
-        """The RMS of the long waves in the hour from each chosen half-cycle's start.
+    def rms_from(self, chosen: Ints, span_s: int) -> Floats:
+        """The RMS of the long waves in a span from each chosen half-cycle's start.
 
-        What is missing of that hour counts as calm.
+        What is missing of the span counts as calm, and so does a span with too few samples.
         """
         sea = self.cycles.sea
         starts = self.cycles.starts[chosen]
-        stops = sea.seconds.searchsorted(sea.seconds[starts] + HOUR_S)
+        stops = sea.seconds.searchsorted(sea.seconds[starts] + span_s)
         step_s = np.minimum(np.diff(sea.seconds, prepend=sea.seconds[0]), SLOT_S)
         energy = range_totals(step_s * self.cycles.visible_m**2, starts, stops)
-        return np.sqrt(np.maximum(energy, 0) / HOUR_S)
+        rms_m = np.sqrt(np.maximum(energy, 0) / span_s)
+        return np.where(stops - starts >= FEWEST_TRAIN_SAMPLES, rms_m, 0)
 
     def measure(self, strong: Ints, limit_m: float, noise_m: float) -> WindowMeasure:
         """Measure the wave that the first of the strong half-cycles begins, if there is one."""

@@ -17,11 +17,12 @@ from functools import cached_property
 
 import numpy as np
 
-from tideeof.core.arrays import HOUR_S, Bools, Floats, Ints, totals
-from tideeof.disturbance.waveform import Waveform
+from tideeof.core.arrays import HOUR_S, SLOT_S, Bools, Floats, Ints, totals
+from tideeof.disturbance.waveform import Waveform, beyond_drift, range_totals
 
 VISIBLE_RATIO = 2.0  # of a long wave to the roughness: enough beside a wave that is clear
 SHORTEST_TOP_S = 120  # shaking turns back sooner
+QUICKEST_DRIFT_M = 0.004  # the standard error that a forecast tide gains in half an hour
 LONGEST_TOP_S = HOUR_S  # what lasts longer is tide that the fit missed
 
 
@@ -87,6 +88,36 @@ class HalfCycles:
     def between(self, first_s: int, last_s: int) -> Ints:
         """The half-cycles that peak from one time to another, both included."""
         return np.arange(*self.seconds.searchsorted((first_s, last_s + 1)))
+
+    def exceeds(self, limit_m: float | Floats, chosen: Ints, drift_lag_s: int = 0) -> Bools:
+        """Which of the chosen half-cycles pass a limit by more than the tide can have drifted.
+
+        A drift is slow, so a quick rise proves itself even where the tide is very uncertain. The
+        tide's error is read `drift_lag_s` before each peak.
+        """
+        sea = self.sea
+        peak_s = self.seconds[chosen]
+        size_m = self.size_m[chosen]
+        drift_m = sea.drift_m[sea.seconds.searchsorted(peak_s - drift_lag_s)]
+        is_beyond_drift = size_m > beyond_drift(limit_m, drift_m)
+
+        quick_limit_m = beyond_drift(limit_m, np.minimum(drift_m, QUICKEST_DRIFT_M))
+        rises_quickly = self._sure_rise_m(chosen) > quick_limit_m
+        return np.asarray(is_beyond_drift | (rises_quickly & (size_m > limit_m)))
+
+    def _sure_rise_m(self, chosen: Ints) -> Floats:
+        """How far each peak lies beyond the sea of 15 to 30 minutes before, less its shaking.
+
+        It is NaN where that span has no sample.
+        """
+        sea = self.sea
+        starts = sea.seconds.searchsorted(self.seconds[chosen] - 2 * SLOT_S)
+        stops = sea.seconds.searchsorted(self.seconds[chosen] - SLOT_S)
+        count = np.where(stops > starts, stops - starts, np.nan)
+        before_m = range_totals(sea.residual_m, starts, stops) / count
+        shaking_m = range_totals(sea.shaking_m, starts, stops) / count
+        rise_m = self.size_m[chosen] - before_m * np.sign(self.height_m[chosen])
+        return np.asarray(rise_m - shaking_m)
 
     def top(self, cycle: int) -> Ints:
         """The rows beyond half of a half-cycle's height."""

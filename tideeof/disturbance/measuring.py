@@ -64,7 +64,9 @@ def _first_crest_and_leading(
     """
     after_strong_s = cycles.seconds[among] - cycles.seconds[strong[0]]
     longest_lead_s = np.where(cycles.is_clear[among], FIRST_WAVES_S, SLOT_S)
-    early = among[(after_strong_s >= -longest_lead_s) & (after_strong_s <= FIRST_WAVES_S)]
+    is_early = (after_strong_s >= -longest_lead_s) & (after_strong_s <= FIRST_WAVES_S)
+    may_be_drift = (after_strong_s < 0) & ~cycles.exceeds(0, among)
+    early = among[is_early & ~may_be_drift]
 
     least_m = max(FIRST_CREST_SHARE * cycles.height_m[early].max(), LOWEST_CREST_SHARE * limit_m)
     crests = early[cycles.height_m[early] >= least_m]
@@ -77,7 +79,9 @@ def _arrival_s(cycles: HalfCycles, leading: int) -> int:
     """When the sea first left the tide on its way to the leading crest or trough."""
     sea = cycles.sea
     height_m = cycles.height_m[leading]
-    rise = sea.between(cycles.seconds[leading] - LONGEST_RISE_S, cycles.seconds[leading])
+    peak_s = cycles.seconds[leading]
+    crossing_s = sea.seconds[cycles.starts[leading]]
+    rise = sea.between(max(peak_s - LONGEST_RISE_S, crossing_s), peak_s)
     has_risen = cycles.visible_m[rise] / height_m > RISE_SHARE
     row = rise.start + has_risen.argmax()
     if sea.follows_gap[row]:

@@ -11,6 +11,7 @@ from tideeof.disturbance.waveform import Waveform
 from tideeof.errors import TideeofError
 
 NEEDED_COLUMNS = ("time", "interval_s", "height_m", "tide_m", "residual_m", "qc_flag", "is_final")
+OFF_SEA_FLOOR_M = 100.0  # no instrument that is in place loses this much depth for an hour
 LIVE_EDGE_S = 3 * HOUR_S  # the tide of a growing record's last hours is partly a forecast
 
 
@@ -19,6 +20,7 @@ class DetidedRows:
     """One station's rows in time order. Failed rows keep their residual here."""
 
     seconds: Ints
+    height_m: Floats
     tide_m: Floats
     tide_sigma_m: Floats
     residual_m: Floats
@@ -35,13 +37,15 @@ class DetidedRows:
         if (np.diff(seconds) < 0).any():
             raise TideeofError("the rows are not in time order; give one station's, sorted by time")
         tide_m = detided["tide_m"].to_numpy(np.float64)
-        residual_m = detided["height_m"].to_numpy(np.float64) - tide_m
+        height_m = detided["height_m"].to_numpy(np.float64)
+        residual_m = height_m - tide_m
         flag = detided["qc_flag"].to_numpy()
         tide_sigma_m = np.zeros(len(seconds))
         if "tide_sigma_m" in detided:
             tide_sigma_m = np.nan_to_num(detided["tide_sigma_m"].to_numpy(np.float64))
         return cls(
             seconds=seconds,
+            height_m=height_m,
             tide_m=tide_m,
             tide_sigma_m=tide_sigma_m,
             residual_m=residual_m,
@@ -57,6 +61,22 @@ class DetidedRows:
         if not measured.size or self.is_final[measured[-1]]:
             return None
         return int(self.seconds[measured[-1]])
+
+    @property
+    def is_off_sea_floor(self) -> Bools:
+        """Which rows come before an instrument landed on the sea floor, or after it left.
+
+        They lie before the first usable row or after the last, and for over an hour far above it.
+        """
+        is_off = np.zeros(len(self.seconds), dtype=bool)
+        usable = np.flatnonzero(self.is_usable)
+        if not usable.size:
+            return is_off
+        for end, rows in ((usable[0], slice(usable[0])), (usable[-1], slice(usable[-1] + 1, None))):
+            is_far = self.height_m[rows] < self.height_m[end] - OFF_SEA_FLOOR_M
+            lasts = is_far.any() and np.ptp(self.seconds[rows][is_far]) >= HOUR_S
+            is_off[rows] = lasts
+        return is_off
 
     def waveform(self) -> Waveform:
         """The usable rows, with the tide's error at the live edge."""

@@ -84,7 +84,11 @@ def _jumps(sea: Waveform) -> list[_Jump]:
     size_m = change_m[rows] + np.nan_to_num(change_m[rows - 1]) + np.nan_to_num(change_m[rows + 1])
     stays = (size_m / change_m[rows] > 0.5) & (np.abs(size_m) > SMALLEST_M)
 
-    is_jump = has_neighbours & stands_out & stays
+    # The front of a steep wave has no like yet, but it goes on rising for more than two rows.
+    share = np.nan_to_num(change_m[rows[:, None] + np.arange(-2, 3)] / change_m[rows, None])
+    is_sudden = np.count_nonzero(share > 1 / JUMP_RATIO, axis=1) <= 2
+
+    is_jump = has_neighbours & stands_out & stays & is_sudden
     # A jump within a 1-minute mean shows in two rows.
     is_first = np.diff(rows[is_jump], prepend=-2) > 1
     times_s = sea.seconds[rows[is_jump][is_first]].tolist()

@@ -71,10 +71,6 @@ class Waveform:
         row = np.abs(self.residual_m[rows]).argmax()
         return int(self.seconds[rows][row]), float(self.residual_m[rows][row])
 
-    def beyond_drift(self, limit_m: float | Floats, rows: Ints) -> Floats:
-        """Widen a limit by what the tide may have drifted at those rows."""
-        return np.asarray(np.hypot(limit_m, DRIFT_SIGMAS * self.drift_m[rows]))
-
     def roughening(self, start_s: int, end_s: int) -> float:
         """How many times rougher the hours after a span are than the day before it.
 
@@ -178,6 +174,11 @@ class Waveform:
 def limit_of(noise_m: Floats) -> Floats:
     """The size beyond which a long wave is no longer the noise."""
     return np.maximum(SMALLEST_M, NOISE_SIGMAS * noise_m)
+
+
+def beyond_drift(limit_m: float | Floats, drift_m: Floats) -> Floats:
+    """Widen a limit by what a tide with this standard error may have drifted."""
+    return np.asarray(np.hypot(limit_m, DRIFT_SIGMAS * drift_m))
 
 
 def range_totals(values: Floats, starts: Ints, stops: Ints) -> Floats:

@@ -22,7 +22,7 @@ from tideeof.disturbance.codas import CODA_SHARE, follow_coda
 from tideeof.disturbance.event_table import Event
 from tideeof.disturbance.half_cycles import HalfCycles
 from tideeof.disturbance.measuring import FIRST_WAVES_S, measure_wave
-from tideeof.disturbance.waveform import RINGING_RATIO, RINGING_S, limit_of
+from tideeof.disturbance.waveform import RINGING_RATIO, RINGING_S, beyond_drift, limit_of
 from tideeof.roughness.prediction import MEDIAN_TO_SIGMA
 
 SHORTEST_CREST_S = 360  # a crest that sparse samples can tell from swell shows this far off
@@ -45,7 +45,7 @@ def find_waves(cycles: HalfCycles) -> Iterator[Event]:
     """
     sea = cycles.sea
     limits_m = limit_of(sea.noise_m[cycles.peaks])
-    is_strong = cycles.is_clear & (cycles.size_m > sea.beyond_drift(limits_m, cycles.peaks))
+    is_strong = cycles.is_clear & cycles.exceeds(limits_m, np.arange(len(limits_m)))
     start = _next_start(cycles, is_strong, limits_m, first_free=0)
     first_free = 0  # the half-cycles before this one belong to earlier waves
     free_from_s = int(sea.seconds[0])
@@ -126,7 +126,7 @@ def _keeps_ringing(cycles: HalfCycles, cycle: int, limit_m: float) -> bool:
     # Signed so that a negative value lies on the other side of the tide from the half-cycle.
     after_m = cycles.visible_m[rows] * np.sign(cycles.height_m[cycle])
 
-    large_m = after_m[np.abs(after_m) > sea.beyond_drift(limit_m, rows)]
+    large_m = after_m[np.abs(after_m) > beyond_drift(limit_m, sea.drift_m[rows])]
     if len(large_m) >= FEWEST_SPARSE_SAMPLES and large_m.min() < 0:
         return True
 
