@@ -108,12 +108,13 @@ class HalfCycles:
     def _sure_rise_m(self, chosen: Ints) -> Floats:
         """How far each peak lies beyond the sea of 15 to 30 minutes before, less its shaking.
 
-        It is NaN where that span has no sample.
+        It is NaN unless dense samples show all of the rise.
         """
         sea = self.sea
         starts = sea.seconds.searchsorted(self.seconds[chosen] - 2 * SLOT_S)
         stops = sea.seconds.searchsorted(self.seconds[chosen] - SLOT_S)
-        count = np.where(stops > starts, stops - starts, np.nan)
+        holes = range_totals(~sea.is_dense * 1.0, starts + 1, self.peaks[chosen] + 1)
+        count = np.where((holes == 0) & (stops > starts), stops - starts, np.nan)
         before_m = range_totals(sea.residual_m, starts, stops) / count
         shaking_m = range_totals(sea.shaking_m, starts, stops) / count
         rise_m = self.size_m[chosen] - before_m * np.sign(self.height_m[chosen])

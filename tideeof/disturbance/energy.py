@@ -1,3 +1,0 @@
-"""Moved to `tideeof.roughness.energy`."""
-
-from tideeof.roughness.energy import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved to `tideeof.roughness.prediction`."""
-
-from tideeof.roughness.prediction import *  # noqa: F403
