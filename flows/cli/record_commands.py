@@ -144,7 +144,7 @@ def level(
 
 
 def _check_destinations(file: Path, output: Path | None, plot: Path | None) -> None:
-    """Before the work, so that a slip costs no wait and never the record itself."""
+    """Refuse a bad output path before the work, so that a slip costs no wait and no record."""
     for flag, path, suffixes in (
         ("-o", output, _TABLE_SUFFIXES),
         ("--plot", plot, _PICTURE_SUFFIXES),
@@ -169,7 +169,8 @@ def _read(
         parsed = read_file(file, ReadOptions(**asdict(reading), on_progress=show))
     record = parsed.record
     if until is not None:
-        if until < (first := record["time"].iloc[0]):
+        first = record["time"].iloc[0]
+        if until < first:
             raise TideeofError(f"the record begins at {first:%Y-%m-%dT%H:%M}; give a later --until")
         record = record[record["time"] <= until]
     if len(record) >= _LONG_RECORD_ROWS:

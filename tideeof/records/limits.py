@@ -13,7 +13,9 @@ MAX_PACKING = 200  # a record's text packs about 8 to 1; only repeats pack this 
 MAX_OBJECT_BYTES = 512 * MEBIBYTE  # of JSON or a workbook, whose every cell becomes an object
 MAX_LINE_LENGTH = 4096  # characters; a longer line is damaged, and no pattern is tried on it
 MAX_SPAN_YEARS = 50  # of the bulk of the rows; more is a fault of the clock
-FIRST_YEAR, LAST_YEAR = 1900, 2199  # beyond these a date is a damaged one, not a wrong clock
+# Beyond these years a date is a damaged one, not a wrong clock.
+FIRST_YEAR = 1900
+LAST_YEAR = 2199
 
 _SECONDS_PER_YEAR = 31_557_600
 _BYTES_PER_CELL = 8
@@ -46,7 +48,7 @@ def check_row_count(count: int) -> None:
 
 
 def check_table_size(rows: int, columns: int, packed_size: int) -> None:
-    """Before a table is loaded: a repeated value takes no room in its file."""
+    """Refuse a table by its shape, before it is loaded. Its file may be small, if values repeat."""
     check_row_count(rows)
     check_unpacked_size(rows * columns * _BYTES_PER_CELL, packed_size)
 

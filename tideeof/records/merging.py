@@ -1,15 +1,15 @@
-"""Putting rows in order, one for each time and interval."""
+"""Put rows in order, one for each *key*: a time and an interval."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tideeof.records.disputes import settle
+from tideeof.records.disputes import choose_offers
 
 RECORD_COLUMNS = ["time", "interval_s", "height_m"]
 TIME_DTYPE = pd.DatetimeTZDtype("us", "UTC")
 MICROSECONDS = 1_000_000
-_KEY_STRIDE = 2**15  # above the longest interval, so that keys sort by time and then interval
+_KEY_STRIDE = 2**15  # above the longest interval
 
 
 def build_record(
@@ -26,6 +26,7 @@ def empty_record() -> pd.DataFrame:
 
 
 def row_keys(seconds: NDArray[np.int64], intervals: NDArray[np.int16]) -> NDArray[np.int64]:
+    """One number for each row that sorts by time and then by interval."""
     return seconds * _KEY_STRIDE + intervals
 
 
@@ -70,13 +71,15 @@ def choose_rows(
     rank = np.arange(len(keys)) if later_is_newer else heights
     order = np.lexsort((rank, ~np.isnan(heights), keys))
     chosen = order[is_last]
+
     measured = order[~np.isnan(heights[order])]
     is_copy = (np.diff(heights[measured]) == 0) & (np.diff(keys[measured]) == 0)
-    candidates = np.delete(measured, np.flatnonzero(is_copy))
+    offers = np.delete(measured, np.flatnonzero(is_copy))  # each key's different heights
     has_height = ~np.isnan(heights[chosen])
-    conflicts = len(candidates) - int(has_height.sum())
+    conflicts = len(offers) - int(has_height.sum())
     if conflicts:
-        starts = np.flatnonzero(np.diff(keys[candidates], prepend=keys.min() - 1))
-        winners = settle(seconds[chosen[has_height]], heights[candidates], starts, later_is_newer)
-        chosen[has_height] = candidates[winners]
+        starts = np.flatnonzero(np.diff(keys[offers], prepend=keys.min() - 1))
+        times = seconds[chosen[has_height]]
+        winners = choose_offers(times, heights[offers], starts, later_is_newer)
+        chosen[has_height] = offers[winners]
     return chosen, conflicts

@@ -1,4 +1,4 @@
-"""The options that settle an ambiguous record, and how messages name them."""
+"""The options that resolve an ambiguous record, and how messages name them."""
 
 import shlex
 from collections.abc import Callable, Iterable, Sequence
@@ -9,7 +9,7 @@ TITLES_LISTED = 40  # a message names this many columns, since the user must cho
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """See `read_record`. None leaves the matter to the file."""
+    """The options of `read_record`. None leaves the matter to the file."""
 
     station: str | None = None
     time_column: str | None = None
@@ -48,5 +48,6 @@ def quoted(text: object, width: int = 40) -> str:
 
 
 def listed(names: Iterable[object], most: int = 6) -> str:
+    """The first few names, quoted, for a one-line message."""
     shown = [quoted(name) for name in names]
     return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if shown[most:] else "")

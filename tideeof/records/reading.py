@@ -95,7 +95,7 @@ def read_record(
 
 
 def read_file(path: str | os.PathLike[str], options: ReadOptions) -> ParsedRecord:
-    """As `read_record`, with what was learned of the file."""
+    """Read a file as `read_record` does, and also give what was learned of it."""
     name = os.fspath(path) if os.fspath(path).isprintable() else repr(os.fspath(path))
     try:
         # In two steps, so that the file's bytes are let go before the record is built.
@@ -119,9 +119,9 @@ def read_file(path: str | os.PathLike[str], options: ReadOptions) -> ParsedRecor
 
 
 def parse_record(data: bytes, options: ReadOptions | None = None) -> ParsedRecord:
-    """As `read_file`, from a download's bytes, and leaving damage and conflicts to the caller.
+    """Read a download's bytes. Damage and conflicts are left to the caller, with no warning.
 
-    Any bytes give this or a TideeofError.
+    Any bytes give either a record or a TideeofError.
     """
     options = options or ReadOptions()
     return finish_record(read_rows(data, options, SMALL_BYTES), options)[0]
@@ -129,12 +129,14 @@ def parse_record(data: bytes, options: ReadOptions | None = None) -> ParsedRecor
 
 def _read_bytes(path: Path) -> bytes:
     try:
-        check_size(size := path.stat().st_size)
+        size = path.stat().st_size
+        check_size(size)
         with path.open("rb") as stream:
             if not path.is_file():  # a pipe has no size
                 return read_within_limits(stream)
             if size > _BYTES_READ_UNCOUNTED:
-                check_row_count(sum(map(count_lines, iter(lambda: stream.read(MEBIBYTE), b""))))
+                blocks = iter(lambda: stream.read(MEBIBYTE), b"")
+                check_row_count(sum(map(count_lines, blocks)))
                 stream.seek(0)
             return stream.read()
     except OSError as error:

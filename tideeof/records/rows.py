@@ -35,6 +35,8 @@ class Labels:
 
 @dataclass(frozen=True, kw_only=True)
 class Rows:
+    """One series as its file has it: in any order, in any unit, and perhaps with repeats."""
+
     seconds: NDArray[Any]  # since 1970 in UTC: integers, or floats if the format has fractions
     intervals: NDArray[np.int16] | None  # None if the file does not say
     heights: NDArray[np.float64]  # in the file's unit, NaN if missing

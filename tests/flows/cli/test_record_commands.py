@@ -114,5 +114,7 @@ def test_nothing_heavy_is_imported(file):
     script = """import sys
 from flows.cli.main import main
 assert main(["detide", sys.argv[1]]) == main(["forecast", sys.argv[1]]) == 0
-assert not {"prefect", "matplotlib", "requests", "pydantic"} & set(sys.modules)"""
+assert not {"prefect", "matplotlib", "requests", "pydantic", "netCDF4"} & set(sys.modules)
+formats = {name.rpartition(".")[2] for name in sys.modules if ".records.formats." in name}
+assert formats == {"dispatch", "ndbc_text", "truncation"}, formats"""
     subprocess.run([sys.executable, "-c", script, file], check=True, stdout=subprocess.DEVNULL)

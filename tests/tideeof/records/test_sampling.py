@@ -25,7 +25,9 @@ def sea(seconds, wave_m=0.0):
     return pd.DataFrame({"time": times, "level_m": heights.round(4)}), wave_m * wave
 
 
-@pytest.mark.parametrize("step_s", [1, 5, 20, 30, 120, 360, 600, 3600])
+@pytest.mark.parametrize(
+    "step_s", [pytest.param(1, marks=pytest.mark.exhaustive), 5, 20, 30, 120, 360, 600, 3600]
+)
 def test_a_quiet_record_and_a_wave_at_any_step(step_s):
     seconds = np.arange(0, (3 if step_s < 20 else 6) * 86_400, step_s)
     detided = tideeof.detide(quiet := sea(seconds)[0])

@@ -1,4 +1,8 @@
-"""Cells as they are typed: text and numbers, a whole column at a time."""
+"""Parse cells as they are typed, a whole column at a time.
+
+Among parsed numbers, NaN stands for a cell that is marked missing, and infinity for one that cannot
+be read.
+"""
 
 import math
 import re
@@ -28,6 +32,7 @@ _NINES = (99.9, 99.99, 99.999, 99.9999, 999, 999.9, 999.99, 999.999, 9999, 9999.
 _MARKERS = (99, *_NINES, 9999.999, 99_999, 999_999, 9_999_999, 32_767, 32_768)
 _SMALLEST_FILL = 1e19  # netCDF's and the models' fill values are 1e20 and more
 _PLAIN = re.compile(r"[+-]?(?:\d++[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+# Captures the grouped digits, as in 1,234.5 or 1 234,5; the mark between them; and the decimals.
 _GROUPED = re.compile(r"([+-]?\d{1,3}([ ,.'\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 
 
@@ -43,7 +48,7 @@ def parse_number(cell: str) -> float:
 
 
 def parse_numbers(text: pa.Array) -> NDArray[np.float64]:
-    """`parse_number` of each cell."""
+    """`parse_number` of each cell. Arrow does the plain ones, and Python each distinct other."""
     if (clean := cast_or_none(text, pa.float64())) is not None:
         return np.array(clean)
     pointed = pc.replace_substring(pc.ascii_trim_whitespace(text), ",", ".")
@@ -65,9 +70,8 @@ def as_text(cells: Cells) -> pa.ChunkedArray:
     if isinstance(cells.dtype, pd.CategoricalDtype):
         names = as_text(cells.cat.categories.to_series())
         codes = cells.cat.codes.to_numpy()
-        text = pc.utf8_slice_codeunits(names, 0, _LONGEST_CELL).take(
-            pa.array(codes, mask=codes < 0)
-        )
+        short_names = pc.utf8_slice_codeunits(names, 0, _LONGEST_CELL)
+        text = short_names.take(pa.array(codes, mask=codes < 0))
     elif (moments := as_moments(cells)) is not None:
         stamps = np.datetime_as_string(moments.to_numpy(), "s")
         zone = "Z" if moments.type.tz else ""
@@ -92,6 +96,7 @@ def distinct(text: pa.Array | pa.ChunkedArray) -> tuple[list[str], NDArray[np.in
 
 
 def cast_or_none(text: pa.Array, kind: pa.DataType) -> pa.Array | None:
+    """The cells as another type, or None if any of them is not of it."""
     with suppress(pa.ArrowInvalid):
         text[:_PROBED_CELLS].cast(kind)  # Arrow is slow to fail on many cells
         return text.cast(kind)
@@ -114,9 +119,10 @@ def is_marker(numbers: NDArray[np.float64]) -> NDArray[np.bool_]:
 
 def without_markers(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
     """NaN for each marker, unless the record passes through it, as one in mm may through -999."""
-    low, high = np.fmin.reduce(numbers, initial=np.inf), np.fmax.reduce(numbers, initial=-np.inf)
-    within = (low <= sign * marker <= high for marker in _MARKERS for sign in (1, -1))
-    if not any(within) and max(-low, high) <= _SMALLEST_FILL:
+    least = np.fmin.reduce(numbers, initial=np.inf)
+    greatest = np.fmax.reduce(numbers, initial=-np.inf)
+    may_have_marker = any(least <= sign * each <= greatest for each in _MARKERS for sign in (1, -1))
+    if not may_have_marker and max(-least, greatest) <= _SMALLEST_FILL:
         return numbers
     marked = is_marker(numbers)
     others = numbers[~marked & np.isfinite(numbers)].clip(-_SMALLEST_FILL, _SMALLEST_FILL)

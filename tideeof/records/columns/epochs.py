@@ -6,20 +6,21 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from tideeof.core.arrays import DAY_S, HOUR_S
 from tideeof.errors import TideeofError
 from tideeof.records.columns.cells import parse_number
 from tideeof.records.options import ReadOptions, quoted
 
-_DAY_S = 86_400.0
-_SECONDS_PER = {
-    **dict.fromkeys(["day", "d"], _DAY_S),
-    **dict.fromkeys(["hour", "hr", "h"], 3600.0),
+_SECONDS_PER: dict[str, float] = {
+    **dict.fromkeys(["day", "d"], DAY_S),
+    **dict.fromkeys(["hour", "hr", "h"], HOUR_S),
     **dict.fromkeys(["minute", "min"], 60.0),
     **dict.fromkeys(["second", "sec", "s"], 1.0),
     **dict.fromkeys(["millisecond", "msec", "ms"], 1e-3),
     **dict.fromkeys(["microsecond", "us"], 1e-6),
     **dict.fromkeys(["nanosecond", "ns"], 1e-9),
 }
+# Captures the unit; the year, month, day, hour, minute and second of the zero; and its zone.
 _SINCE = re.compile(
     rf"(?<![a-z])({'|'.join(_SECONDS_PER)})s?[)\]]? (?:since|after|from) "
     r"(\d{4})(?:[-/ ]?(\d\d?)[-/ ]?(\d\d?)(?:[ t](\d\d?)(?:[: ](\d\d?)(?:[: ]([\d.]+))?)?)?)?"
@@ -40,10 +41,10 @@ _NAMED = {
     "unix_ms": Epoch(1e-3, 0, "UTC"),
     "unix_us": Epoch(1e-6, 0, "UTC"),
     "unix_ns": Epoch(1e-9, 0, "UTC"),
-    "excel": Epoch(_DAY_S, -25_569 * _DAY_S),
-    "datenum": Epoch(_DAY_S, -719_529 * _DAY_S),
-    "mjd": Epoch(_DAY_S, -40_587 * _DAY_S, "UTC"),
-    "jd": Epoch(_DAY_S, -2_440_587.5 * _DAY_S, "UTC"),
+    "excel": Epoch(DAY_S, -25_569 * DAY_S),
+    "datenum": Epoch(DAY_S, -719_529 * DAY_S),
+    "mjd": Epoch(DAY_S, -40_587 * DAY_S, "UTC"),
+    "jd": Epoch(DAY_S, -2_440_587.5 * DAY_S, "UTC"),
 }
 _NAMED_BY_TITLE = {
     r"unix|posix": ("unix", "unix_ms", "unix_us", "unix_ns"),
@@ -87,15 +88,14 @@ def format_in_title(title: str, example: str) -> str | None:
         return title
     for pattern, names in _NAMED_BY_TITLE.items():
         if re.search(pattern, title.lower().replace("_", " ")):
-            moments = {name: _moment(example, name) for name in names}
-            likely = [name for name in names if _is_likely(moments[name])]
-            sole = names[0] if len(names) == 1 and moments[names[0]] else None
-            return likely[0] if likely else sole
+            if len(names) == 1:
+                return names[0] if _moment(example, names[0]) else None
+            return next((name for name in names if _is_likely(_moment(example, name))), None)
     return None
 
 
 def unknown_epoch(title: str, example: str, options: ReadOptions) -> TideeofError:
-    """Each suggestion comes with the date that it would give, for the user to check."""
+    """The error for times of no stated format. It suggests formats, each with the date it gives."""
     moments = {name: _moment(example, name) for name in _COMMON_FORMATS}
     likely = {name: f"{at:%Y-%m-%dT%H:%M}" for name, at in moments.items() if at and _is_likely(at)}
     finding = f"cannot read times such as {quoted(example)} in column {quoted(title)}"
@@ -110,6 +110,7 @@ def unknown_epoch(title: str, example: str, options: ReadOptions) -> TideeofErro
 
 
 def _moment(example: str, time_format: str) -> datetime | None:
+    """The time that a cell would be in a format, if it would be one."""
     with suppress(ValueError, OverflowError, OSError):
         if not (epoch := epoch_of(time_format)):
             moment = datetime.strptime(example, time_format).replace(tzinfo=UTC)
@@ -117,7 +118,7 @@ def _moment(example: str, time_format: str) -> datetime | None:
         if math.isfinite(count := parse_number(example)):
             moment = datetime.fromtimestamp(round(count * epoch.unit_s + epoch.zero_s), UTC)
             # A count this near its epoch is more likely the time since the record began.
-            return moment if count * epoch.unit_s > 5 * 365 * _DAY_S else None
+            return moment if count * epoch.unit_s > 5 * 365 * DAY_S else None
     return None
 
 

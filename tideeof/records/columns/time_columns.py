@@ -1,4 +1,10 @@
-"""Which columns hold the time, and the time in UTC that they make together."""
+"""Find the columns that hold the time, and make the time in UTC of them.
+
+A time is made of *parts*. Its date is a "stamp", which is one column that may hold the clock too;
+or it is "year" with "month" and "day", or with "yearday". Where the stamp has no time of day, that
+is a "clock" column, or "hour", "minute" and "second". The parts give the reading of a wall clock,
+and the zone then gives UTC.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,11 +15,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats
 from tideeof.errors import TideeofError
 from tideeof.records.columns import times
 from tideeof.records.columns.cells import Cells, as_moments, as_numbers, as_text, distinct
 from tideeof.records.columns.column import Column, column_named
 from tideeof.records.columns.epochs import epoch_of, format_in_title, unknown_epoch
+from tideeof.records.columns.sea import HUGE
 from tideeof.records.columns.titles import TIME_WORDS
 from tideeof.records.columns.zones import looks_like_zone, offsets_s, zone_in_title
 from tideeof.records.limits import FIRST_YEAR, LAST_YEAR
@@ -32,7 +40,7 @@ _PART_RANGES = {
     **{"year": (FIRST_YEAR, LAST_YEAR), "month": (1, 12), "day": (1, 31), "yearday": (1, 367)},
     **{"hour": (0, 24), "minute": (0, 59.999), "second": (0, 59.999_999)},
 }
-_PART_SECONDS = {"yearday": 86_400, "hour": 3600, "minute": 60, "second": 1}
+_PART_SECONDS = {"yearday": DAY_S, "hour": HOUR_S, "minute": 60, "second": 1}
 _YEARDAY_NAME = re.compile(r"day of (the )?year|doy|y(ear)? ?day|j(ulian)? ?day")
 _ZONE_NAME = re.compile(r"\btz|time ?zone|(utc|gmt) offset|offset (from )?(utc|gmt)")
 
@@ -50,7 +58,7 @@ class TimeColumns:
 
 
 def choose_time(columns: Sequence[Column], zone: str | None, options: ReadOptions) -> TimeColumns:
-    """`zone` is what the notes above the table say."""
+    """Find the time's columns, format and zone. `zone` is what the notes above the table say."""
     kinds = {column: column.kind_given(options.time_format) for column in columns}
     parts = _choose_parts(kinds, options)
     time_format = options.time_format
@@ -65,8 +73,8 @@ def choose_time(columns: Sequence[Column], zone: str | None, options: ReadOption
         if not time_format:
             raise unknown_epoch(stamp.title, stamp.example, options)
     zone_column = next((c for c in columns if c not in parts.values() and _holds_zones(c)), None)
-    titled = [zone_in_title(column.title) for column in parts.values()]
-    return TimeColumns(parts, time_format, zone_column, next(filter(None, titled[::-1]), zone))
+    zones_in_titles = (zone_in_title(column.title) for column in reversed(parts.values()))
+    return TimeColumns(parts, time_format, zone_column, next(filter(None, zones_in_titles), zone))
 
 
 def read_times(
@@ -83,11 +91,7 @@ def read_times(
     if time.zone_column:
         zones, codes = distinct(as_text(cells[time.zone_column.position]))
         if any(zones):
-            for code, zone in enumerate(zones):
-                rows = unzoned & (codes == code)
-                if rows.any():
-                    is_known = zone or options.time_zone
-                    wall[rows] -= offsets_s(wall[rows], zone, options) if is_known else np.nan
+            _subtract_zones(wall, unzoned, zones, codes, options)
             return wall, f"zone from {quoted(time.zone_column.name)}"
         if not (options.time_zone or time.zone):
             raise TideeofError(
@@ -100,38 +104,74 @@ def read_times(
     return wall, options.time_zone or time.zone or UTC_ASSUMED
 
 
+def _subtract_zones(
+    wall: Floats,
+    unzoned: Bools,
+    zones: Sequence[str],
+    codes: NDArray[np.int32],
+    options: ReadOptions,
+) -> None:
+    """Turn each unzoned row to UTC in place, by its own zone. A blank zone leaves it no time."""
+    for code, zone in enumerate(zones):
+        rows = unzoned & (codes == code)
+        if rows.any():
+            is_known = zone or options.time_zone
+            wall[rows] -= offsets_s(wall[rows], zone, options) if is_known else np.nan
+
+
 def _choose_parts(kinds: Mapping[Column, str | None], options: ReadOptions) -> dict[str, Column]:
-    stamps, dates, clocks, numeric = (
-        [column for column in kinds if kinds[column] == kind]
-        for kind in ("time", "date", "clock", "number")
-    )
+    """The column of each part of the time, given the kind of cells that each column holds."""
+
+    def of_kind(kind: str) -> list[Column]:
+        return [column for column in kinds if kinds[column] == kind]
+
+    columns = list(kinds)
+    stamps = of_kind("time")
+    dates = of_kind("date")
+    clocks = of_kind("clock")
+    numeric = of_kind("number")
     named = _named_parts(numeric)
-    clock = {"clock": clocks[0]} if len(clocks) == 1 else {}
-    if not clock and "hour" in named:
-        clock = {part: named[part] for part in ("hour", "minute", "second") if part in named}
-    if (
-        clock
-        and len(stamps) == 1
-        and all(map(times.MIDNIGHT.search, filter(None, stamps[0].sample)))
-    ):
-        dates, stamps = stamps, []
+    clock = _clock_parts(clocks, named)
+    if clock and len(stamps) == 1 and _is_always_midnight(stamps[0]):
+        dates = stamps
+        stamps = []
+    has_date_and_clock = len(dates) == 1 and bool(clock)
 
     if options.time_column:
-        stamps = [column_named(list(kinds), options.time_column)]
-    elif not stamps and len(dates) == 1 and clock:
-        stamps = dates
-    elif not stamps and (date := _date_parts(named)) and (clock or "yearday" in date):
-        return date | clock
-    elif not stamps and (unnamed := _unnamed_parts(numeric)):
-        return unnamed
-    elif not stamps:
-        stamps = dates or [column for column in numeric if _stated_format(column)]
-        stamps = stamps or [c for c in kinds if TIME_WORDS.intersection(c.words)][:1]
-        stamps = stamps or (list(kinds)[:1] if options.time_format else [])
-    stamp = _only_stamp(stamps, list(kinds), options)
-    if len(dates) == 1 and clock and stamp in (*dates, *clocks):
+        stamps = [column_named(columns, options.time_column)]
+    elif not stamps and not has_date_and_clock:
+        date = _date_parts(named)
+        if date and (clock or "yearday" in date):
+            return date | clock
+        if unnamed := _unnamed_parts(numeric):
+            return unnamed
+    stamps = stamps or dates or _possible_stamps(columns, numeric, options)
+    stamp = _only_stamp(stamps, columns, options)
+    if has_date_and_clock and stamp in (*dates, *clocks):
         return {"stamp": dates[0], **clock}
     return {"stamp": stamp}
+
+
+def _clock_parts(clocks: Sequence[Column], named: Mapping[str, Column]) -> dict[str, Column]:
+    if len(clocks) == 1:
+        return {"clock": clocks[0]}
+    if "hour" not in named:
+        return {}
+    return {part: named[part] for part in ("hour", "minute", "second") if part in named}
+
+
+def _is_always_midnight(column: Column) -> bool:
+    """Whether a column holds bare dates that a spreadsheet has padded with 00:00."""
+    return all(times.MIDNIGHT.search(cell) for cell in column.sample if cell)
+
+
+def _possible_stamps(
+    columns: list[Column], numeric: Sequence[Column], options: ReadOptions
+) -> list[Column]:
+    """Where no cell looks like a date: the counts from an epoch, or what is titled as a time."""
+    counts = [column for column in numeric if _stated_format(column)]
+    titled = [column for column in columns if TIME_WORDS.intersection(column.words)]
+    return counts or titled[:1] or (columns[:1] if options.time_format else [])
 
 
 def _only_stamp(stamps: list[Column], columns: list[Column], options: ReadOptions) -> Column:
@@ -158,6 +198,7 @@ def _is_part(column: Column, part: str) -> bool:
 
 
 def _named_parts(numeric: Sequence[Column]) -> dict[str, Column]:
+    """The columns whose title and numbers both fit a part, such as the year or the minute."""
     free = [column for column in numeric if column.words]
     yeardays = [column for column in free if _YEARDAY_NAME.match(" ".join(column.words))]
     parts = {"yearday": yeardays[0]} if yeardays else {}
@@ -182,8 +223,8 @@ def _date_parts(named: Mapping[str, Column]) -> dict[str, Column]:
 
 
 def _unnamed_parts(numeric: Sequence[Column]) -> dict[str, Column]:
-    """Without a header: year, month, day, hour and perhaps more, in that order, then a height."""
-    unnamed = [column for column in numeric if column.is_untitled][:-1]
+    """The parts in a table with no header: year, month, day, hour and perhaps more, in order."""
+    unnamed = [column for column in numeric if column.is_untitled][:-1]  # a height must follow
     for start in range(len(unnamed)):
         parts = {}
         for part, column in zip(_PART_NAMES, unnamed[start:], strict=False):
@@ -206,6 +247,7 @@ def _holds_zones(column: Column) -> bool:
 def _wall_clock(
     parts: Mapping[str, Cells], time_format: str | None, options: ReadOptions
 ) -> times.WallAndOffset:
+    """What the wall clock showed in each row, and its offset from UTC where the cells say it."""
     if "stamp" not in parts:
         wall = _midnights(parts)
         offset = np.full(len(wall), np.nan)
@@ -214,7 +256,8 @@ def _wall_clock(
     elif not time_format:
         wall, offset = times.parse_stamps(as_text(stamps), options)
     elif epoch := epoch_of(time_format):
-        wall = times.on_calendar(as_numbers(stamps).clip(-1e30, 1e30) * epoch.unit_s + epoch.zero_s)
+        counts = as_numbers(stamps).clip(-HUGE, HUGE)
+        wall = times.on_calendar(counts * epoch.unit_s + epoch.zero_s)
         offset = offsets_s(wall, epoch.zone, options) if epoch.zone else np.full(len(wall), np.nan)
     else:
         text = as_text(stamps)
@@ -226,21 +269,21 @@ def _wall_clock(
 
     if "clock" in parts:
         clock, east = times.parse_clocks(as_text(parts["clock"]), options)
-        wall, offset = wall + clock, np.where(np.isnan(east), offset, east)
+        wall = wall + clock
+        offset = np.where(np.isnan(east), offset, east)
     for part in _PART_SECONDS.keys() & parts.keys():
         low, high = _PART_RANGES[part]
         count = as_numbers(parts[part])
-        wall += (
-            np.where((count >= low) & (count <= high), count - low, np.nan) * _PART_SECONDS[part]
-        )
+        elapsed = np.where((count >= low) & (count <= high), count - low, np.nan)
+        wall += elapsed * _PART_SECONDS[part]
     return wall, offset
 
 
 def _midnights(parts: Mapping[str, Cells]) -> NDArray[np.float64]:
-    """Of each date, or of New Year's Day if the days are counted through the year."""
+    """The start of each date, or of its year if the days are counted through the year."""
     numbers = np.ones((3, len(parts["year"])))
     for row, part in enumerate(("year", "month", "day")):
         numbers[row] = as_numbers(parts[part]) if part in parts else 1
     whole = (np.abs(numbers) < 10_000) & (numbers == numbers.round())
     days, sound = times.days_from_parts(*np.where(whole, numbers, -1).astype(np.int32))
-    return np.where(sound, days * 86_400.0, np.nan)
+    return np.where(sound, days * float(DAY_S), np.nan)

@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from tideeof.core.arrays import DAY_S, HOUR_S
 from tideeof.errors import TideeofError
 from tideeof.records.columns.cells import as_moments, cast_or_none, distinct
 from tideeof.records.columns.zones import ABBREVIATION, fixed_offset_s
@@ -42,7 +43,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|\d{8}T\d{4}", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d\d", re.ASCII)
 _ROWS_TO_SETTLE_ORDER = 3  # one or two could be slips of the hand
 _TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
-_FIRST_DAYS = (
+_FIRST_DAYS = (  # of each month, in days since 1970
     np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
     .astype("datetime64[D]")
     .astype(np.int64)
@@ -63,11 +64,14 @@ def time_kind(cell: str, time_format: str | None = None) -> str | None:
 
 
 def parse_stamps(text: pa.ChunkedArray, options: ReadOptions) -> WallAndOffset:
-    """Dates, with or without a clock. Arrow takes each stretch that is all ISO 8601."""
-    wall, offset = np.empty(len(text)), np.empty(len(text))
-    is_iso, start = np.zeros(len(text), bool), 0
+    """Parse dates, with or without a clock. Arrow takes each stretch that is all ISO 8601."""
+    wall = np.empty(len(text))
+    offset = np.empty(len(text))
+    is_iso = np.zeros(len(text), bool)
+    start = 0
     for chunk in text.chunks:
-        rows = slice(start, start := start + len(chunk))
+        rows = slice(start, start + len(chunk))
+        start = rows.stop
         for zone in ("UTC", None):
             if (moments := cast_or_none(chunk, pa.timestamp("us", zone))) is not None:
                 wall[rows], offset[rows] = from_moments(pa.chunked_array([moments]))
@@ -88,6 +92,7 @@ def parse_stamps(text: pa.ChunkedArray, options: ReadOptions) -> WallAndOffset:
 
 
 def parse_clocks(text: pa.ChunkedArray, options: ReadOptions, blank: str = "") -> WallAndOffset:
+    """Parse times of day into seconds since midnight. An empty cell is read as `blank`."""
     clocks, codes = distinct(text)
     parsed = np.array([_parse_clock(clock or blank, options) for clock in clocks]).reshape(-1, 2)
     return parsed[codes, 0], parsed[codes, 1]
@@ -106,15 +111,19 @@ def parse_by_pattern(text: pa.ChunkedArray, pattern: str) -> WallAndOffset:
 
 
 def from_moments(moments: pa.ChunkedArray) -> WallAndOffset:
-    wall, start = np.empty(len(moments)), 0
+    """Convert Arrow's timestamps. Those with a zone are in UTC already."""
+    wall = np.empty(len(moments))
+    start = 0
     for ticks in moments.cast(pa.int64()).chunks:
-        rows = slice(start, start := start + len(ticks))
+        rows = slice(start, start + len(ticks))
+        start = rows.stop
         np.divide(np.asarray(ticks), _TICKS_PER_SECOND[moments.type.unit], out=wall[rows])
     return wall, np.broadcast_to(0.0 if moments.type.tz else np.nan, len(wall))
 
 
 def on_calendar(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
-    earliest, latest = _FIRST_DAYS[[0, -1]] * 86_400
+    """The times, with NaN for those beyond the years that a record can have."""
+    earliest, latest = _FIRST_DAYS[[0, -1]] * DAY_S
     outside = (seconds < earliest) | (seconds >= latest)
     return np.where(outside, np.nan, seconds) if outside.any() else seconds
 
@@ -132,6 +141,10 @@ def days_from_parts(
 def _is_day_first(
     dates: Sequence[str], counts: NDArray[np.intp], rows: int, options: ReadOptions
 ) -> bool:
+    """Whether the day comes before the month, as the dates with a number above 12 show.
+
+    `counts` says how many of the `rows` have each date. One row in a hundred may be a slip.
+    """
     matches = [_YEAR_LAST.match(date) for date in dates]
     first, second = np.array([match.groups() if match else (0, 0) for match in matches], int).T
     days_first = counts[(first > 12) & (second <= 12)].sum()
@@ -157,11 +170,11 @@ def _from_iso(cell: str) -> datetime | None:
 
 
 def _parse_date(date: str, day_first: bool) -> tuple[float, float]:
+    """The wall clock and the offset of one date; NaN for what it does not give."""
     if _ISO.match(date) and (moment := _from_iso(date)):  # the form without separators
         east = moment.utcoffset()
-        return moment.replace(
-            tzinfo=UTC
-        ).timestamp(), np.nan if east is None else east.total_seconds()
+        east_s = np.nan if east is None else east.total_seconds()
+        return moment.replace(tzinfo=UTC).timestamp(), east_s
     if not re.fullmatch(DATE, date, re.IGNORECASE | re.ASCII):
         return np.nan, np.nan
     first, second, third = re.findall(r"\d+|[a-z]+", date.lower())
@@ -182,12 +195,18 @@ def _parse_date(date: str, day_first: bool) -> tuple[float, float]:
 
 
 def _parse_clock(clock: str, options: ReadOptions) -> tuple[float, float]:
-    if not (parts := _CLOCK_PARTS.fullmatch(clock.replace(",", "."))):
+    """The seconds since midnight and the offset of one clock; NaN for what it does not give."""
+    parts = _CLOCK_PARTS.fullmatch(clock.replace(",", "."))
+    if not parts:
         return np.nan, np.nan
-    hour, minute, second = int(parts[1]), int(parts[2]), float(parts[3] or 0)
-    if (hour, minute, second) > (24, 0, 0) or max(minute, second) >= 60 or (parts[4] and hour > 12):
+    hour = int(parts[1])
+    minute = int(parts[2])
+    second = float(parts[3] or 0)
+    am_or_pm = (parts[4] or "").lower()
+    if (hour, minute, second) > (24, 0, 0) or max(minute, second) >= 60 or (am_or_pm and hour > 12):
         return np.nan, np.nan
-    if parts[4]:
-        hour = hour % 12 + (12 if parts[4].lower() == "pm" else 0)
+    if am_or_pm:
+        hour = hour % 12 + (12 if am_or_pm == "pm" else 0)
     zone = re.sub(r"^[A-Za-z]+ ?(?=[+-])", "", parts[5].strip())  # an offset says it all
-    return hour * 3600 + minute * 60 + second, fixed_offset_s(zone, options) if zone else np.nan
+    east_s = fixed_offset_s(zone, options) if zone else np.nan
+    return hour * HOUR_S + minute * 60 + second, east_s

@@ -38,19 +38,22 @@ COMMON_UNITS = "m, cm, mm, ft, psi, dbar, bar, mbar, hPa, kPa, MPa or Pa"
 _RESPELLINGS = {
     r"[_\s]+": " ",
     "[µμ]": "u",
-    rf"\b({'|'.join(filter(None, _PREFIXES))})[ -]": r"\1",
-    r"\b([dm])[ -](?=bars?\b)|\b([hkm]) (?=pa\b)|\b(mm|in) (?=hg\b)": r"\1\2\3",
-    r"\b(k?)n(?: ?/ ?m\^?[2²]|[ .]m\^?-2)|\bkg m-1 s-2": r"\1pa",
+    rf"\b({'|'.join(filter(None, _PREFIXES))})[ -]": r"\1",  # "deci bar"
+    r"\b([dm])[ -](?=bars?\b)|\b([hkm]) (?=pa\b)|\b(mm|in) (?=hg\b)": r"\1\2\3",  # "h Pa"
+    r"\b(k?)n(?: ?/ ?m\^?[2²]|[ .]m\^?-2)|\bkg m-1 s-2": r"\1pa",  # "N/m^2"
     r"\blbf? ?/ ?in\^?[2²]|pounds?(?:[ -]force)? per square inch": "psi",
 }
 _FACTOR = r"\d*\.?\d+(?:e[+-]?\d\d?)?"
+# Captures a factor, the unit, and any words after it, as in "0.1 mm above datum".
 _UNIT = re.compile(rf"(?:in )?({_FACTOR})? ?([^\W\d]+)\.?(?:[ ,;]+(\w.*))?")
 # After a unit these make it another one, as in "mm H2O" or "m per s". A datum does not.
 _ALTERS_A_UNIT = re.compile(r"(?:of )?(?:per|h2o|hg|mercury|wc|s|x ?\d+|times|or)\b")
 _BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]?")
+# What may stand in a title's brackets and be no unit: a station, a datum, or a state of the data.
 _NO_UNIT = re.compile(
     r"|-|\d{5,}|m[sl]l?[lw]|m[ht]h?[wl]|lat|cd|na[vp]d? ?\d*|raw|abs(olute)?|obs(erved)?|verified"
 )
+# What is surely meant as a unit, though we do not know its size.
 _OTHER_UNIT = re.compile(
     r"(?:\bin |/ ?)([^\W\d]\S*)$|\b(\w*h2o|\w?sw|counts?|volts?|m?v|k?hz|nm|miles?|furlongs?)\b"
 )
@@ -72,13 +75,9 @@ def unit_in_title(title: str) -> str | None:
             if metres_per(piece):
                 return piece.strip()
     outside = _respelled(spaced_words(without_brackets(title)))
-    for word in reversed(list(re.finditer(r"[^\W\d]+", outside))):
-        # "in" is an inch only at the end, and "atm" in front is the air's pressure.
-        is_last = word.end() == len(outside)
-        if word[0] in _METRES_PER_UNIT and (is_last or word[0] not in ("in", "atm")):
-            factor = re.search(r"(?:0\.\d+|1e[+-]?\d+) ?$", outside[: word.start()])
-            unit = outside[factor.start() if factor else word.start() :]
-            return next(iter(re.findall(re.escape(unit), title, re.IGNORECASE)[::-1]), unit)
+    if unit := _last_known_unit(outside):
+        as_written = re.findall(re.escape(unit), title, re.IGNORECASE)
+        return str(as_written[-1]) if as_written else unit
     # Alone, "v" is short for a value and not for volts.
     if outside != "v" and (other := _OTHER_UNIT.search(outside)):
         return other[1] or other[2]
@@ -95,7 +94,19 @@ def spaced_words(title: str) -> str:
     return re.sub(r"(?i)(height|level|pressure|depth|elevation)(?=[a-z]{2})", r"\1 ", title)
 
 
+def _last_known_unit(text: str) -> str | None:
+    """The text from its last word that is a unit, with any factor before that word."""
+    for word in reversed(list(re.finditer(r"[^\W\d]+", text))):
+        # "in" is an inch only at the end, and "atm" in front is the air's pressure.
+        is_last = word.end() == len(text)
+        if word[0] in _METRES_PER_UNIT and (is_last or word[0] not in ("in", "atm")):
+            factor = re.search(r"(?:0\.\d+|1e[+-]?\d+) ?$", text[: word.start()])
+            return text[factor.start() if factor else word.start() :]
+    return None
+
+
 def _respelled(text: str) -> str:
+    """The text in lower case, with each unit in the spelling that our table has."""
     text = text.lower()
     for pattern, plain in _RESPELLINGS.items():
         text = re.sub(pattern, plain, text)

@@ -42,7 +42,7 @@ _TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2212
 
 
 def count_lines(data: bytes | memoryview) -> int:
-    """Its newlines, several times faster than `bytes.count`."""
+    """Count the newlines, several times faster than `bytes.count`."""
     codes = np.frombuffer(data, np.uint8)
     blocks = (codes[start : start + MEBIBYTE] for start in range(0, len(codes), MEBIBYTE))
     return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
@@ -57,7 +57,8 @@ def read_within_limits(
 
     `packed_size` gives the packed bytes read so far, or all of them where that is unknown.
     """
-    content, lines = io.BytesIO(), 0
+    content = io.BytesIO()
+    lines = 0
     while block := stream.read(MEBIBYTE):
         content.write(block)
         lines += count_lines(block)
@@ -104,7 +105,8 @@ def _wide_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero half of every ASCII character.
-    even, odd = data[0:400:2], data[1:400:2]
+    even = data[0:400:2]
+    odd = data[1:400:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):

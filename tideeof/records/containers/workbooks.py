@@ -47,7 +47,7 @@ def workbook_text(data: bytes, options: ReadOptions) -> bytes:
 
 
 def _check_size(data: bytes) -> None:
-    """A sheet is loaded as a rectangle, which one far cell can make enormous."""
+    """Refuse a sheet that is too large. It is loaded as a rectangle out to its farthest cell."""
     with opened_zip(data) as archive:
         size = sum(part.file_size for part in archive.infolist())
         check_unpacked_size(size, len(data), MAX_OBJECT_BYTES)
@@ -55,10 +55,14 @@ def _check_size(data: bytes) -> None:
             with archive.open(part) as stream:
                 content = read_within_limits(stream, lambda: len(data))
             if letters := set(re.findall(rb"""\br=["']([A-Z]{1,3})\d""", content)):
-                last = max(letters, key=lambda name: (len(name), name))
-                width = sum((code - 64) * 26**place for place, code in enumerate(last[::-1]))
+                width = max(map(_column_number, letters))
                 height = max(map(int, re.findall(rb"""\br=["'][A-Z]+(\d{1,12})""", content)))
                 check_table_size(height, width, len(data))
+
+
+def _column_number(letters: bytes) -> int:
+    """A is 1, Z is 26 and AA is 27."""
+    return sum((code - ord("A") + 1) * 26**place for place, code in enumerate(reversed(letters)))
 
 
 def _as_typed(cell: object) -> str:

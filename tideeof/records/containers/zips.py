@@ -29,6 +29,7 @@ def opened_zip(data: bytes) -> Iterator[zipfile.ZipFile]:
 
 
 def record_in_zip(data: bytes, limit: int) -> bytes:
+    """The one file in a zip archive, or the data of RBR's export."""
     with opened_zip(data) as archive:
 
         def content(name: str) -> bytes:
@@ -49,13 +50,13 @@ def record_in_zip(data: bytes, limit: int) -> bytes:
 
 
 def _is_incidental(name: str) -> bool:
-    """Folders, and the hidden files that desktops add."""
+    """Whether a member is a folder, or a hidden file that a desktop added."""
     path = PurePosixPath(name)
     return name.endswith("/") or "__MACOSX" in path.parts or path.name.startswith(".")
 
 
 def _with_ruskin_units(data: bytes, metadata: bytes) -> bytes:
-    """RBR's export keeps the units in a file of their own. Put them into the header."""
+    """Put into the header the units that RBR's export keeps in a file of their own."""
     header, _, rows = plain_text(data).partition(b"\n")
     try:
         channels = json.loads(plain_text(metadata))["dataheader"]

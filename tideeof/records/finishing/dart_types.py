@@ -1,7 +1,14 @@
-"""The kind of each DART sample, for files that dropped NDBC's type column.
+"""The interval of each DART sample, for files that dropped NDBC's type column.
 
-Spacing tells most rows. In an event a time can carry up to three rows, one of each kind; those
-are told apart by their values, so the order of the file plays no part.
+A buoy reports every 15 minutes. In an event it adds a short burst of 15-second samples and then
+1-minute means, so that one time can carry up to three rows:
+
+    15-minute   x                             x
+    1-minute          x   x   x   x   x   x   x   x
+    15-second         xxxxxxxxxxxxx
+
+The spacing of the times tells most rows. Rows that share a time are told apart by their values,
+so the order of the file plays no part.
 """
 
 from itertools import permutations
@@ -9,84 +16,104 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import NDArray
 
+from tideeof.core.arrays import SLOT_S, Bools, Floats, Ints
+
+_MINUTE_S = 60
+_BURST_STEP_S = 15
 _SHORTEST_BURST = 4  # 15-second samples; echoed 1-minute rows line up in twos or threes
 _NEARBY_S = 180  # a 1-minute row has at least two others this close
-_HALF_SLOT_S = 450
 
 
-def infer_dart_types(seconds: NDArray[np.int64], heights: NDArray[np.float64]) -> NDArray[np.int16]:
+def infer_dart_types(seconds: Ints, heights: Floats) -> NDArray[np.int16]:
+    """Each row's interval in seconds: 900, 60 or 15."""
     if not len(seconds):
         return np.empty(0, np.int16)
     order = np.lexsort((heights, seconds))  # NaN last
     heights = heights[order]
-    times, firsts, counts = np.unique(seconds[order], return_index=True, return_counts=True)
-    kinds = _kinds_by_spacing(times)
-    phases = np.unique(times[kinds == 900] % 900) if (kinds == 900).any() else [0]
-    on_slot = np.isin(times % 900, phases)
-    differing = (counts > 1) & (heights[firsts + counts - 1] != heights[firsts])
-    # Where a run of 15-second rows is there twice, its whole minutes are only part of the dispute.
-    twice = times[differing & (kinds == 15) & (times % 60 != 0)]
-    disputed = (counts == 2) & (np.isin(times - 15, twice) | np.isin(times + 15, twice))
-    has_minute = _minutes_within_bursts(times, kinds, counts, differing & ~disputed) & ~disputed
-    # The spacing of a burst sweeps in the 1-minute rows at its ends.
-    kinds[has_minute & (counts == 1)] = 60
 
-    intervals = np.repeat(kinds, counts)
-    intervals[np.repeat(on_slot, counts) & np.isnan(heights)] = 900
-    levels = heights[firsts]
-    for index in np.flatnonzero((counts > 1) & (kinds != 900) & (on_slot | has_minute) & ~disputed):
-        rows = firsts[index] + np.arange(counts[index])
-        valid = rows[~np.isnan(heights[rows])]
-        offered = [int(kinds[index])]
-        offered += [60] if has_minute[index] else []
-        offered += [900] if on_slot[index] else []
-        if 1 < len(valid) <= len(offered):
-            around = levels[max(index - 1, 0) : index], levels[index + 1 : index + 4]
-            intervals[valid] = _best_assignment(heights[valid], offered[: len(valid)], *around)
+    # From here on, an array has one entry for each distinct time.
+    times, first_rows, row_counts = np.unique(seconds[order], return_index=True, return_counts=True)
+    steps = _steps_by_spacing(times)
+    is_on_slot = _is_on_slot(times, steps)
+    is_shared = row_counts > 1
+    differs = is_shared & (heights[first_rows + row_counts - 1] != heights[first_rows])
+    is_disputed = (row_counts == 2) & _is_in_repeated_burst(times, steps, differs)
+    has_mean = _has_minute_mean(times, steps, is_shared, differs & ~is_disputed) & ~is_disputed
+    steps[has_mean & ~is_shared] = _MINUTE_S  # a burst's spacing sweeps in the means at its ends
 
-    result = np.empty_like(intervals)
-    result[order] = intervals
-    return result
+    intervals = np.repeat(steps, row_counts)
+    intervals[np.repeat(is_on_slot, row_counts) & np.isnan(heights)] = SLOT_S
+    lowest_heights = heights[first_rows]
+    is_mixed = is_shared & (steps != SLOT_S) & (is_on_slot | has_mean) & ~is_disputed
+    for index in np.flatnonzero(is_mixed):
+        rows = first_rows[index] + np.arange(row_counts[index])
+        rows = rows[~np.isnan(heights[rows])]
+        possible = [int(steps[index])]
+        possible += [_MINUTE_S] if has_mean[index] else []
+        possible += [SLOT_S] if is_on_slot[index] else []
+        if 1 < len(rows) <= len(possible):
+            before = lowest_heights[max(index - 1, 0) : index]
+            after = lowest_heights[index + 1 : index + 4]
+            intervals[rows] = _best_assignment(heights[rows], possible[: len(rows)], before, after)
+
+    in_file_order = np.empty_like(intervals)
+    in_file_order[order] = intervals
+    return in_file_order
 
 
-def _kinds_by_spacing(times: NDArray[np.int64]) -> NDArray[np.int16]:
+def _steps_by_spacing(times: Ints) -> NDArray[np.int16]:
+    """The shortest interval that each time has a row of, judged by its neighbours."""
     gaps = np.diff(times)
-    before, after = np.append(900, gaps), np.append(gaps, 900)
-    nearby = np.searchsorted(times, times + _NEARBY_S, "right")
-    nearby -= np.searchsorted(times, times - _NEARBY_S)
-    dense = np.maximum(before, after) < _HALF_SLOT_S
-    close = (np.minimum(before, after) <= 60) & (nearby >= min(3, len(times)))
-    runs = np.cumsum(before > 15)
-    in_burst = np.bincount(runs)[runs] >= max(2, min(_SHORTEST_BURST, len(times)))
-    return np.select([in_burst, close | dense], [15, 60], 900).astype(np.int16)
+    gap_before = np.append(SLOT_S, gaps)
+    gap_after = np.append(gaps, SLOT_S)
+    nearby = times.searchsorted(times + _NEARBY_S, "right") - times.searchsorted(times - _NEARBY_S)
+    is_dense = np.maximum(gap_before, gap_after) < SLOT_S / 2
+    is_close = (np.minimum(gap_before, gap_after) <= _MINUTE_S) & (nearby >= min(3, len(times)))
+
+    run_numbers = np.cumsum(gap_before > _BURST_STEP_S)
+    run_lengths = np.bincount(run_numbers)[run_numbers]
+    is_in_burst = run_lengths >= max(2, min(_SHORTEST_BURST, len(times)))
+    steps = np.select([is_in_burst, is_close | is_dense], [_BURST_STEP_S, _MINUTE_S], SLOT_S)
+    return steps.astype(np.int16)
 
 
-def _minutes_within_bursts(
-    times: NDArray[np.int64],
-    kinds: NDArray[np.int16],
-    counts: NDArray[np.intp],
-    differing: NDArray[np.bool_],
-) -> NDArray[np.bool_]:
-    """Times in a 15-second burst at which the series of 1-minute means goes on."""
-    whole_minute = (kinds == 15) & (times % 60 == 0)
-    series = times[(kinds == 60) | (whole_minute & differing & (times % 900 != 0))]
-    continues = np.any([np.isin(times + step, series) for step in (-120, -60, 60, 120)], axis=0)
-    at_edge = ~np.isin(times - 15, times) | ~np.isin(times + 15, times)
-    return np.asarray(whole_minute & continues & ((counts > 1) | at_edge))
+def _is_on_slot(times: Ints, steps: NDArray[np.int16]) -> Bools:
+    """The times at which a 15-minute row is due. Some buoys report off the quarter-hour."""
+    slot_times = times[steps == SLOT_S]
+    phases = np.unique(slot_times % SLOT_S) if len(slot_times) else [0]
+    return np.isin(times % SLOT_S, phases)
+
+
+def _is_in_repeated_burst(times: Ints, steps: NDArray[np.int16], differs: Bools) -> Bools:
+    """The times in a burst that is there twice. Its doubled whole minutes are no 1-minute means."""
+    doubled = times[differs & (steps == _BURST_STEP_S) & (times % _MINUTE_S != 0)]
+    return np.isin(times - _BURST_STEP_S, doubled) | np.isin(times + _BURST_STEP_S, doubled)
+
+
+def _has_minute_mean(
+    times: Ints, steps: NDArray[np.int16], is_shared: Bools, differs: Bools
+) -> Bools:
+    """The times in a 15-second burst at which the series of 1-minute means goes on."""
+    is_whole_minute = (steps == _BURST_STEP_S) & (times % _MINUTE_S == 0)
+    is_surely_mean = (steps == _MINUTE_S) | (is_whole_minute & differs & (times % SLOT_S != 0))
+    means = times[is_surely_mean]
+    is_near_mean = np.any([np.isin(times + lag, means) for lag in (-120, -60, 60, 120)], axis=0)
+    is_inside = np.isin(times - _BURST_STEP_S, times) & np.isin(times + _BURST_STEP_S, times)
+    return np.asarray(is_whole_minute & is_near_mean & (is_shared | ~is_inside))
 
 
 def _best_assignment(
-    values: NDArray[np.float64],
-    kinds: list[int],
-    before: NDArray[np.float64],
-    after: NDArray[np.float64],
+    heights: Floats, intervals: list[int], before: Floats, after: Floats
 ) -> tuple[int, ...]:
-    def misfit(assignment: tuple[int, ...]) -> float:
-        value: dict[int, float] = dict(zip(assignment, values.tolist(), strict=True))
-        if 15 in value and 60 in value and len(after) == 3:
-            # A 1-minute value is the mean of the four 15-second values from its time on.
-            return abs(value[60] - (value[15] + float(after.sum())) / 4)
-        neighbours: list[float] = [*before.tolist(), *after[:1].tolist()]
-        return abs(value[kinds[0]] - sum(neighbours) / len(neighbours))
+    """Which of the `intervals` each of one time's heights has, given the heights around it."""
 
-    return min(permutations(kinds), key=misfit)
+    def misfit(assignment: tuple[int, ...]) -> float:
+        height_of: dict[int, float] = dict(zip(assignment, heights.tolist(), strict=True))
+        if _BURST_STEP_S in height_of and _MINUTE_S in height_of and len(after) == 3:
+            # A 1-minute value is the mean of the four 15-second values from its time on.
+            mean = (height_of[_BURST_STEP_S] + float(after.sum())) / 4
+            return abs(height_of[_MINUTE_S] - mean)
+        neighbours: list[float] = [*before.tolist(), *after[:1].tolist()]
+        return abs(height_of[intervals[0]] - sum(neighbours) / len(neighbours))
+
+    return min(permutations(intervals), key=misfit)

@@ -1,14 +1,16 @@
 """From the numbers of a file to metres, refusing those that no sea could give."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tideeof.core.arrays import DAY_S, HOUR_S, Floats
 from tideeof.errors import TideeofError
+from tideeof.records.columns.sea import HUGE, measured_in_order
 from tideeof.records.columns.units import COMMON_UNITS, metres_per
 from tideeof.records.options import ReadOptions, quoted
-from tideeof.records.rows import MISSING_HEIGHT, Rows
+from tideeof.records.rows import MISSING_HEIGHT, Labels, Rows
 
 _DEEPEST_BUOY_M = 6500.0  # the instrument is rated to 6000 m
 _DEEPEST_SEA_M = 11_000.0
@@ -17,14 +19,24 @@ _LARGEST_RANGE_M = 12.0  # the mean range of the Bay of Fundy
 _LARGEST_DEEP_RANGE_M = 8.0  # twice any beyond the shelf
 _SMALLEST_RANGE_M = 0.03  # the weather alone moves a tideless sea by more
 _OCEAN_IN_LARGE_UNITS = (0.5, 70.0)  # what the ocean's depths come to in km or MPa
-_TYPICAL_RANGE_M, _TYPICAL_DEPTH_M = 1.2, 3500.0
+_TYPICAL_RANGE_M = 1.2
+_TYPICAL_DEPTH_M = 3500.0
+_RANGES_IN_A_COLUMN = 200  # a level of more tidal ranges than this is the whole water column
 _RANGE_PER_HOURLY_CHANGE = 5.65  # of a half-daily tide, whose median change in an hour is taken
 _ROWS_TO_JUDGE = 20
 _ROWS_JUDGED = 2000
 
 
-def heights_in_metres(rows: Rows, options: ReadOptions) -> NDArray[np.float64]:
-    """Convert from the unit that the user gave, or else the file's. Never guess one."""
+class _Sizes(NamedTuple):
+    """Of a record, in its own unit. The last two are zero where the rows are too few to tell."""
+
+    level: float
+    tidal_range: float
+    spread: float
+
+
+def heights_in_metres(rows: Rows, options: ReadOptions) -> Floats:
+    """The heights in metres, from the unit that the user gave or else from the file's."""
     unit = options.height_unit or rows.labels.unit
     size = metres_per(unit or "m")
     if size is None:
@@ -43,64 +55,72 @@ def heights_in_metres(rows: Rows, options: ReadOptions) -> NDArray[np.float64]:
     return np.where(missing, np.nan, heights) if missing.any() else heights
 
 
-def _check_plausible(rows: Rows, size: float, options: ReadOptions) -> None:
-    measured = ~np.isnan(rows.heights)
-    if not measured.any():
+def _check_plausible(rows: Rows, unit_m: float, options: ReadOptions) -> None:
+    """Refuse heights that no sea gives in their unit, and suggest the unit that would."""
+    seconds, heights = measured_in_order(rows.seconds, rows.heights)
+    if not len(heights):
         return
-    labels = rows.labels
-    taken = slice(None) if measured.all() else measured
-    level, tidal_range, spread = _describe(rows.seconds[taken], rows.heights[taken])
-    depth_m, range_m = abs(level) * size, tidal_range * size
-    unit = quoted(labels.unit) if size != 1 else "metres"
-    lowest, highest = _OCEAN_IN_LARGE_UNITS
-    if labels.is_pressure and not labels.unit:
-        finding = "is a pressure with no unit"
-    elif depth_m > (_DEEPEST_BUOY_M if size == 1 else _DEEPEST_SEA_M):
-        finding = f"is near {level:.7g}, too deep for {unit}"
-    elif range_m > (_LARGEST_DEEP_RANGE_M if depth_m > _SHELF_M else _LARGEST_RANGE_M):
-        finding = f"in {unit} would give a tide of {range_m:.4g} m, which no sea has"
-    elif not labels.unit and lowest < depth_m < highest and 0 < spread < _SMALLEST_RANGE_M:
-        finding = f"in metres would move by {spread * 1000:.2g} mm in all, less than any sea"
-    else:
+    sizes = _measure(seconds, heights)
+    finding = _what_is_implausible(sizes, unit_m, rows.labels)
+    if not finding:
         return
-    likely = _likely_unit(abs(level), tidal_range, labels.is_pressure)
+    likely = _likely_unit(sizes, rows.labels.is_pressure)
     advice = f"if it is in {likely}, give" if likely else "give its unit with"
     raise TideeofError(
-        f"{labels.height} {finding}; {advice} {options.spell('height_unit', likely or 'UNIT')}. "
-        f"A unit is {COMMON_UNITS}"
+        f"{rows.labels.height} {finding}; {advice} "
+        f"{options.spell('height_unit', likely or 'UNIT')}. A unit is {COMMON_UNITS}"
     )
 
 
-def _describe(
-    seconds: NDArray[np.int64] | NDArray[np.float64], heights: NDArray[np.float64]
-) -> tuple[float, float, float]:
-    """The level, the tide's range and the whole spread; zero where the rows are too few to tell.
+def _what_is_implausible(sizes: _Sizes, unit_m: float, labels: Labels) -> str | None:
+    depth_m = abs(sizes.level) * unit_m
+    range_m = sizes.tidal_range * unit_m
+    unit = quoted(labels.unit) if unit_m != 1 else "metres"
+    if labels.is_pressure and not labels.unit:
+        return "is a pressure with no unit"
+    if depth_m > (_DEEPEST_BUOY_M if unit_m == 1 else _DEEPEST_SEA_M):
+        return f"is near {sizes.level:.7g}, too deep for {unit}"
+    if range_m > (_LARGEST_DEEP_RANGE_M if depth_m > _SHELF_M else _LARGEST_RANGE_M):
+        return f"in {unit} would give a tide of {range_m:.4g} m, which no sea has"
+    lowest, highest = _OCEAN_IN_LARGE_UNITS
+    if not labels.unit and lowest < depth_m < highest and 0 < sizes.spread < _SMALLEST_RANGE_M:
+        return f"in metres would move by {sizes.spread * 1000:.2g} mm in all, less than any sea"
+    return None
 
-    The range comes from the median change in an hour, which steps and glitches do not move.
+
+def _measure(seconds: Floats, heights: Floats) -> _Sizes:
+    """Measure a sample of the rows.
+
+    The range comes from the median change in an hour. Steps and glitches do not move that, and
+    unlike a fit it needs only a few hours of rows.
     """
-    if (seconds[1:] < seconds[:-1]).any():
-        order = np.argsort(seconds, kind="stable")
-        seconds, heights = seconds[order], heights[order]
     rows = np.arange(0, len(seconds), 1 + len(seconds) // _ROWS_JUDGED)
-    low, level, high = np.quantile(heights[rows].clip(-1e30, 1e30), [0.01, 0.5, 0.99]).tolist()
+    low, level, high = np.quantile(heights[rows].clip(-HUGE, HUGE), [0.01, 0.5, 0.99]).tolist()
     if len(rows) < _ROWS_TO_JUDGE:
-        return level, 0.0, 0.0
-    now, later = (np.searchsorted(seconds[:-1], seconds[rows] + lag) for lag in (0, 3600))
-    change = float(np.median(np.abs(np.diff(heights[[now, later]].clip(-1e30, 1e30), axis=0))))
-    spread = high - low if seconds[-1] - seconds[0] >= 86_400 else 0.0
-    return level, _RANGE_PER_HOURLY_CHANGE * change, spread
+        return _Sizes(level, 0.0, 0.0)
+
+    def heights_after(lag_s: int) -> Floats:
+        later_rows = np.searchsorted(seconds[:-1], seconds[rows] + lag_s)
+        return heights[later_rows].clip(-HUGE, HUGE)
+
+    hourly_change = float(np.median(np.abs(heights_after(HOUR_S) - heights_after(0))))
+    spread = high - low if seconds[-1] - seconds[0] >= DAY_S else 0.0
+    return _Sizes(level, _RANGE_PER_HOURLY_CHANGE * hourly_change, spread)
 
 
-def _likely_unit(level: float, tidal_range: float, is_pressure: bool) -> str | None:
+def _likely_unit(sizes: _Sizes, is_pressure: bool) -> str | None:
     """The unit that makes the most ordinary sea of the numbers, if one stands out."""
-    is_whole_column = level > 200 * tidal_range
+    level = abs(sizes.level)
+    is_whole_column = level > _RANGES_IN_A_COLUMN * sizes.tidal_range
 
     def oddness(unit: str) -> float:
-        size = metres_per(unit) or 1.0
-        ratios = [tidal_range * size / _TYPICAL_RANGE_M] if tidal_range else []
-        ratios += [level * size / _TYPICAL_DEPTH_M] if is_whole_column else []
-        too_deep = level * size > _DEEPEST_BUOY_M
-        return math.inf if too_deep else sum(abs(math.log(ratio)) for ratio in ratios)
+        """How far the range and the depth would be from typical ones, on a log scale."""
+        unit_m = metres_per(unit) or 1.0
+        if level * unit_m > _DEEPEST_BUOY_M:
+            return math.inf
+        ratios = [sizes.tidal_range * unit_m / _TYPICAL_RANGE_M] if sizes.tidal_range else []
+        ratios += [level * unit_m / _TYPICAL_DEPTH_M] if is_whole_column else []
+        return sum(abs(math.log(ratio)) for ratio in ratios)
 
     units = ["mbar"] if is_pressure else ["cm", "mm"]
     if is_pressure or is_whole_column:

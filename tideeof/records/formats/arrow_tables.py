@@ -14,7 +14,8 @@ def read_parquet(data: bytes) -> pd.DataFrame:
     import pyarrow.parquet as pq
 
     try:
-        layout = pq.read_metadata(reader := arrow_reader(data))
+        reader = arrow_reader(data)
+        layout = pq.read_metadata(reader)
         groups = [layout.row_group(number) for number in range(layout.num_row_groups)]
         check_table_size(sum(group.num_rows for group in groups), layout.num_columns, len(data))
         check_unpacked_size(sum(group.total_byte_size for group in groups), len(data))
@@ -34,7 +35,7 @@ def read_parquet(data: bytes) -> pd.DataFrame:
 
 
 def table_as_frame(data: Any) -> pd.DataFrame:
-    """Anything that offers Arrow's stream of batches."""
+    """A frame from anything that offers Arrow's stream of batches, with its fields' units."""
     try:
         table = pa.table(data)
     except pa.ArrowInvalid as error:

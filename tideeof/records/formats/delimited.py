@@ -1,7 +1,7 @@
 """Tables in text.
 
-Arrow's reader takes a clean table whole. Of any other, Arrow splits the regular lines together,
-and Python the odd ones singly.
+Arrow's CSV reader takes a clean table whole, which is the fast way. Any other table is split by
+`formats.lines`. Either way, only the columns that have a role are kept.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
+from pyarrow import csv
 
 from tideeof.core.tables import arrow_reader
 from tideeof.errors import TideeofError
@@ -31,23 +31,23 @@ from tideeof.records.formats.layout import (
     sample_lines,
     split_line,
 )
+from tideeof.records.formats.lines import TEXT, split_lines
 from tideeof.records.formats.providers import as_provider_means
 from tideeof.records.formats.truncation import ends_early, is_padded, parse_heights
 from tideeof.records.limits import MAX_LINE_LENGTH, MEBIBYTE
 from tideeof.records.options import ReadOptions
-from tideeof.records.rows import COMMENT_MARKS, RULING, Rows, is_blank_or_comment
+from tideeof.records.rows import COMMENT_MARKS, Rows
 
 _BLOCK_BYTES = 16 * MEBIBYTE
 _TEXT_MARKS = "'="  # with which spreadsheets keep a number as text
-_TEXT = pa.large_string()
 
 
 @dataclass(frozen=True)
 class _Body:
     """The lines below the header, and what is known of them."""
 
-    text: bytes
-    start: int
+    text: bytes  # of the whole file
+    start: int  # the body's first byte
     layout: Layout
     roles: Roles
     is_padded: bool
@@ -55,7 +55,8 @@ class _Body:
 
     def blocks(self) -> Iterator[memoryview]:
         """Whole lines, a few megabytes at a time, without the last one's newline."""
-        text, start = self.text, self.start
+        text = self.text
+        start = self.start
         while start < len(text):
             end = text.find(b"\n", min(start + _BLOCK_BYTES, len(text) - 1))
             end = len(text) if end < 0 else end
@@ -92,19 +93,26 @@ def read_delimited(text: bytes, options: ReadOptions) -> Rows:
 
 
 def _read_body(body: _Body, example: Sequence[str]) -> Rows:
-    text, layout, roles, options = body.text, body.layout, body.roles, body.options
-    cells, heights, line_numbers, damaged = _split_clean(body) or _split_any(body, example)
-    at = roles.height.position
-    if not text.endswith(b"\n") and count_lines(text) + 1 in line_numbers[-1:]:
-        tail = text[-2 * MAX_LINE_LENGTH :].decode(errors="replace").split("\n")[-2:]
-        typed = [cell for line in tail for cell in split_line(line, layout.separator)[at : at + 1]]
-        if typed and ends_early(typed[-1], typed[0]):
-            heights[-1] = np.inf
-    cells[at] = pd.Series(heights, copy=False)
-    rows = rows_from_cells(cells, roles, line_numbers, options)
-    damaged = sorted([*damaged, *rows.damaged_lines])
-    check_one_header(text, damaged, layout)
+    split = _split_clean(body) or _split_any(body, example)
+    if _is_last_height_cut(body, split):
+        split.heights[-1] = np.inf
+    cells = split.cells | {body.roles.height.position: pd.Series(split.heights, copy=False)}
+    rows = rows_from_cells(cells, body.roles, split.line_numbers, body.options)
+    damaged = sorted([*split.damaged_lines, *rows.damaged_lines])
+    check_one_header(body.text, damaged, body.layout)
     return replace(rows, damaged_lines=tuple(damaged))
+
+
+def _is_last_height_cut(body: _Body, split: _Split) -> bool:
+    """Whether the file stops in the middle of its last row's height."""
+    text = body.text
+    if text.endswith(b"\n") or count_lines(text) + 1 not in split.line_numbers[-1:]:
+        return False
+    last_lines = text[-2 * MAX_LINE_LENGTH :].decode(errors="replace").split("\n")[-2:]
+    rows = [split_line(line, body.layout.separator) for line in last_lines]
+    position = body.roles.height.position
+    heights = [row[position] for row in rows if len(row) > position]
+    return bool(heights) and ends_early(heights[-1], heights[0])
 
 
 def _sample_rows(text: bytes, start: int, layout: Layout) -> list[list[str]]:
@@ -122,106 +130,73 @@ def _sample_rows(text: bytes, start: int, layout: Layout) -> list[list[str]]:
 
 
 def _split_clean(body: _Body) -> _Split | None:
-    """By Arrow's own reader, if every line is a row with a time in ISO 8601."""
-    from pyarrow import csv
-
-    layout, roles = body.layout, body.roles
-    stamp = roles.time.parts.get("stamp")
-    if not stamp or roles.time.format or layout.separator == " ":
+    """Split by Arrow's own reader. None unless every line is a row with a time in ISO 8601."""
+    types = _types_if_clean(body)
+    if types is None:
         return None
-    # A comment fails as a time, but would pass as the text of another first column.
-    marks = [*_TEXT_MARKS, *(mark[-1] for mark in COMMENT_MARKS if stamp.position)]
-    if any(body.text.find(mark.encode(), body.start) >= 0 for mark in marks):
-        return None
-    has_zone = cast_or_none(pa.array([stamp.example]), pa.timestamp("us", "UTC")) is not None
-    types = {str(position): _TEXT for position in roles.positions}
-    types[str(stamp.position)] = pa.timestamp("us", "UTC" if has_zone else None)
+    layout = body.layout
     settings = (
         csv.ReadOptions(column_names=[str(position) for position in range(len(layout.names))]),
         csv.ParseOptions(delimiter=layout.separator, ignore_empty_lines=False),
         csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[]),
     )
-    count = count_lines(memoryview(body.text)[body.start : -1]) + 1
-    heights, tables, done = np.empty(count), [], 0
-    height, parse = str(roles.height.position), partial(parse_heights, padded=body.is_padded)
+    height_name = str(body.roles.height.position)
+    parse = partial(parse_heights, padded=body.is_padded)
+    line_count = count_lines(memoryview(body.text)[body.start : -1]) + 1
+    heights = np.empty(line_count)
+    row_count = 0
+    tables = []
     with ThreadPoolExecutor(pa.cpu_count()) as threads:
         for block in body.blocks():
             try:
                 table = csv.read_csv(arrow_reader(block), *settings)
             except pa.ArrowInvalid:
                 return None
-            for parsed in threads.map(parse, table[height].chunks):
-                heights[done : (done := done + len(parsed))] = parsed
-            tables.append(table.drop_columns(height))
-    if done != count:  # a stray quote swallowed some lines
+            for parsed in threads.map(parse, table[height_name].chunks):
+                heights[row_count : row_count + len(parsed)] = parsed
+                row_count += len(parsed)
+            tables.append(table.drop_columns(height_name))
+    if row_count != line_count:  # a stray quote swallowed some lines
         return None
     whole = pa.concat_tables(tables)
     cells = {int(name): from_arrow(whole[name]) for name in whole.column_names}
-    first = layout.body_start + 1
-    return _Split(cells, heights, range(first, first + count), [])
+    first_number = layout.body_start + 1
+    return _Split(cells, heights, range(first_number, first_number + line_count), [])
+
+
+def _types_if_clean(body: _Body) -> dict[str, pa.DataType] | None:
+    """The type that Arrow should give each needed column. None if it could misread the body."""
+    time = body.roles.time
+    stamp = time.parts.get("stamp")
+    if not stamp or time.format or body.layout.separator == " ":
+        return None
+    marks = list(_TEXT_MARKS)
+    if stamp.position:  # a comment fails as a time, but would pass as another first column's text
+        marks += [mark[-1] for mark in COMMENT_MARKS]
+    if any(body.text.find(mark.encode(), body.start) >= 0 for mark in marks):
+        return None
+    has_zone = cast_or_none(pa.array([stamp.example]), pa.timestamp("us", "UTC")) is not None
+    types = {str(position): TEXT for position in body.roles.positions}
+    types[str(stamp.position)] = pa.timestamp("us", "UTC" if has_zone else None)
+    return types
 
 
 def _split_any(body: _Body, example: Sequence[str]) -> _Split:
-    positions, at = list(body.roles.positions), body.roles.height.position
-    pieces, heights, numbers, damaged = [], [], [], []
-    next_number = body.layout.body_start + 1
-    for block in map(bytes, body.blocks()):
-        lines = pc.split_pattern(pa.array([block], pa.large_binary()).view(_TEXT), "\n").values
-        found, kept, broken = _split_lines(lines, block, body.layout, example, positions)
-        heights.append(parse_heights(found.pop(at), body.is_padded))
-        pieces.append(found)
-        numbers.append(kept + next_number)
-        damaged += [index + next_number for index in broken]
-        next_number += len(lines)
-    cells = {p: from_arrow(pa.chunked_array([found[p] for found in pieces])) for p in pieces[0]}
-    return _Split(cells, np.concatenate(heights), np.concatenate(numbers), damaged)
-
-
-def _split_lines(
-    lines: pa.Array, block: bytes, layout: Layout, example: Sequence[str], positions: list[int]
-) -> tuple[dict[int, pa.Array], NDArray[np.intp], list[int]]:
-    """The cells at `positions`, the lines that they come from, and the lines that are damaged."""
-    is_row = np.array(pc.binary_length(pc.ascii_ltrim(lines, RULING))) > 0
-    is_row &= ~np.array(pc.is_in(lines, pa.array(layout.header_lines, _TEXT)))
-
-    is_spaced = layout.separator == " "
-    if is_spaced:  # a date and its clock are one cell of two pieces
-        pieces = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
-        firsts = np.cumsum([0, *(max(1, len(cell.split())) for cell in example)])
-    else:
-        pieces = pc.split_pattern(lines, layout.separator)
-        firsts = np.arange(len(example) + 1)
-    width = len(layout.names)
-    is_regular = is_row & (np.array(pc.list_value_length(pieces)) == firsts[-1])
-    is_regular &= (np.array(pc.binary_length(lines)) <= MAX_LINE_LENGTH) & (len(example) == width)
-    for mark in (mark for mark in COMMENT_MARKS if mark[-1].encode() in block):
-        is_regular &= ~np.array(pc.starts_with(pc.ascii_ltrim_whitespace(lines), mark))
-    if b'"' in block:  # a quote inside a piece, or without its partner, needs a real parser
-        piece = rf'\s*(?:"[^"{layout.separator}]*"\s*|[^"{layout.separator}]*)'
-        pattern = rf"^{piece}(?:[{layout.separator}]{piece})*$"
-        is_regular &= np.array(pc.match_substring_regex(lines, pattern))
-
-    kept = np.flatnonzero(is_regular)
-    starts, cells = np.asarray(pieces.offsets)[kept], {}
-    for position in positions:
-        own = [pieces.values.take(starts + at) for at in range(*firsts[position : position + 2])]
-        joined = pc.binary_join_element_wise(*own, pa.scalar(" ", _TEXT)) if own[1:] else own[0]
-        cells[position] = pc.ascii_trim(joined, "\"' \t")
-
-    odd, damaged = {}, []
-    for index in np.flatnonzero(is_row & ~is_regular).tolist():
-        if is_blank_or_comment(line := lines[index].as_py()):
-            continue
-        row = split_line(line, layout.separator)
-        # Writers may drop empty cells at the end of a row; between spaces the others would shift.
-        if len(row) < (width if is_spaced else max(positions) + 1) or any(row[width:]):
-            damaged.append(index)
-        else:
-            odd[index] = row
-    if odd:
-        order = np.argsort(kept := np.append(kept, list(odd)))
-        for position in positions:
-            extra = pa.array([row[position] for row in odd.values()], _TEXT)
-            cells[position] = pa.concat_arrays([cells[position], extra]).take(order)
-        kept = kept[order]
-    return cells, kept, damaged
+    positions = list(body.roles.positions)
+    blocks = []
+    heights = []
+    line_numbers = []
+    damaged = []
+    first_number = body.layout.body_start + 1
+    for block in body.blocks():
+        split = split_lines(bytes(block), body.layout, example, positions)
+        heights.append(parse_heights(split.cells.pop(body.roles.height.position), body.is_padded))
+        blocks.append(split.cells)
+        line_numbers.append(first_number + split.rows)
+        damaged += [first_number + index for index in split.damaged]
+        first_number += split.line_count
+    cells = {
+        position: from_arrow(pa.chunked_array([each[position] for each in blocks]))
+        for position in blocks[0]
+    }
+    return _Split(cells, np.concatenate(heights), np.concatenate(line_numbers), damaged)

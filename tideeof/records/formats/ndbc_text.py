@@ -1,18 +1,21 @@
 """NDBC's rows, `2018 08 01 12 00 00 1 5806.902`, known by their shape wherever they stand.
 
-Lines of exactly that shape are converted together as a matrix of bytes. The few others, or all
-of a file that passed through a spreadsheet, are matched one at a time.
+The fields are the year, month, day, hour, minute, second, type and height in metres. *Exact* lines,
+which have just that shape, are converted together as a matrix of bytes. *Loose* lines are matched
+one at a time: a few in most files, and all in a file that passed through a spreadsheet.
 """
 
 import re
 from array import array
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, Ints
 from tideeof.records.columns.notes import read_notes
 from tideeof.records.columns.series import choose_station
 from tideeof.records.columns.times import days_from_parts
@@ -25,25 +28,37 @@ from tideeof.records.options import ReadOptions
 from tideeof.records.rows import INTERVAL_OF_TYPE, MISSING_HEIGHT, Labels, Rows, is_blank_or_comment
 
 _TEMPLATE = np.frombuffer(b"0000 00 00 00 00 00 0 0000.000", np.uint8)
-_LARGEST_OFFSET = np.where(ord("0") == _TEMPLATE, 9, 0).astype(np.uint8)
+_LARGEST_OFFSET = np.where(ord("0") == _TEMPLATE, 9, 0).astype(np.uint8)  # from the template
+# Where the digits stand of the year, month, day, hour, minute, second and type; and of the height.
 _FIELD_DIGITS = ((0, 1, 2, 3), (5, 6), (8, 9), (11, 12), (14, 15), (17, 18), (20,))
 _MILLIMETRE_DIGITS = (22, 23, 24, 25, 27, 28, 29)
 _INTERVALS = np.array([0, *INTERVAL_OF_TYPE.values()], np.int16)
 _SNIFFED_BYTES = 65_536
+_SNIFFED_LINES = 500
 
+# Loose lines may have any separator, quotes, and a comment at the end.
 _GAP = r'[ \t,;|"]+'
-_START = rf'[ \t"]*(\d{{4}}){_GAP}' + rf"(\d\d?){_GAP}" * 5 + r"(\d)"
+_TIME_AND_TYPE = rf'[ \t"]*(\d{{4}}){_GAP}' + rf"(\d\d?){_GAP}" * 5 + r"(\d)"
 _BEFORE_HEIGHT = r'(?![^ \t,;|"])"?+ *+[\t,;|]?+[ \t"]*+'  # one separator: the cell may be empty
-_ROW = re.compile(_START + _BEFORE_HEIGHT + r'([^\s;|"#]*+)[ \t,;|"]*+(?:#.*)?', re.ASCII)
+_HEIGHT = r'([^\s;|"#]*+)[ \t,;|"]*+(?:#.*)?'
+_ROW = re.compile(_TIME_AND_TYPE + _BEFORE_HEIGHT + _HEIGHT, re.ASCII)
+# One of several rows on a line that lost its line ends.
 _JOINED_ROW = re.compile(r"(\d{4})" + r" (\d\d)" * 5 + r" (\d) +(\d+\.\d{3}|MM) *", re.ASCII)
 _ROW_START = re.compile(rf"\s*\d{{4}}{_GAP}\d\d?{_GAP}\d", re.ASCII)
-_HEADER = re.compile(
-    r'[#\s"]*' + _GAP.join(["(?:YY|YYYY|yr)", "(?:MM|mo)", "(?:DD|dy)", "(?:hh|hr)", "(?:mm|mn)"])
-    + _GAP + _GAP.join(["ss?", "[T-]", r'[^\s,;|"]+[ \t,;|"]*$']),
-    re.IGNORECASE,
-)  # fmt: skip
+_TITLES = ["(?:YY|YYYY|yr)", "(?:MM|mo)", "(?:DD|dy)", "(?:hh|hr)", "(?:mm|mn)", "ss?", "[T-]"]
+_HEADER = re.compile(r'[#\s"]*' + _GAP.join([*_TITLES, r'[^\s,;|"]+[ \t,;|"]*$']), re.IGNORECASE)
+# Any eight titles that begin with the year. The last is captured.
 _ANY_HEADER = re.compile(r'[#\s"]*y\w*' + rf'{_GAP}[^\s,;|"]+' * 6 + _GAP + "(.+)", re.IGNORECASE)
+# A reply for a range of dates begins by repeating the request. The station is captured.
 _PREAMBLE = re.compile(r"\s*(?:station[ \t,;]+(\w+)|(?:start|end)(?:year|month|day)\W++\d*)\W*$")
+
+
+class _Fields(NamedTuple):
+    """The numbers of the lines that are rows."""
+
+    line_numbers: Ints
+    integers: NDArray[np.int32]  # 7 x rows: year, month, day, hour, minute, second, type
+    heights: Floats  # infinite where unreadable
 
 
 @dataclass
@@ -54,13 +69,14 @@ class _LooseLines:
     fields: "array[int]" = field(default_factory=lambda: array("i"))  # seven to a row
     height_texts: list[str] = field(default_factory=list)
     damaged: list[int] = field(default_factory=list)
-    stations: dict[int, str] = field(default_factory=dict)
+    stations: dict[int, str] = field(default_factory=dict)  # by the line that names each
     notes: list[str] = field(default_factory=list)
 
 
 def is_ndbc_text(text: bytes) -> bool:
-    """False of a table of this shape whose header names another unit or zone than NDBC's."""
-    for line in text[:_SNIFFED_BYTES].decode(errors="replace").split("\n", 500)[:500]:
+    """Whether the text has NDBC's rows, and no header that names another unit or zone."""
+    top = text[:_SNIFFED_BYTES].decode(errors="replace")
+    for line in top.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES]:
         if len(line) > MAX_LINE_LENGTH:
             continue
         if _ROW.fullmatch(line) or _JOINED_ROW.match(line):
@@ -77,77 +93,97 @@ def _is_metres_in_utc(height_title: str, header: str) -> bool:
 
 
 def read_ndbc_text(text: bytes, options: ReadOptions) -> Rows:
-    characters = np.frombuffer(text, np.uint8)
-    ends = np.append(np.flatnonzero(characters == ord("\n")), len(text))
-    starts = np.append(0, ends[:-1] + 1)
-    exact, fields, heights = _read_exact_lines(characters, starts, ends)
-    numbers = exact + 1
-
-    others = np.ones(len(starts), bool)
-    others[exact] = False
-    lines = {
-        int(index) + 1: text[starts[index] : ends[index]].decode()
-        for index in np.flatnonzero(others & (ends > starts))
-    }
-    loose = _read_loose_lines(lines, first_row=int(numbers[0]) if len(numbers) else len(starts))
-    if loose.numbers:
-        typed = loose.height_texts
-        loose_heights = parse_heights(pa.array(typed), is_padded(typed, known=len(exact)))
-        if loose.numbers[-1] == len(starts) and ends_early(typed[-1], typed[-2:][0]):
-            loose_heights[-1] = np.inf
-        numbers = np.append(numbers, loose.numbers)
-        fields = np.hstack([fields, np.array(loose.fields, np.int32).reshape(-1, len(fields)).T])
-        heights = np.append(heights, loose_heights)
-
-    year, month, day, hour, minute, second, kind = fields
-    days, sound = days_from_parts(year, month, day)
-    seconds = days * 86_400 + (hour * 3600 + minute * 60 + second)
-    sound &= (hour < 24) & (minute < 60) & (second < 60)
+    fields, loose = _read_lines(text)
     notes = read_notes(loose.notes)
-    if zone := options.time_zone or notes.zone:
-        stated = None if options.time_zone else notes.zone
-        offsets = offsets_s(np.where(sound, seconds, 0.0), stated, options)
-        seconds, sound = seconds - np.nan_to_num(offsets).astype(int), sound & ~np.isnan(offsets)
-    sound &= (kind >= 1) & (kind <= len(INTERVAL_OF_TYPE)) & ~np.isinf(heights)
-    damaged = tuple(sorted({*loose.damaged, *numbers[~sound].tolist()}))
+    seconds, is_sound = _read_times(fields.integers, notes.zone, options)
+    types = fields.integers[-1]
+    is_sound &= (types >= 1) & (types <= len(INTERVAL_OF_TYPE)) & ~np.isinf(fields.heights)
+    damaged = {*loose.damaged, *fields.line_numbers[~is_sound].tolist()}
+
     station = options.station
     if loose.stations:  # range replies, perhaps of several stations one after another
         names = np.array(list(loose.stations.values()))
         station = choose_station(names.tolist(), options)
-        owners = np.maximum(np.searchsorted(list(loose.stations), numbers) - 1, 0)
-        sound &= (names == station)[owners]
-    kept = np.flatnonzero(sound)
-    if loose.numbers:
-        kept = kept[np.argsort(numbers[kept], kind="stable")]  # back into the order of the file
+        replies = np.maximum(np.searchsorted(list(loose.stations), fields.line_numbers) - 1, 0)
+        is_sound &= (names == station)[replies]
+    kept = np.flatnonzero(is_sound)
+    if loose.numbers:  # back into the order of the file
+        kept = kept[np.argsort(fields.line_numbers[kept], kind="stable")]
+
+    heights = fields.heights[kept]
     heights[np.abs(heights) == MISSING_HEIGHT] = np.nan
     labels = Labels(
         time="NDBC's columns",
-        zone=zone or "UTC",
+        zone=options.time_zone or notes.zone or "UTC",
         height="column 'HEIGHT'",
         unit=notes.unit or "m",
         station=station,
     )
     return Rows(
         seconds=seconds[kept],
-        intervals=_INTERVALS[kind[kept]],
-        heights=heights[kept],
+        intervals=_INTERVALS[types[kept]],
+        heights=heights,
         labels=labels,
-        damaged_lines=damaged,
+        damaged_lines=tuple(sorted(damaged)),
     )
 
 
-def _read_exact_lines(
-    characters: NDArray[np.uint8], starts: NDArray[np.intp], ends: NDArray[np.intp]
-) -> tuple[NDArray[np.intp], NDArray[np.int32], NDArray[np.float64]]:
+def _read_lines(text: bytes) -> tuple[_Fields, _LooseLines]:
+    """The fields of the exact rows and then of the loose ones; and what else was in the lines."""
+    characters = np.frombuffer(text, np.uint8)
+    ends = np.append(np.flatnonzero(characters == ord("\n")), len(text))
+    starts = np.append(0, ends[:-1] + 1)
+    exact = _read_exact_lines(characters, starts, ends)
+
+    is_loose = ends > starts
+    is_loose[exact.line_numbers - 1] = False
+    lines = {int(i) + 1: text[starts[i] : ends[i]].decode() for i in np.flatnonzero(is_loose)}
+    first_row = int(exact.line_numbers[0]) if len(exact.line_numbers) else len(starts)
+    loose = _read_loose_lines(lines, first_row)
+    if not loose.numbers:
+        return exact, loose
+
+    typed = loose.height_texts
+    heights = parse_heights(pa.array(typed), is_padded(typed, known=len(exact.heights)))
+    is_last_line_open = loose.numbers[-1] == len(starts)
+    if is_last_line_open and ends_early(typed[-1], before=typed[-2:][0]):
+        heights[-1] = np.inf
+    integers = np.array(loose.fields, np.int32).reshape(-1, len(_FIELD_DIGITS)).T
+    both = _Fields(
+        np.append(exact.line_numbers, loose.numbers),
+        np.hstack([exact.integers, integers]),
+        np.append(exact.heights, heights),
+    )
+    return both, loose
+
+
+def _read_times(
+    integers: NDArray[np.int32], noted_zone: str | None, options: ReadOptions
+) -> tuple[Ints, Bools]:
+    """Seconds since 1970 in UTC, and which of the rows have a real time."""
+    year, month, day, hour, minute, second, _ = integers
+    days, is_sound = days_from_parts(year, month, day)
+    seconds = days * DAY_S + (hour * HOUR_S + minute * 60 + second)
+    is_sound &= (hour < 24) & (minute < 60) & (second < 60)
+    if options.time_zone or noted_zone:
+        stated = None if options.time_zone else noted_zone
+        offsets = offsets_s(np.where(is_sound, seconds, 0.0), stated, options)
+        seconds = seconds - np.nan_to_num(offsets).astype(int)
+        is_sound &= ~np.isnan(offsets)
+    return seconds, is_sound
+
+
+def _read_exact_lines(characters: NDArray[np.uint8], starts: Ints, ends: Ints) -> _Fields:
     lines = np.flatnonzero(ends - starts == len(_TEMPLATE))
     if not len(lines):
-        return lines, np.empty((len(_FIELD_DIGITS), 0), np.int32), np.empty(0)
+        return _Fields(lines, np.empty((len(_FIELD_DIGITS), 0), np.int32), np.empty(0))
     # Unsigned bytes wrap round, so one comparison checks digits, spaces and the point.
     windows = sliding_window_view(characters, len(_TEMPLATE))
-    digits = np.ascontiguousarray((windows[starts[lines]] - _TEMPLATE).T)
+    digits = np.ascontiguousarray((windows[starts[lines]] - _TEMPLATE).T)  # places x lines
     exact = (digits <= _LARGEST_OFFSET[:, None]).all(axis=0)
     if not exact.all():
-        lines, digits = lines[exact], digits[:, exact]
+        lines = lines[exact]
+        digits = digits[:, exact]
 
     def number(places: tuple[int, ...]) -> NDArray[np.int32]:
         value: NDArray[np.int32] = digits[places[0]].astype(np.int32)
@@ -155,11 +191,12 @@ def _read_exact_lines(
             value = value * 10 + digits[place]
         return value
 
-    fields = np.array([number(places) for places in _FIELD_DIGITS])
-    return lines, fields, number(_MILLIMETRE_DIGITS) / 1000
+    integers = np.array([number(places) for places in _FIELD_DIGITS])
+    return _Fields(lines + 1, integers, number(_MILLIMETRE_DIGITS) / 1000)
 
 
 def _read_loose_lines(lines: dict[int, str], first_row: int) -> _LooseLines:
+    """Sort lines, given by number, into rows, damage and notes. `first_row` is an exact line."""
     found = _LooseLines()
     past_title = False
     for number, line in lines.items():
@@ -178,7 +215,8 @@ def _read_loose_lines(lines: dict[int, str], first_row: int) -> _LooseLines:
             if preamble[1]:
                 found.stations[number] = preamble[1].upper()
         elif is_blank_or_comment(line):
-            found.notes += [line] if number < first_row and not found.numbers else []
+            if number < first_row and not found.numbers:
+                found.notes.append(line)
         elif past_title or number > first_row or _ROW_START.match(line):
             found.damaged.append(number)
         else:
@@ -187,6 +225,7 @@ def _read_loose_lines(lines: dict[int, str], first_row: int) -> _LooseLines:
 
 
 def _rows_in(line: str) -> list[tuple[str, ...]]:
+    """The eight fields of each row on a line."""
     if row := _ROW.fullmatch(line):
         # An empty cell is a missing height; a line that merely stops was cut.
         return [row.groups()] if row[8] or line.rstrip(' "')[-1] in ",;|\t" else []

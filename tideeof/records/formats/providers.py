@@ -27,9 +27,7 @@ def as_provider_means(
     names = [column.name for column in columns]
     has_header = not columns[0].is_untitled
     if len(columns) == 4 and any(re.match(r"# *FORMAT VERSION", line) for line in notes):
-        time, height, *flags = _renamed(columns, ("time", "height (m)", "qc flag", "use flag"))
-        rejected_by = {2: _GESLA_NOT_MEASURED, 3: (0,)}
-        return [time, replace(height, rejected_by=rejected_by), *flags], options
+        return _gesla(columns), options
     if any(line.lstrip("# ").startswith("Recno") for line in (*notes, names[0])):
         return _psmsl(columns, [*notes, *names], options), options
     if not has_header and _is_ncei_event(columns):
@@ -41,11 +39,15 @@ def as_provider_means(
     titles = [name.partition(" (")[0] for name in names]
     if {"Pressure", "Sea pressure"} <= set(titles):  # RBR derives the others from the first
         options = replace(options, height_column=options.height_column or "Pressure")
-    for position, title in enumerate(titles):
-        if (flag := f"{title} QC Flag") in names:  # Ocean Networks Canada
-            rejected_by = {names.index(flag): _ONC_FAILED}
-            columns[position] = replace(columns[position], rejected_by=rejected_by)
-    return columns, options
+    return [_with_onc_flag(column, names) for column in columns], options
+
+
+def _with_onc_flag(column: Column, names: list[str]) -> Column:
+    """Ocean Networks Canada puts "X QC Flag" beside "X (unit)"."""
+    flag = f"{column.name.partition(' (')[0]} QC Flag"
+    return (
+        replace(column, rejected_by={names.index(flag): _ONC_FAILED}) if flag in names else column
+    )
 
 
 def table_in_page(page: bytes) -> bytes | None:
@@ -54,13 +56,15 @@ def table_in_page(page: bytes) -> bytes | None:
         return None
     rows = []
     for row in re.split(r"(?i)<tr\b", page.decode())[1:]:
-        cells = re.split(r"(?i)<t[dh]\b[^<>]*>", re.split(r"(?i)</tr|</table", row)[0])[1:]
-        rows.append("\t".join(" ".join(re.sub(r"<[^<>]*>", "", c).split()) for c in cells))
+        inside = re.split(r"(?i)</tr|</table", row)[0]
+        cells = re.split(r"(?i)<t[dh]\b[^<>]*>", inside)[1:]
+        untagged = (re.sub(r"<[^<>]*>", "", cell) for cell in cells)
+        rows.append("\t".join(" ".join(cell.split()) for cell in untagged))
     return html.unescape("\n".join(rows)).encode() + b"\n"
 
 
 def _renamed(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
-    """Columns past the last name are known by their numbers."""
+    """The columns with these names. Any past the last name are known by their numbers."""
     numbers = [str(column.position + 1) for column in columns[len(names) :]]
     return [
         replace(column, name=name, unit="")
@@ -76,6 +80,12 @@ def _ask_unit(form: str, usual: str, options: ReadOptions) -> None:
         )
 
 
+def _gesla(columns: list[Column]) -> list[Column]:
+    time, height, quality, use = _renamed(columns, ("time", "height (m)", "qc flag", "use flag"))
+    rejected_by = {quality.position: _GESLA_NOT_MEASURED, use.position: (0,)}
+    return [time, replace(height, rejected_by=rejected_by), quality, use]
+
+
 def _psmsl(columns: list[Column], header: Sequence[str], options: ReadOptions) -> list[Column]:
     if len(columns) != _PSMSL_WIDTH:
         raise TideeofError("PSMSL's daily means hold no tide; use its hourly file, _hrp.txt")
@@ -87,11 +97,12 @@ def _psmsl(columns: list[Column], header: Sequence[str], options: ReadOptions) -
 
 
 def _is_ncei_event(columns: Sequence[Column]) -> bool:
-    """The day of the year with its fraction, then the same time in six columns."""
+    """Whether the rows begin with the day of the year, and then the same time in six columns."""
     if len(columns) < len(_NCEI_EVENT) or len({len(c.numbers) for c in columns[:4]}) > 1:
         return False
     yearday, _, month, day = (column.numbers.clip(0, 400) for column in columns[:4])
-    return bool(len(day) and np.median(np.abs(yearday - 30.4 * (month - 1) - day)) < 4)
+    rough_yearday = 30.4 * (month - 1) + day
+    return bool(len(day) and np.median(np.abs(yearday - rough_yearday)) < 4)
 
 
 def _is_sea_bird_tide(columns: Sequence[Column]) -> bool:

@@ -18,7 +18,7 @@ _THREE_DECIMALS = re.compile(r"[.,]\d{3}$")
 
 
 def is_padded(sample: Sequence[str], known: int = 0) -> bool:
-    """Whether heights have three decimals even if the last is zero, as `known` others have."""
+    """Whether the writer keeps three decimals, even zeros. `known` more heights have three."""
     whole = [cell for cell in sample if _THREE_DECIMALS.search(cell)]
     others = np.array([parse_number(cell) for cell in sample if not _THREE_DECIMALS.search(cell)])
     unpadded = (np.isfinite(others) & ~is_marker(others)).sum()
@@ -27,20 +27,27 @@ def is_padded(sample: Sequence[str], known: int = 0) -> bool:
 
 
 def parse_heights(text: pa.Array, padded: bool) -> NDArray[np.float64]:
-    """As `parse_numbers`, but a padded writer's short number is unreadable too."""
+    """Parse as `parse_numbers` does. If the heights are `padded`, a short one is unreadable."""
     heights = parse_numbers(text)
     if padded:
-        _, offsets, content = text.cast(pa.large_string()).buffers()
-        ends = np.frombuffer(offsets, np.int64)[text.offset :][: len(text) + 1]
-        fourth_last = np.frombuffer(content or b" ", np.uint8).take(ends[1:] - 4, mode="clip")
-        rows = np.flatnonzero((fourth_last != ord(".")) | (np.diff(ends) < 4))
+        rows = _without_point_before_three_digits(text)
         if rows.size:
-            rows = rows[~np.array(pc.match_substring_regex(text.take(rows), "[.,].{3}"))]
-            heights[rows[np.isfinite(heights[rows]) & ~is_marker(heights[rows])]] = np.inf
+            has_decimals = np.array(pc.match_substring_regex(text.take(rows), "[.,].{3}"))
+            short = rows[~has_decimals]
+            is_height = np.isfinite(heights[short]) & ~is_marker(heights[short])
+            heights[short[is_height]] = np.inf
     return heights
 
 
+def _without_point_before_three_digits(text: pa.Array) -> NDArray[np.intp]:
+    """The cells whose fourth byte from the end is no point: a quick sieve before any pattern."""
+    _, offsets, content = text.cast(pa.large_string()).buffers()
+    edges = np.frombuffer(offsets, np.int64)[text.offset :][: len(text) + 1]
+    fourth_last = np.frombuffer(content or b" ", np.uint8).take(edges[1:] - 4, mode="clip")
+    return np.flatnonzero((fourth_last != ord(".")) | (np.diff(edges) < 4))
+
+
 def ends_early(last: str, before: str) -> bool:
-    """Where zeros are dropped, only a loss of digits before the point shows."""
+    """Whether the last height has fewer digits than the one before it has before its point."""
     digits, point, _ = before.replace(",", ".").lstrip("+-").partition(".")
     return bool(point) and last.isdigit() and len(last) < len(digits)
