@@ -21,8 +21,8 @@ from tideeof.core.arrays import DAY_S, HOUR_S, LUNAR_DAY_SLOTS, SLOT_S, Bools, F
 from tideeof.core.grid import HALF_WINDOW_SLOTS, Grid, any_in_window, lay_out
 from tideeof.core.samples import Flag, Samples
 from tideeof.detiding import realtime
-from tideeof.detiding.estimate import TideEstimate
-from tideeof.detiding.sliding import SlidingFit, fit_sliding
+from tideeof.detiding.estimate import Fit, TideEstimate
+from tideeof.detiding.sliding import fit_sliding
 from tideeof.qc.replay import Replay
 from tideeof.roughness.energy import running_mean, slot_errors, wave_variance
 
@@ -73,7 +73,7 @@ class _Fitter:
         self._roughness_errors = slot_errors(self._slot_means(self._height_m))
         self._centres = grid.centres(np.arange(grid.size))
 
-    def fit_evenly(self) -> SlidingFit:
+    def fit_evenly(self) -> Fit:
         """Fit with a weight of 1 for each slot."""
         solved_slots = SOLVED_SLOTS if self._samples.is_dart else HALF_WINDOW_SLOTS
         weights = self._share[self._slot]
@@ -92,7 +92,7 @@ class _Fitter:
         energy = mean**2 + SCATTER_WEIGHT * scatter
         return WAVE_WEIGHT * wave_variance(energy, self._roughness_errors)
 
-    def refit(self, fit: SlidingFit, waves: Floats) -> None:
+    def refit(self, fit: Fit, waves: Floats) -> None:
         """Fit the rows whose windows hold a wave again, and put them into `fit`."""
         # A row between two slots draws on the next one's window too.
         is_bent = any_in_window(waves > 0, HALF_WINDOW_SLOTS + 1)[self._centres]

@@ -1,6 +1,34 @@
-"""A Kalman filter whose state is the level and the complex amplitude of each part of a spectrum."""
+"""The Kalman filter behind `guarded` in real time. docs/method.md gives the same equations.
+
+The tide is a sum of oscillations: the spectrum's tidal lines, and the parts of its background.
+
+    tide(t) = level + Σ aᵢ cos(ωᵢt) + bᵢ sin(ωᵢt)
+
+The state x is [a₁ … aₙ, b₁ … bₙ, level, r], and P is its covariance. The tide at a time is H·x,
+where the *observation row* H holds the cosines, the sines, a 1 for the level and a 0 for r.
+
+Between samples. The phases advance in H, so the amplitudes themselves only fade and wander. Over a
+time Δt an amplitude with the memory τ keeps the share k = exp(-Δt/τ) of itself, and gains noise of
+1 - k² times its prior variance. Tidal lines and the level have no end to their memory.
+
+At a sample. A height is the tide, plus the sensor's noise, plus a wave w whose variance the caller
+gives. A trough follows a crest, so waves are not quite white noise: r is the sum of the recent
+waves, and a share of it comes back with the opposite sign.
+
+    height = H·x - rebound·r + w + noise
+    next r = lingering·r + w
+
+The update is Kalman's usual one. With c the covariance of the state with the height, and s the
+variance of the innovation (the height less its prediction):
+
+    x += c·innovation/s
+    P -= c·cᵀ/s
+
+A large wave variance makes s large, and so the filter coasts on the tide that it knew.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,74 +37,119 @@ from tideeof.bases import constituents
 from tideeof.bases.spectrum import Spectrum
 from tideeof.core.arrays import DAY_S, Floats, Ints
 
-LEVEL_PRIOR_M = 3.0  # heights are given from the first sample, which is within a tide of the level
-# A trough follows a crest: most of what a wave adds, it takes back within about this time.
+STEP_S = 300  # the filter counts time in these steps
+FIRST_LEVEL_SIGMA_M = 3.0  # heights are given from the first, which is within a tide of the level
+# Most of what a wave adds, it takes back within about this time.
 REBOUND_S = 900.0
 REBOUND_SHARE = 0.7
+# Places in the state, after the amplitudes.
+LEVEL = -2
+RECENT_WAVES = -1
+
+
+class Observation(NamedTuple):
+    """A height, with its observation row H and the variance of its noise in m²."""
+
+    step: int
+    row: Floats
+    height_m: float
+    noise_variance: float
+
+
+class ExpectedTide(NamedTuple):
+    """The filter's prediction at some times, and the covariance of its errors (times x times)."""
+
+    tide_m: Floats
+    covariance: Floats
 
 
 class TideFilter:
-    """Amplitudes turn with their own frequency, so between samples they only fade and wander.
+    """The state and its covariance, as of the last observation's `step`.
 
-    After the amplitudes come the level, and the sum of the recent waves that is yet to rebound.
+    `tide_factor` is the variance of this station's tidal lines, as a multiple of the spectrum's.
     """
 
-    def __init__(self, spectrum: Spectrum, step_s: int, tide_factor: float) -> None:
-        parts = spectrum.background
-        cpd = np.r_[constituents.FREQUENCY_CPD, [part.cpd for part in parts]]
-        lines = tide_factor * spectrum.line_variances
-        variance = np.r_[lines, [part.rms_m**2 for part in parts]]
-        fading = np.r_[np.zeros(len(constituents.NAMES)), [1 / part.memory_days for part in parts]]
-        self._radians_per_s = 2 * np.pi * cpd / DAY_S
-        self._prior = np.r_[variance, variance, LEVEL_PRIOR_M**2, 0]
-        self._shares = np.r_[variance, variance, variance.sum(), 0] / variance.sum()
-        self._fading = np.r_[fading, fading, 0, 0] * step_s / DAY_S
-        self._lingering = math.exp(-step_s / REBOUND_S)
-        self._state, self._covariance = np.zeros(len(self._prior)), np.diag(self._prior)
-        self._diagonal = self._covariance.reshape(-1)[:: len(self._prior) + 1]
-        self.step = 0
+    def __init__(self, spectrum: Spectrum, tide_factor: float) -> None:
+        # One value for each oscillation: the lines, then the background.
+        background = spectrum.background
+        cycles_per_day = np.r_[constituents.FREQUENCY_CPD, [part.cpd for part in background]]
+        line_variances = tide_factor * spectrum.line_variances
+        variance = np.r_[line_variances, [part.rms_m**2 for part in background]]
+        line_memories = np.full(len(line_variances), np.inf)
+        memory_days = np.r_[line_memories, [part.memory_days for part in background]]
+        fading = STEP_S / (memory_days * DAY_S)
+        self._radians_per_s = 2 * np.pi * cycles_per_day / DAY_S
 
-    def rows(self, seconds: Ints) -> Floats:
-        """What takes the state to the tide at each time."""
+        # One value for each element of the state.
+        self._prior_variance = np.r_[variance, variance, FIRST_LEVEL_SIGMA_M**2, 0]
+        self._fading_per_step = np.r_[fading, fading, 0, 0]
+        self._share_of_an_error = np.r_[variance, variance, variance.sum(), 0] / variance.sum()
+
+        self.step = 0
+        self._state = np.zeros(len(self._prior_variance))
+        self._covariance = np.diag(self._prior_variance)
+        # A view: adding to it adds to the covariance's diagonal.
+        self._variances = self._covariance.reshape(-1)[:: len(self._state) + 1]
+
+    def observation_rows(self, seconds: Ints) -> Floats:
+        """Build H for each time (times x state)."""
         angles = np.outer(seconds, self._radians_per_s)
-        rows = np.zeros((len(seconds), len(self._prior)))
-        rows[:, :-2], rows[:, -2] = np.hstack([np.cos(angles), np.sin(angles)]), 1
+        rows = np.zeros((len(seconds), len(self._state)))
+        rows[:, :LEVEL] = np.hstack([np.cos(angles), np.sin(angles)])
+        rows[:, LEVEL] = 1
         return rows
 
-    def update(self, step: int, row: Floats, height: float, noise: float, wave: float) -> float:
-        """Take in a height, given the variances of its noise and its wave. Returns its miss."""
-        kept = np.exp((self.step - step) * self._fading)
+    def update(self, observed: Observation, wave_variance: float) -> float:
+        """Take in a height that holds a wave of this variance, and return its innovation."""
+        if observed.step == self.step + 1:
+            lingering = math.exp(-STEP_S / REBOUND_S)
+            rebound = REBOUND_SHARE * (1 - lingering)
+        else:  # Sparse samples alias a wave, and show no rebound.
+            lingering = rebound = 0.0
+        self._advance_to(observed.step)
+
+        row = observed.row.copy()
+        row[RECENT_WAVES] = -rebound
+        innovation = float(observed.height_m - row @ self._state)
+        with_height = self._covariance @ row
+        innovation_variance = row @ with_height + observed.noise_variance + wave_variance
+
+        # This height's wave joins the recent ones, so r is now correlated with the height too.
+        self._add_to_recent_waves(lingering, wave_variance)
+        with_height[RECENT_WAVES] = lingering * with_height[RECENT_WAVES] + wave_variance
+
+        gain = with_height / innovation_variance
+        self._state += gain * innovation
+        self._covariance -= with_height[:, None] * gain
+        return innovation
+
+    def admit_error(self, variance: float) -> None:
+        """Add this variance to the level's, and share as much again among the amplitudes."""
+        self._variances += variance * self._share_of_an_error
+
+    def predict(self, steps: ArrayLike, rows: Floats) -> ExpectedTide:
+        """Predict the tide at some later steps, from their observation rows."""
+        steps_ahead = (np.asarray(steps) - self.step)[:, None]
+        kept = np.exp(-steps_ahead * self._fading_per_step)
+        faded_rows = rows * kept
+        from_state = faded_rows @ self._covariance @ faded_rows.T
+        # What the amplitudes wander before the earlier of two times is an error common to both.
+        wandered = (rows * self._prior_variance * (1 / kept - kept)) @ faded_rows.T
+        wandered = np.where(steps_ahead <= steps_ahead.T, wandered, wandered.T)
+        return ExpectedTide(faded_rows @ self._state, from_state + wandered)
+
+    def _advance_to(self, step: int) -> None:
+        """Let the amplitudes fade and wander until a later step."""
+        kept = np.exp(-(step - self.step) * self._fading_per_step)
         self._state *= kept
         self._covariance *= kept
         self._covariance *= kept[:, None]
-        self._diagonal += self._prior * (1 - kept**2)
-        # Sparse samples alias a wave, and show no rebound.
-        lingering = self._lingering if step == self.step + 1 else 0.0
-        rebound = REBOUND_SHARE * (1 - lingering) if lingering else 0.0
+        self._variances += self._prior_variance * (1 - kept**2)
         self.step = step
-        spread = self._covariance @ row - rebound * self._covariance[-1]
-        total = row @ spread - rebound * spread[-1] + noise + wave
-        miss = float(height - row @ self._state + rebound * self._state[-1])
 
-        self._state[-1] *= lingering
-        self._covariance[-1] *= lingering
-        self._covariance[:, -1] *= lingering
-        self._covariance[-1, -1] += wave
-        spread[-1] = lingering * spread[-1] + wave
-        self._state += spread * (miss / total)
-        self._covariance -= spread[:, None] * (spread / total)
-        return miss
-
-    def inflate(self, variance: float) -> None:
-        """Admit an error of this variance in the level, and as much again in the rest."""
-        self._diagonal += variance * self._shares
-
-    def predict(self, steps: ArrayLike, rows: Floats) -> tuple[Floats, Floats]:
-        """The mean and the joint covariance of the tide at some later steps."""
-        ahead = (np.asarray(steps) - self.step)[:, None]
-        kept = np.exp(-ahead * self._fading)
-        carried = rows * kept
-        # What wandered in before the earlier of two steps is common to both.
-        common = (rows * self._prior * (1 / kept - kept)) @ carried.T
-        common = np.where(ahead <= ahead.T, common, common.T)
-        return carried @ self._state, carried @ self._covariance @ carried.T + common
+    def _add_to_recent_waves(self, lingering: float, wave_variance: float) -> None:
+        """Do r = lingering·r + w, for a new wave w of which only the variance is known."""
+        self._state[RECENT_WAVES] *= lingering
+        self._covariance[RECENT_WAVES, :] *= lingering
+        self._covariance[:, RECENT_WAVES] *= lingering
+        self._covariance[RECENT_WAVES, RECENT_WAVES] += wave_variance

@@ -21,8 +21,6 @@ A year has 35,000 windows, and two things make that fast.
 A slot that is empty, is weighted otherwise, or has samples off the grid is called *irregular*.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -31,19 +29,10 @@ from tideeof.core.arrays import Bools, Floats, Ints
 from tideeof.core.grid import HALF_WINDOW_SLOTS, OUTSIDE, Grid, any_in_window
 from tideeof.core.samples import Samples
 from tideeof.core.spline import cubic_at
+from tideeof.detiding.estimate import Fit
 from tideeof.detiding.windows import SlotFits, SlotSums, solve_windows
 
 CONVOLVED_SLOTS = 32  # a convolution runs fastest as a product of matrices, this many at a time
-
-
-class SlidingFit(NamedTuple):
-    """The tide, and its error variance if each weight is one over a sample's variance.
-
-    Both are NaN where no window could be solved.
-    """
-
-    tide_m: Floats
-    variance: Floats
 
 
 def fit_sliding(
@@ -55,8 +44,11 @@ def fit_sliding(
     shifts: tuple[int, ...] = (0,),
     rows: Bools | slice = slice(None),
     solved_slots: int = HALF_WINDOW_SLOTS,
-) -> SlidingFit:
+) -> Fit:
     """Minimise Σ weight·(height - tide)² + Σ prior·coefficient² in every window; read each row.
+
+    The variance is that of the tide's error if each weight is one over a sample's variance. Both
+    results are NaN where no window could be solved.
 
     Args:
         weights: one for each usable sample.
@@ -91,7 +83,7 @@ def fit_sliding(
     fraction = grid.fraction[rows][is_between]
     row_tide[is_between] = _blend(fits, solved.searchsorted(slot_before), fraction)
     row_variance[is_between] += fraction * (variance[slot_before + 1] - variance[slot_before])
-    return SlidingFit(row_tide + grid.level_m[slot], row_variance)
+    return Fit(row_tide + grid.level_m[slot], row_variance)
 
 
 def _lacks_plain_windows(
@@ -107,7 +99,7 @@ def _lacks_plain_windows(
     return has_a_row & np.any([np.roll(is_not_plain, -shift) for shift in shifts], axis=0)
 
 
-def _fit_plain(heights: Floats, modes: Modes, prior: Floats, shifts: tuple[int, ...]) -> SlidingFit:
+def _fit_plain(heights: Floats, modes: Modes, prior: Floats, shifts: tuple[int, ...]) -> Fit:
     """Give each slot the fit that it would have if its windows were plain."""
     shrinkage = 1 / (1 + prior)  # all that is left of (GᵀWG + prior)⁻¹, since GᵀWG is the identity
     reach = HALF_WINDOW_SLOTS + max(map(abs, shifts))
@@ -119,7 +111,7 @@ def _fit_plain(heights: Floats, modes: Modes, prior: Floats, shifts: tuple[int, 
         kernel[start : start + modes.length] += modes.vectors @ (shrinkage * modes_at_slot)
         variance += shrinkage @ modes_at_slot**2
     tide = _correlate(heights, kernel / len(shifts))
-    return SlidingFit(tide, np.full(len(heights), variance / len(shifts)))
+    return Fit(tide, np.full(len(heights), variance / len(shifts)))
 
 
 def _correlate(values: Floats, kernel: Floats) -> Floats:
