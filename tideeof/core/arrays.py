@@ -24,6 +24,7 @@ def to_seconds(times: "pd.Series | pd.DatetimeIndex") -> Ints:
 
 
 def to_times(seconds: Ints) -> pd.DatetimeIndex:
+    """UTC times from seconds since 1970."""
     return pd.DatetimeIndex((seconds * 1_000_000).view("datetime64[us]"), tz="UTC")
 
 
@@ -47,12 +48,13 @@ def runs(mask: Bools) -> tuple[Ints, Ints]:
 def ranges(starts: Ints, stops: Ints) -> Ints:
     """Every index of the ranges ``start:stop``, one range after another."""
     lengths = np.maximum(stops - starts, 0)
-    shifts = starts - np.cumsum(lengths) + lengths
-    return np.asarray(np.repeat(shifts, lengths) + np.arange(lengths.sum()))
+    places_in_result = np.cumsum(lengths) - lengths
+    return np.asarray(np.repeat(starts - places_in_result, lengths) + np.arange(lengths.sum()))
 
 
 def within(times: Ints, moments: Ints, reach: int) -> Bools:
     """Which of the sorted times lie within `reach` of one of the moments."""
+    # Count the spans that open and close at each time. A time is inside while any is open.
     starts = np.bincount(np.searchsorted(times, moments - reach), minlength=len(times) + 1)
     stops = np.bincount(np.searchsorted(times, moments + reach, "right"), minlength=len(times) + 1)
     return np.cumsum(starts - stops)[:-1] > 0

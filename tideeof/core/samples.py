@@ -32,13 +32,23 @@ def is_kept(flag: ArrayLike, height_m: ArrayLike) -> Bools:
 
 def is_dart_sampling(interval_s: Ints) -> bool:
     """Whether the rows are 15-minute ones and event mode's, and not a recorder's steady step."""
-    slow, minute, burst = (np.count_nonzero(interval_s == step) for step in (SLOT_S, 60, 15))
-    return slow + minute + burst == len(interval_s) and bool(slow or (minute and burst))
+    quarter_hourly = np.count_nonzero(interval_s == SLOT_S)
+    by_minute = np.count_nonzero(interval_s == 60)
+    by_15_s = np.count_nonzero(interval_s == 15)
+    has_no_other_step = quarter_hourly + by_minute + by_15_s == len(interval_s)
+    # Either of event mode's steps alone may be a recorder's.
+    return bool(has_no_other_step and (quarter_hourly or (by_minute and by_15_s)))
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Rows in time order. A missing height is NaN."""
+    """Rows in time order. A missing height is NaN.
+
+    Attributes:
+        seconds: each row's time, since 1970.
+        interval_s: the step at which it was sampled.
+        segment: a number that changes at each level step.
+    """
 
     seconds: Ints
     interval_s: Ints
@@ -82,6 +92,6 @@ class Samples:
         regular = self.seconds[self.interval_s == SLOT_S]
         if not regular.size:
             return int(self.seconds[0] % SLOT_S) if len(self) else 0
-        phases = regular % SLOT_S
         # Counted from the first, so that a tie falls the same way however time is shifted.
-        return int((np.bincount((phases - phases[0]) % SLOT_S).argmax() + phases[0]) % SLOT_S)
+        commonest = np.bincount((regular - regular[0]) % SLOT_S).argmax()
+        return int((regular[0] + commonest) % SLOT_S)

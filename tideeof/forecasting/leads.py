@@ -10,8 +10,9 @@ import pandas as pd
 from tideeof.core.arrays import HOUR_S, LUNAR_DAY_SLOTS, SLOT_S, Floats, Ints, to_times
 from tideeof.errors import TideeofError
 
+LUNAR_DAY_HOURS = LUNAR_DAY_SLOTS * SLOT_S / HOUR_S
 # `eof`'s modes end with the third lunar day. `wiener`'s errors have been measured for a week.
-LONGEST_LEAD_HOURS = {"eof": LUNAR_DAY_SLOTS * SLOT_S / HOUR_S, "wiener": 168.0}
+LONGEST_LEAD_HOURS = {"eof": LUNAR_DAY_HOURS, "wiener": 168.0}
 
 
 def quarter_hours(count: int) -> Ints:
@@ -22,15 +23,23 @@ def quarter_hours(count: int) -> Ints:
 def chosen_leads(
     method: str, origin_s: int, times: Iterable[object] | None, hours: float | None
 ) -> Floats:
-    """The leads that a caller asks for, in seconds and in order."""
+    """Check the times or the hours that a caller asks for, and give their leads in seconds."""
     if times is None:
-        hours = LONGEST_LEAD_HOURS["eof"] if hours is None else hours
-        if isinstance(hours, bool) or not isinstance(hours, Real) or not hours >= SLOT_S / HOUR_S:
-            raise TideeofError(f"hours is {hours!r}; give a number, 0.25 or more")
-        _check_lead(method, hours)
-        return quarter_hours(int(hours * HOUR_S // SLOT_S)).astype(np.float64)
+        return _leads_until(LUNAR_DAY_HOURS if hours is None else hours, method)
     if hours is not None:
         raise TideeofError("both times and hours are given; give one of them")
+    return _leads_of(times, origin_s, method)
+
+
+def _leads_until(hours: float, method: str) -> Floats:
+    is_number = isinstance(hours, Real) and not isinstance(hours, bool)
+    if not (is_number and hours >= SLOT_S / HOUR_S):
+        raise TideeofError(f"hours is {hours!r}; give a number, 0.25 or more")
+    _check_lead(method, hours)
+    return quarter_hours(int(hours * HOUR_S // SLOT_S)).astype(np.float64)
+
+
+def _leads_of(times: Iterable[object], origin_s: int, method: str) -> Floats:
     origin = to_times(np.array([origin_s]))[0]
     leads = np.sort(np.asarray((_utc_times(times) - origin) / pd.Timedelta(seconds=1)))
     if leads[0] <= 0:
