@@ -96,7 +96,9 @@ def _lacks_plain_windows(
     has_a_row = np.zeros(grid.size, dtype=bool)
     has_a_row[row_slots] = True
     has_a_row[OUTSIDE] = False
-    return has_a_row & np.any([np.roll(is_not_plain, -shift) for shift in shifts], axis=0)
+    return np.asarray(
+        has_a_row & np.any([np.roll(is_not_plain, -shift) for shift in shifts], axis=0)
+    )
 
 
 def _fit_plain(heights: Floats, modes: Modes, prior: Floats, shifts: tuple[int, ...]) -> Fit:
