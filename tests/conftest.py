@@ -1,12 +1,15 @@
 import gc
 import os
 import shutil
+import sqlite3
 import tempfile
 import warnings
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 LOOPBACK_GUARD = Path(__file__).parent / "loopback_only"
 
@@ -55,6 +58,14 @@ def _no_waiting_for_a_sick_server():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_waiting_for_the_disk():
+    """Syncing guards against power cuts, and no test makes one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield
+
+
 @pytest.fixture(scope="session")
 def corpus():
     """The folder of real DART records. Once it is named, a missing file is a failure."""
@@ -66,7 +77,7 @@ def corpus():
 
 
 @pytest.fixture(scope="session")
-def prefect_server():
+def prefect_server(tmp_path_factory):
     """The address of one Prefect API, used from here on by flows, commands and child processes."""
     from flows.runtime.api import connected_to
     from flows.runtime.server import LocalServer
@@ -77,12 +88,38 @@ def prefect_server():
         "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
         "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
     }
-    with (
-        LocalServer(standing=True, environment=os.environ | quick) as server,
-        connected_to(server.api_url),
-    ):
-        server.wait_until_ready()
-        yield server.api_url
+    database = Path(os.environ["PREFECT_HOME"], "prefect.db")
+    empty_database = _shared_folder(tmp_path_factory) / "empty-prefect.db"
+    with ExitStack() as stack:
+
+        def start():
+            server = stack.enter_context(LocalServer(standing=True, environment=os.environ | quick))
+            stack.enter_context(connected_to(server.api_url))
+            server.wait_until_ready()
+            return server.api_url
+
+        # A new database's migrations take many seconds, so one pytest worker runs them for all.
+        api_url = None
+        with FileLock(f"{empty_database}.lock"):
+            if not empty_database.exists():
+                api_url = start()
+                with closing(sqlite3.connect(database)) as connection:
+                    connection.execute("VACUUM INTO ?", [str(empty_database)])
+            elif not database.exists():
+                shutil.copy(empty_database, database)
+        yield api_url or start()
+
+
+@pytest.fixture(scope="session")
+def empty_prefect_database(prefect_server, tmp_path_factory):
+    """A file to copy into a new Prefect home as prefect.db, which spares it the migrations."""
+    return _shared_folder(tmp_path_factory) / "empty-prefect.db"
+
+
+def _shared_folder(tmp_path_factory):
+    """The temporary folder that all workers of this pytest run see."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from itertools import groupby
 import pandas as pd
 
 from storage.archive import Archive
-from storage.days import DAY, runs_of, utc, widen
+from storage.days import DAY, runs_of, widen
 from storage.ledger import FORECAST_DAYS, HISTORY_DAYS, Ledger
 from storage.observations import StationRecord
 from storage.schemas import FORECASTS
@@ -18,10 +18,13 @@ from tideeof.errors import TooFewSamplesError
 from tideeof.forecasting import hindcast
 
 METHODS = ("eof", "wiener")
+_KEY = ["origin", "method", "time"]
 
 
 @dataclass(frozen=True)
 class BasisLookup:
+    """Finds each day's basis. A day keeps the one that it was first published with."""
+
     ledger: Ledger
     current_id: str
     load: Callable[[str], Basis]
@@ -32,7 +35,7 @@ class BasisLookup:
 
 
 def issue_live(record: StationRecord, staged: Staged, bases: BasisLookup) -> pd.DataFrame:
-    """The forecast from `staged.live_origin`, if there is one. Notes the outcome in `staged`."""
+    """Forecast from `staged.live_origin`, if there is one, and note the outcome in `staged`."""
     parts = []
     if origin := staged.live_origin:
         history = record.days(origin.date() - (HISTORY_DAYS + 1) * DAY, origin.date())
@@ -55,25 +58,30 @@ def forecast_days(
     bases: BasisLookup,
     qc: QcSettings,
 ) -> pd.DataFrame:
-    """Every forecast that is issued on these days or falls on them, in key order."""
-    origin_days = widen(days, FORECAST_DAYS, 0) & ledger.wanted
-    issued = [
+    """Gather every forecast that is issued on these days or falls on them, in key order."""
+    origin_days = widen(days, FORECAST_DAYS, 0) & ledger.requested_days
+    stored = [
         archive.read_forecasts(ledger.station, first, last + DAY).query("not is_hindcast")
         for first, last in runs_of(origin_days & ledger.live_days)
     ]
     # The stored copy comes first and wins: a live forecast is never altered.
-    parts = [_joined([*issued, live]).drop_duplicates(["origin", "method", "time"])]
-    origin_days -= {origin.date() for origin in parts[0]["origin"].unique()}
+    issued = _joined([*stored, live]).drop_duplicates(_KEY)
+    days_without_one = origin_days - {origin.date() for origin in issued["origin"].unique()}
 
     newest = ledger.latest_sample.date() if ledger.latest_sample else date.min
-    due = sorted(day for day in origin_days if day - DAY in ledger.observed and day <= newest)
+    due = sorted(day for day in days_without_one if day - DAY in ledger.observed and day <= newest)
+    hindcasts = []
     for basis_id, same_basis in groupby(due, bases.id_on):
-        origins = pd.DatetimeIndex([utc(day) for day in same_basis])
-        parts.append(hindcast(flagged, origins, METHODS, bases.load(basis_id), qc))
-    return _joined(parts).sort_values(["origin", "method", "time"], ignore_index=True)
+        origins = pd.DatetimeIndex(list(same_basis), tz="UTC")
+        hindcasts.append(hindcast(flagged, origins, METHODS, bases.load(basis_id), qc))
+
+    forecasts = _joined([issued, *hindcasts])
+    # Hindcasts alone come in key order.
+    return forecasts.sort_values(_KEY, ignore_index=True) if len(issued) else forecasts
 
 
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Stack forecasts. With none, the result still has the table's columns, less `station`."""
     columns = FORECASTS.schema.names[1:]
     filled = [part[columns] for part in parts if len(part)]
     joined: pd.DataFrame = pd.concat(filled or [FORECASTS.empty_frame()[columns]])

@@ -1,5 +1,7 @@
 """Nothing after an origin reaches a forecast, and nothing after a sample its real-time value."""
 
+import random
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,24 +33,33 @@ def until(table, moment):
     return table[table["time"] <= moment].dropna(subset="height_m").reset_index(drop=True)
 
 
+def sample_and_all(moments, count):
+    """Parametrise a test with a seeded sample of some moments, and exhaustively with all."""
+    sample = pytest.param(random.Random(0).sample(moments, count), id="sample")
+    everything = pytest.param(moments, id="all", marks=pytest.mark.exhaustive)
+    return pytest.mark.parametrize("moments", [sample, everything])
+
+
+@sample_and_all(MOMENTS, 1)
 @pytest.mark.parametrize("method", ["eof", "guarded"])
-def test_real_time_values_and_flags_ignore_what_follows(method):
-    replayed = tideeof.detide(EVENTFUL, method, realtime=True)
+def test_real_time_values_and_flags_ignore_what_follows(method, moments):
+    whole = EVENTFUL[EVENTFUL["time"] <= max(moments) + pd.Timedelta(hours=19)]
+    replayed = tideeof.detide(whole, method, realtime=True)
     assert {1, 3} <= set(replayed["qc_flag"])
-    for moment in MOMENTS:
-        for record in other_futures(
-            EVENTFUL[EVENTFUL["time"] <= moment + (at(0, 4) - at())], moment
-        ):
+    for moment in moments:
+        a_little_longer = EVENTFUL[EVENTFUL["time"] <= moment + pd.Timedelta(hours=4)]
+        for record in other_futures(a_little_longer, moment):
             other = tideeof.detide(record, method, realtime=True)
             pd.testing.assert_frame_equal(
                 until(other, moment), until(replayed, moment), rtol=0, atol=1e-8
             )
 
 
-def test_a_real_tsunami_with_glitches_replays_the_same_when_cut(real):
+@sample_and_all(["05:49", "06:19", "07:33", "08:05"], 1)
+def test_a_real_tsunami_with_glitches_replays_the_same_when_cut(real, moments):
     record = real.records["21418t2011"].set_index("time")["2011-03-10":"2011-03-11 09:30"]
     replayed = tideeof.detide(record, realtime=True)
-    for clock in ("05:49", "06:19", "07:33", "08:05"):
+    for clock in moments:
         moment = pd.Timestamp(f"2011-03-11 {clock}", tz="UTC")
         cut = tideeof.detide(record[:moment], realtime=True)
         pd.testing.assert_frame_equal(

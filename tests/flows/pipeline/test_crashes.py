@@ -1,5 +1,4 @@
 import multiprocessing
-import os
 import random
 import re
 import shutil
@@ -81,7 +80,6 @@ class Scene:
 def scenes(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(refresh, "challenge", crashing.winning_challenge)
-        patch.setattr(os, "fsync", crashing.no_fsync)
         yield {kind: Scene(kind, tmp_path_factory.mktemp(kind)) for kind in RUNS}
 
 
@@ -94,15 +92,16 @@ def kill_points(writes, seed):
     return [(draw.choice(numbers), draw.random() < 0.5) for numbers in kinds.values()]
 
 
+@pytest.mark.parametrize("sample", [3, pytest.param(None, id="all", marks=pytest.mark.exhaustive)])
 @pytest.mark.parametrize("kind", RUNS)
-def test_a_run_killed_at_any_kind_of_write_is_finished_by_the_next(scenes, kind, tmp_path):
+def test_a_run_killed_at_any_kind_of_write_is_finished_by_the_next(scenes, kind, sample, tmp_path):
     scene = scenes[kind]
     processes = multiprocessing.get_context("forkserver")
     processes.set_forkserver_preload([crashing.__name__])
     points = kill_points(scene.writes, seed=len(kind))
     assert len(points) >= 24
     assert len(Archive(scene.undisturbed).bases.index().lineage) == 2
-    for number, completed in points:
+    for number, completed in random.Random(kind).sample(points, sample) if sample else points:
         archive = shutil.copytree(scene.start, tmp_path / str(number))
         arguments = (number, completed, *scene.arguments(archive))
         doomed = processes.Process(target=crashing.run_until_killed, args=arguments)
@@ -113,7 +112,10 @@ def test_a_run_killed_at_any_kind_of_write_is_finished_by_the_next(scenes, kind,
         scene.assert_recovers(archive)
 
 
-@pytest.mark.parametrize("share", [0.0, 0.2, 0.5, 0.7, 0.9])
+@pytest.mark.parametrize(
+    "share",
+    [0.2, 0.7, *(pytest.param(share, marks=pytest.mark.exhaustive) for share in (0.0, 0.5, 0.9))],
+)
 def test_a_full_disk_is_reported_and_loses_nothing(scenes, share, tmp_path, monkeypatch):
     scene = scenes["night"]
     archive = shutil.copytree(scene.start, tmp_path / "archive")

@@ -8,11 +8,8 @@ import sys
 from types import SimpleNamespace
 
 import pytest
-from prefect.server.database.configurations import AioSqliteConfiguration
-from prefect.server.database.dependencies import temporary_database_config
 
 from flows.runtime import prefect_api
-from flows.runtime.database import prune_runs
 from storage import Archive
 from tests.loopback import Fault, simulated_server
 from tests.operations import (
@@ -94,6 +91,12 @@ def test_a_run_leaves_the_users_prefect_alone_and_its_password_nowhere(first_run
 def test_only_our_old_runs_are_pruned_and_nothing_of_them_stays(
     first_run, tmp_path, name, parameter, days, is_kept
 ):
+    # Imported here, or every pytest worker would load Prefect's server as it collects the tests.
+    from prefect.server.database.configurations import AioSqliteConfiguration
+    from prefect.server.database.dependencies import temporary_database_config
+
+    from flows.runtime.database import prune_runs
+
     home = shutil.copytree(first_run[2], tmp_path / "home")
     query(home, f"UPDATE flow SET name = '{name}'")
     query(home, f"UPDATE flow_run SET state_timestamp = datetime('now', '-{days} days')")

@@ -8,7 +8,6 @@ from contextlib import ExitStack
 
 import pandas as pd
 import pytest
-from distributed import Client
 
 from flows.runtime import cluster
 from flows.settings import Settings
@@ -23,6 +22,8 @@ ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
     """A client of the cluster, and the worker processes by name."""
+    from distributed import Client
+
     folder = tmp_path_factory.mktemp("dask")
     contact = folder / "scheduler.json"
     with ExitStack() as stack:
