@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 
@@ -15,11 +15,12 @@ from pydantic import BaseModel
 
 from storage import schemas
 from storage.bases import BasisStore
+from storage.batch import Batch
 from storage.bucket import REQUESTS_AT_ONCE, open_folder
 from storage.days import DAY, Moment, utc
 from storage.errors import DamagedFileError, shown
-from storage.journal import Journal, describe
-from storage.parquet import decode_parquet, encode_parquet, format_of, is_simulated, refuse_newer
+from storage.journal import Journal
+from storage.parquet import decode_parquet, format_of, is_simulated, refuse_newer
 from storage.schemas import FORMAT_VERSION, Table
 from storage.upgrading import DetidedUpgrader, lacks_new_columns
 from tideeof.errors import TideeofError
@@ -33,7 +34,7 @@ _STATION_FILE = re.compile(rf"{_STATION_ID.pattern}\.parquet")
 
 
 def check_station(station: str) -> str:
-    """Station ids become parts of paths and addresses, so they hold letters and digits only."""
+    """Return a station's id if it is only letters and digits, and so is safe in a path."""
     if not _STATION_ID.fullmatch(station):
         raise TideeofError(
             f"{station[:40]!r} is not a station id; give up to 16 letters or digits, such as 46404"
@@ -42,7 +43,7 @@ def check_station(station: str) -> str:
 
 
 class Identity(BaseModel):
-    """archive.json."""
+    """The content of archive.json: the archive's format and its kind of data."""
 
     format_version: int = FORMAT_VERSION
     simulated: bool | None = None  # Unknown until the first data arrives.
@@ -195,26 +196,28 @@ class Archive:
     # What follows serves the pipeline and is not promised to stay.
 
     def path(self, table: Table, *, station: str = "", year: int = 0, day: date = date.min) -> Path:
-        folder = self.root / table.name
+        """The file in which a table keeps this station, year or day."""
         if table is schemas.OBSERVATIONS:
-            return folder / check_station(station) / f"{year}.parquet"
+            return self.root / f"{table.name}/{check_station(station)}/{year}.parquet"
         if table in schemas.DAILY_TABLES:
-            return folder / str(day.year) / f"{day}.parquet"
+            return self.root / f"{table.name}/{day.year}/{day}.parquet"
         if table.dated_by:
-            return folder / f"{check_station(station)}.parquet"
-        return folder.with_suffix(".parquet")
+            return self.root / f"{table.name}/{check_station(station)}.parquet"
+        return self.root / f"{table.name}.parquet"
 
     def relative(self, path: Path) -> str:
         """A file's name in the manifest."""
-        return "/".join(path.parts[len(self.root.parts) :])
+        return self.folder.relative(path)
 
     def files(self, table: Table) -> list[Path]:
+        """All the files that a table has."""
         if not table.dated_by:
             path = self.path(table)
             return [path] if path.name in self.folder.names(self.root) else []
         return list(self._files_for(table, None, None, None))
 
     def years(self, station: str) -> list[int]:
+        """The years that a station has a file of observations for, in order."""
         names = self.folder.names(self.path(schemas.OBSERVATIONS, station=station).parent)
         return [int(name[:4]) for name in names if _YEARLY_FILE.fullmatch(name)]
 
@@ -226,24 +229,17 @@ class Archive:
                 return self._read_once(table, path)
         return self._read_once(table, path)
 
-    def write(self, table: Table, path: Path, rows: pa.Table, *, sync: bool = True) -> bool:
-        """Store rows that are in key order, and note them for the manifest.
+    def write(self, table: Table, path: Path, rows: pa.Table) -> bool:
+        """Store one file's rows, which are in key order. Returns whether the file changed."""
+        with self.batch() as batch:
+            return batch.write(table, path, rows)
 
-        Returns whether the file changed. Any thread or process of the lock's holder may call it.
-        """
-        content = encode_parquet(table, rows, simulated=self.simulated)
-        if self.folder.holds(path, content):
-            return False
-        with self.journal.recording(describe(self.relative(path), table, rows, content)):
-            return self.folder.write(path, content, sync=sync)
-
-    def write_all(self, table: Table, files: Mapping[Path, pa.Table]) -> None:
-        """The same for a few dozen files that are known to change, in less time."""
-        contents = {p: encode_parquet(table, files[p], simulated=self.simulated) for p in files}
-        entries = [describe(self.relative(p), table, files[p], contents[p]) for p in files]
-        if entries:
-            with self.journal.recording(*entries):
-                self.folder.write_all(contents)
+    @contextmanager
+    def batch(self) -> Iterator[Batch]:
+        """Write table files inside this. Any thread or process of the lock's holder may do so."""
+        batch = Batch(self.folder, self.journal, simulated=self.simulated)
+        yield batch
+        batch.flush()
 
     def detided_upgrader(self) -> DetidedUpgrader:
         """What fills the new columns of detided rows that were read from an older format."""
@@ -259,15 +255,19 @@ class Archive:
         identity = self.identity()
         known = identity.simulated
         if known is not None and simulated is not None and known != simulated:
-            held, offered = ("simulated", "real") if known else ("real", "simulated")
+            held = "simulated" if known else "real"
+            offered = "simulated" if simulated else "real"
             raise TideeofError(
                 f"{self.root} holds {held} data and the source is {offered}; "
                 "give --archive another folder"
             )
-        self._simulated = identity.simulated = simulated if known is None else known
+        if known is None:
+            identity.simulated = simulated
+        self._simulated = identity.simulated
         self.folder.write_model(self.identity_path, identity)
 
     def identity(self) -> Identity:
+        """The archive's format and kind of data. A format newer than ours is refused."""
         try:
             identity = self.folder.read_model(self.identity_path, Identity)
         except DamagedFileError:
@@ -277,7 +277,7 @@ class Archive:
         return identity
 
     def _identity_from_files(self) -> Identity:
-        """Each Parquet file repeats what archive.json says, and is refused if it is newer."""
+        """Recover a lost archive.json from a table's file, which repeats what it said."""
         for table in (schemas.STATIONS, schemas.OBSERVATIONS):
             for path in self.files(table):
                 with suppress(DamagedFileError):
@@ -339,6 +339,7 @@ class Archive:
         start: pd.Timestamp | None,
         end: pd.Timestamp | None,
     ) -> Iterator[Path]:
+        """The files of a dated table that may hold these stations' rows of the span."""
         if table in schemas.DAILY_TABLES:
             yield from self._daily_files(table.name, start, end)
         elif table is schemas.OBSERVATIONS:
@@ -356,8 +357,10 @@ class Archive:
     def _daily_files(
         self, name: str, start: pd.Timestamp | None, end: pd.Timestamp | None
     ) -> Iterator[Path]:
-        first = f"{start:%Y-%m-%d}" if start else "0"
-        last = f"{end - pd.Timedelta(microseconds=1):%Y-%m-%d}" if end else "a"
+        """The files of a daily table whose days the span touches, oldest first."""
+        # Days are compared as text, which sorts as they do and needs no parsing.
+        first = start.isoformat()[:10] if start else str(date.min)
+        last = (end - pd.Timedelta(microseconds=1)).isoformat()[:10] if end else str(date.max)
         for year in self.folder.names(self.root / name):
             if re.fullmatch("[0-9]{4}", year) and _within(int(year), start, end):
                 folder = self.root / name / year

@@ -3,8 +3,8 @@
 import errno
 import os
 import uuid
-from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, ClassVar, TypeVar
@@ -15,6 +15,7 @@ from storage.errors import DamagedFileError, shown
 from tideeof.errors import TideeofError
 
 Model = TypeVar("Model", bound=BaseModel)
+Content = bytes | memoryview
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Folder:
         return self.root / ".tmp"
 
     def require_local(self) -> None:
-        """A run needs locks and renames, which only a disk has."""
+        """Refuse a bucket: a run needs locks and renames, which only a disk has."""
         if not self.is_local:
             raise TideeofError(
                 f"{shown(self.root)} can only be read; keep the archive in a folder, and copy it "
@@ -38,12 +39,14 @@ class Folder:
             )
 
     def read(self, path: Path) -> bytes | None:
+        """A file's content, or None if there is no such file."""
         try:
             return path.read_bytes()
         except (FileNotFoundError, NotADirectoryError):
             return None
 
     def read_model(self, path: Path, model: type[Model]) -> Model | None:
+        """A JSON file as its model, or None if there is no such file."""
         content = self.read(path)
         try:
             return None if content is None else model.model_validate_json(content)
@@ -51,55 +54,56 @@ class Folder:
             raise DamagedFileError(path, error.errors()[0]["msg"]) from error
 
     def names(self, folder: Path) -> list[str]:
-        """What a folder holds, sorted. Names, since a Path for each day of a year is costly."""
+        """The sorted names in a folder. A Path for each day of a year would be costly."""
         try:
             return sorted(os.listdir(folder))  # noqa: PTH208
         except (FileNotFoundError, NotADirectoryError):
             return []
 
+    def relative(self, path: Path) -> str:
+        """A file's name from the root, as the manifest lists it."""
+        return "/".join(path.parts[len(self.root.parts) :])
+
     def holds(self, path: Path, content: bytes) -> bool:
+        """Whether the file has just this content already."""
         return path.is_file() and path.stat().st_size == len(content) and self.read(path) == content
 
     def write(self, path: Path, content: bytes, *, sync: bool = True) -> bool:
         """Replace `path` unless it already holds `content`. Returns whether it changed.
 
-        Whoever writes many files to one folder can leave `sync` off, and call it once.
+        Without `sync`, a power cut may bring the old file back.
         """
         if self.holds(path, content):
             return False
-        self.write_all({path: content}, sync=sync)
+        self.replace({path: content}, sync=sync)
         return True
 
-    def write_all(self, contents: Mapping[Path, bytes], *, sync: bool = True) -> None:
-        """Replace a few dozen files, one by one. To be fast, the disk flushes them together."""
+    def replace(self, contents: Mapping[Path, Content], *, sync: bool = True) -> None:
+        """Write each content to a temporary file, flush them all, and rename each into place."""
         temporaries = {path: self._unfinished / uuid.uuid4().hex for path in contents}
-        path, folders = self._unfinished, {path.parent for path in contents}
+        folders = {path.parent for path in contents}
         try:
-            for path in (self._unfinished, *folders):
-                if not path.is_dir():
-                    path.mkdir(parents=True, exist_ok=True)
-            with ExitStack() as stack:
-                files = {}
-                for path, temporary in temporaries.items():
-                    files[path] = file = stack.enter_context(temporary.open("wb"))
-                    file.write(contents[path])
-                    _start_flushing(file)
-                for path in files:
-                    os.fsync(files[path].fileno())
+            for folder in (self._unfinished, *folders):
+                if not folder.is_dir():
+                    with _writing(folder):
+                        folder.mkdir(parents=True, exist_ok=True)
+            _write_durably(contents, temporaries)
             for path, temporary in temporaries.items():
-                temporary.replace(path)
-        except OSError as error:
+                with _writing(path):
+                    temporary.replace(path)
+        except TideeofError:
             for temporary in filter(Path.exists, temporaries.values()):
                 temporary.unlink()
-            raise cannot_write(path, error) from error
-        for folder in folders if sync else ():
-            self.sync(folder)
+            raise
+        if sync:
+            for folder in folders:
+                self.sync(folder)
 
     def remove(self, path: Path) -> None:
         path.unlink(missing_ok=True)
 
     def sync(self, folder: Path) -> None:
-        """Make its renames durable, so that after a power cut no later write stands alone."""
+        """Make a folder's renames durable, so that a power cut cannot keep a later write alone."""
         if os.name == "posix" and folder.is_dir():
             descriptor = os.open(folder, os.O_RDONLY)
             try:
@@ -120,8 +124,38 @@ class Folder:
             partial.unlink(missing_ok=True)
 
 
+def _write_durably(contents: Mapping[Path, Content], temporaries: Mapping[Path, Path]) -> None:
+    """Fill each path's temporary file. The disk works on them all before any is waited for."""
+    with ExitStack() as open_files:
+        files = {}
+        for path, temporary in temporaries.items():
+            with _writing(path):
+                files[path] = open_files.enter_context(temporary.open("wb", buffering=0))
+                _write_whole(files[path], contents[path])
+            _start_flushing(files[path])
+        for path, file in files.items():
+            with _writing(path):
+                os.fsync(file.fileno())
+                file.close()
+
+
+def _write_whole(file: IO[bytes], content: Content) -> None:
+    """Write to an unbuffered file, which may take only a part at a time."""
+    rest = memoryview(content)
+    while rest:
+        rest = rest[file.write(rest) :]
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """Turn the system's refusal into an error that names the file and the remedy."""
+    try:
+        yield
+    except OSError as error:
+        raise cannot_write(path, error) from error
+
+
 def _start_flushing(file: IO[bytes]) -> None:
-    file.flush()
     if hasattr(os, "posix_fadvise"):  # On this advice Linux begins to write, and does not wait.
         with suppress(OSError):
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
@@ -135,5 +169,5 @@ def cannot_write(path: Path, error: OSError) -> TideeofError:
 
 
 def read_model(path: Path, model: type[Model]) -> Model | None:
-    """For files that only a working archive has, and so are always on a disk."""
+    """Read a JSON file that only a working archive has, and that is therefore on a disk."""
     return Folder(path.parent).read_model(path, model)

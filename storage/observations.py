@@ -7,7 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from storage.archive import Archive
-from storage.days import DAY, Moment, utc
+from storage.day_sets import DaySet
+from storage.days import DAY
 from storage.errors import DamagedFileError
 from storage.ledger import Ledger
 from storage.schemas import OBSERVATIONS, with_column
@@ -15,18 +16,22 @@ from tideeof.core.samples import is_usable
 
 
 class StationRecord:
-    """Keeps each year it touches in memory, so make one for each piece of work."""
+    """Reads and changes a station's observations across its yearly files.
+
+    It keeps each year that it touches in memory, so make one for each piece of work.
+    """
 
     def __init__(self, archive: Archive, ledger: Ledger) -> None:
         self._archive = archive
         self._station = ledger.station
         self._years: dict[int, pa.Table] = {}
-        self._promised = {day.year for day in ledger.observed - ledger.to_check}
+        self._stored_years = _years_of(ledger.observed - ledger.to_check)
 
     def year(self, year: int) -> pa.Table:
+        """A year's rows. A file that the ledger counts on, and that is gone, is damage."""
         if year not in self._years:
             path = self._archive.path(OBSERVATIONS, station=self._station, year=year)
-            if year in self._promised and not path.exists():
+            if year in self._stored_years and not path.exists():
                 raise DamagedFileError(path, "it is missing")
             self._years[year] = self._archive.read(OBSERVATIONS, path)
         return self._years[year]
@@ -36,18 +41,19 @@ class StationRecord:
         parts = []
         for year in range(first.year, last.year + 1):
             rows = self.year(year)
-            parts.append(rows[_position(rows, first) : _position(rows, last + DAY)])
+            parts.append(rows[_span(rows, first, last)])
         rows = pa.concat_tables(parts).drop_columns("station")
         frame: pd.DataFrame = rows.to_pandas(use_threads=False)
         return frame
 
     def replace_days(self, first: date, last: date, flagged: pd.DataFrame) -> None:
-        """In memory, until `save`."""
+        """Put `flagged` in place of these days, both included. Only `save` writes them."""
         new = OBSERVATIONS.from_frame(flagged, station=self._station)
         for year in range(first.year, last.year + 1):
             old = self.year(year)
-            within = new[_position(new, date(year, 1, 1)) : _position(new, date(year + 1, 1, 1))]
-            parts = [old[: _position(old, first)], within, old[_position(old, last + DAY) :]]
+            within = new[_span(new, date(year, 1, 1), date(year, 12, 31))]
+            replaced = _span(old, first, last)
+            parts = [old[: replaced.start], within, old[replaced.stop :]]
             self._years[year] = pa.concat_tables(parts)
 
     def save(self, year: int, segment_starts: list[datetime]) -> None:
@@ -61,6 +67,7 @@ class StationRecord:
             self._archive.write(OBSERVATIONS, path, rows)
 
     def usable_times(self, year: int) -> pd.DatetimeIndex:
+        """The times of a year's samples that a fit may use."""
         rows = self.year(year)
         usable = is_usable(rows["qc_flag"].to_numpy(), rows["height_m"].to_numpy())
         return pd.DatetimeIndex(rows["time"].to_numpy()[usable], tz="UTC")
@@ -75,5 +82,19 @@ def renumber_segments(archive: Archive, ledger: Ledger) -> None:
             StationRecord(archive, ledger).save(year, ledger.segment_starts)
 
 
-def _position(rows: pa.Table, moment: Moment) -> int:
-    return int(np.searchsorted(rows["time"].to_numpy(), utc(moment).to_datetime64()))
+def observed_years(ledger: Ledger) -> list[int]:
+    """The years in which the station has rows, in order."""
+    return _years_of(ledger.observed)
+
+
+def _years_of(days: DaySet) -> list[int]:
+    return sorted(
+        {year for first, last in days.runs() for year in range(first.year, last.year + 1)}
+    )
+
+
+def _span(rows: pa.Table, first: date, last: date) -> slice:
+    """Where the rows of these days lie, both included."""
+    edges = np.array([first, last + DAY], "datetime64[us]")
+    start, stop = np.searchsorted(rows["time"].to_numpy(), edges).tolist()
+    return slice(start, stop)

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from storage.errors import DamagedFileError, shown
-from storage.schemas import DAILY_TABLES, FORMAT_VERSION, TIME, Table, with_column
+from storage.schemas import DAILY_TABLES, FORMAT_VERSION, TIME, Column, Table, with_column
 from tideeof.core.tables import arrow_reader
 from tideeof.errors import TideeofError
 
@@ -19,10 +19,11 @@ _COMPUTED_HEIGHTS = {"tide_m", "tide_sigma_m", "sigma_m"}
 
 
 def file_notes(table: Table, *, simulated: bool) -> dict[str, str]:
-    return {
-        "tideeof.format_version": str(FORMAT_VERSION),
-        "tideeof.table": table.name,
-    } | ({"tideeof.simulated": "true"} if simulated else {})
+    """What a file's metadata says of it."""
+    notes = {"tideeof.format_version": str(FORMAT_VERSION), "tideeof.table": table.name}
+    if simulated:
+        notes["tideeof.simulated"] = "true"
+    return notes
 
 
 def round_computed(rows: pa.Table) -> pa.Table:
@@ -38,41 +39,58 @@ def round_computed(rows: pa.Table) -> pa.Table:
 
 
 def encode_parquet(table: Table, rows: pa.Table, *, simulated: bool) -> bytes:
-    """The same rows always give the same bytes."""
-    notes = file_notes(table, simulated=simulated) | {"tideeof.key": ",".join(table.key)}
+    """A file's content. The same rows always give the same bytes."""
+    if any(column.num_chunks > 1 for column in rows.columns):
+        rows = rows.combine_chunks()  # Or the pages would follow the chunks.
     sink = pa.BufferOutputStream()
-    pq.write_table(
-        rows.combine_chunks().replace_schema_metadata(notes),
-        sink,
-        write_statistics=list(table.key),  # Readers skip files by these; the rest only cost time.
-        write_page_checksum=True,
-        **_encodings(table),
-    )
+    with pq.ParquetWriter(sink, _file_schema(table, simulated), **_options(table)) as writer:
+        writer.write_table(rows)
     return bytes(sink.getvalue())
 
 
 @cache
-def _encodings(table: Table) -> dict[str, object]:
-    """Only what pandas, DuckDB, Polars and Spark all read. Spark lacks BYTE_STREAM_SPLIT."""
-    if table not in DAILY_TABLES:
-        # In a year of one station even the heights repeat, so a dictionary suits them too.
-        deltas = [name for name in table.schema.names if name == "time"]
-        listed = [name for name in table.schema.names if name != "time"]
-        compression: str | dict[str, str] = "zstd"
+def _file_schema(table: Table, simulated: bool) -> pa.Schema:
+    notes = file_notes(table, simulated=simulated) | {"tideeof.key": ",".join(table.key)}
+    return table.schema.with_metadata(notes)
+
+
+@cache
+def _options(table: Table) -> dict[str, object]:
+    """How a table's columns are encoded.
+
+    Only what pandas, DuckDB, Polars and Spark all read is used. Spark lacks BYTE_STREAM_SPLIT.
+    """
+    compression: str | dict[str, str]
+    if table in DAILY_TABLES:
+        with_dictionary = [c.name for c in table.columns if c.type in (pa.string(), pa.date32())]
+        as_deltas = [c.name for c in table.columns if c.type == TIME or pa.types.is_integer(c.type)]
+        compression = {column.name: _daily_codec(column) for column in table.columns}
+        with_statistics = ["station", table.dated_by]
     else:
-        listed = [c.name for c in table.columns if c.type in (pa.string(), pa.date32())]
-        deltas = [c.name for c in table.columns if c.type == TIME or pa.types.is_integer(c.type)]
-        # On a day's few rows, starting zstd costs more than it saves, except for the heights.
-        compression = {c.name: "zstd" if c.unit == "m" else "snappy" for c in table.columns}
+        # In a year of one station even the heights repeat, so a dictionary suits them too.
+        with_dictionary = [name for name in table.schema.names if name != "time"]
+        as_deltas = [name for name in table.schema.names if name == "time"]
+        compression = "zstd"
+        with_statistics = list(table.key)
     return {
-        "use_dictionary": listed,
-        "column_encoding": dict.fromkeys(deltas, "DELTA_BINARY_PACKED"),
+        "use_dictionary": with_dictionary,
+        "column_encoding": dict.fromkeys(as_deltas, "DELTA_BINARY_PACKED"),
         "compression": compression,
+        "write_statistics": with_statistics,  # Readers skip files by these; others only cost time.
+        "write_page_checksum": True,
     }
 
 
+def _daily_codec(column: Column) -> str:
+    """On a day's few rows, starting zstd costs more than it saves, except for the heights."""
+    return "zstd" if column.unit == "m" else "snappy"
+
+
 def decode_parquet(table: Table, content: bytes, path: Path) -> pa.Table:
-    """A file's rows, checked against its checksums and schema, in the current format."""
+    """A file's rows, checked against its checksums and schema.
+
+    The columns that were added since the file's format are null.
+    """
     try:
         file = pq.ParquetFile(arrow_reader(content), page_checksum_verification=True)
         rows = file.read(use_threads=False)
@@ -95,10 +113,12 @@ def format_of(rows: pa.Table) -> int:
 
 
 def is_simulated(rows: pa.Table) -> bool:
+    """Whether the file that these rows were read from holds simulated data."""
     return b"tideeof.simulated" in (rows.schema.metadata or {})
 
 
 def refuse_newer(path: Path, version: int) -> None:
+    """Refuse a format that this release could misread or damage."""
     if version > FORMAT_VERSION:
         raise TideeofError(
             f"{shown(path)} has format version {version}, "

@@ -7,6 +7,7 @@ holds one month of one table at a time. They also outlive a crash, and are not c
 import shutil
 from collections.abc import Mapping
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,50 +16,41 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from storage.archive import Archive, check_station
-from storage.days import Days
+from storage.day_sets import DaySet, StoredDays
 from storage.errors import DamagedFileError
 from storage.files import read_model
 from storage.schemas import TIME, Table
 
-_MONTHS = range(12)
-
 
 class Staged(BaseModel):
-    """Written last, so it vouches for the files beside it. A day here is replaced as a whole."""
+    """The note of what was staged. It is written last, so it vouches for the files beside it."""
 
     station: str
     year: int
-    fingerprint: str  # Of everything the results depend on.
-    detided_days: Days
-    scored_days: Days
-    event_days: Days = set()
-    live_origin: datetime | None = None
+    fingerprint: str  # A digest of everything that the results depend on.
+    # On these days the staged rows replace all of the station's stored ones.
+    detided_days: StoredDays
+    scored_days: StoredDays  # In forecasts and metrics.
+    event_days: StoredDays = DaySet()
+    live_origin: datetime | None = None  # Where a live forecast was tried.
     live_issued: bool = False
-    notes: list[str] = []
+    notes: list[str] = []  # For the run's summary.
 
 
 def stage(archive: Archive, staged: Staged, tables: Mapping[Table, pa.Table]) -> None:
-    """Each table's rows must be in time order."""
-    manifest = _path(archive, staged.year, staged.station, "json")
-    manifest.unlink(missing_ok=True)
-    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-    for table, rows in tables.items():
-        months = days_of(table, rows).astype("datetime64[M]")
-        first_month = np.datetime64(f"{staged.year}-01")
-        cuts = [0, *np.searchsorted(months, first_month + np.array(_MONTHS[1:])), len(rows)]
-        columns = [column.combine_chunks() for column in rows.columns]
-        batch = pa.RecordBatch.from_arrays(columns, schema=table.schema)
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_file(sink, table.schema, options=options) as writer:
-            for month in _MONTHS:
-                writer.write_batch(batch[cuts[month] : cuts[month + 1]])
-        path = _path(archive, staged.year, staged.station, f"{table.name}.arrow")
-        archive.folder.write(path, bytes(sink.getvalue()), sync=False)
-    archive.folder.sync(manifest.parent)
-    archive.folder.write_model(manifest, staged)
+    """Store a station's results for a year. Each table's rows must be in time order."""
+    note_path = _path(archive, staged.year, staged.station, "json")
+    note_path.unlink(missing_ok=True)
+    contents = {
+        _table_path(archive, staged, table): _encode_by_month(table, rows, staged.year)
+        for table, rows in tables.items()
+    }
+    archive.folder.replace(contents)
+    archive.folder.write_model(note_path, staged)
 
 
 def load_staged(archive: Archive, year: int, station: str) -> Staged:
+    """The note of a station's staged year, which must be there."""
     path = _path(archive, year, station, "json")
     if staged := read_model(path, Staged):
         return staged
@@ -66,8 +58,8 @@ def load_staged(archive: Archive, year: int, station: str) -> Staged:
 
 
 def read_staged(archive: Archive, staged: Staged, table: Table, month: int | None) -> pa.Table:
-    """One month of rows, counted from 1, or all of them."""
-    path = _path(archive, staged.year, staged.station, f"{table.name}.arrow")
+    """A table's staged rows of one month, counted from 1, or of the whole year."""
+    path = _table_path(archive, staged, table)
     try:
         with pa.OSFile(str(path)) as file:
             reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
@@ -80,15 +72,40 @@ def read_staged(archive: Archive, staged: Staged, table: Table, month: int | Non
 
 
 def discard(archive: Archive, year: int, station: str) -> None:
-    manifest = _path(archive, year, station, "json")
-    manifest.unlink(missing_ok=True)
-    shutil.rmtree(manifest.parent, ignore_errors=True)
+    """Remove a station's staged year: the note first, so that a kill leaves none that lies."""
+    note_path = _path(archive, year, station, "json")
+    note_path.unlink(missing_ok=True)
+    shutil.rmtree(note_path.parent, ignore_errors=True)
 
 
 def days_of(table: Table, rows: pa.Table) -> NDArray[np.datetime64]:
     """The day whose file each row belongs in."""
     times: NDArray[np.datetime64] = rows[table.dated_by].cast(TIME).to_numpy()
     return times.astype("datetime64[D]")
+
+
+def _encode_by_month(table: Table, rows: pa.Table, year: int) -> memoryview:
+    """An Arrow file of twelve batches. The first and last also take any rows of other years."""
+    later_months = np.arange(f"{year}-02", f"{year + 1}-01", dtype="datetime64[M]")
+    month_starts = days_of(table, rows).searchsorted(later_months.astype("datetime64[D]"))
+    columns = [_as_one_array(column) for column in rows.columns]
+    batch = pa.RecordBatch.from_arrays(columns, schema=table.schema)
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_file(sink, table.schema, options=options) as writer:
+        for start, stop in pairwise([0, *month_starts.tolist(), len(rows)]):
+            writer.write_batch(batch[start:stop])
+    return memoryview(sink.getvalue())
+
+
+def _as_one_array(column: pa.ChunkedArray) -> pa.Array:
+    """Join a column's chunks. The usual single chunk with rows needs no copy."""
+    filled = [chunk for chunk in column.chunks if len(chunk)]
+    return filled[0] if len(filled) == 1 else column.combine_chunks()
+
+
+def _table_path(archive: Archive, staged: Staged, table: Table) -> Path:
+    return _path(archive, staged.year, staged.station, f"{table.name}.arrow")
 
 
 def _path(archive: Archive, year: int, station: str, name: str) -> Path:

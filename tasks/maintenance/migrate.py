@@ -87,10 +87,9 @@ def _has_old_files(archive: Archive) -> bool:
 
 def _rewrite(archive: Archive, table: schemas.Table) -> None:
     """Store the same values in the current format."""
-    for path, rows in _old_files(archive, table):
-        archive.write(table, path, rows, sync=False)
-    for folder in {path.parent for path in archive.files(table)}:
-        archive.folder.sync(folder)
+    with archive.batch() as batch:
+        for path, rows in _old_files(archive, table):
+            batch.write(table, path, rows)
 
 
 def _finish_renumbering(archive: Archive) -> None:
@@ -117,13 +116,13 @@ def _upgrade_days(archive: Archive, days: set[date], upgrader: DetidedUpgrader) 
         return
 
     upgraded = upgrader.upgrade(pa.concat_tables(stored.values()), correct_gaps=True)
-    files = {}
     first_row = 0
-    for day, rows in stored.items():
-        if day in old_days:
-            files[archive.path(DETIDED, day=day)] = upgraded.slice(first_row, len(rows))
-        first_row += len(rows)
-    archive.write_all(DETIDED, files)
+    with archive.batch() as batch:
+        for day, rows in stored.items():
+            if day in old_days:
+                path = archive.path(DETIDED, day=day)
+                batch.write(DETIDED, path, upgraded.slice(first_row, len(rows)))
+            first_row += len(rows)
 
 
 def _find_events_again(archive: Archive, old_events: dict[str, pa.Table]) -> None:

@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 
 from storage import schemas
 from storage.archive import Archive
+from storage.day_sets import DaySet
 from storage.errors import DamagedFileError
 from storage.ledger import Ledger, ledger_path, save_ledger, stations_with_ledgers
 from storage.observations import StationRecord
@@ -109,7 +110,11 @@ def _recalled_ledger(archive: Archive, station: str) -> Ledger:
     with suppress(DamagedFileError):
         asked = union((entry.start, entry.end) for _, entry in RawLog(archive, station).after(0))
     return Ledger(
-        station=station, basis_days=basis_days, live_days=live, followed=bool(live), asked=asked
+        station=station,
+        basis_days={basis_id: DaySet(days) for basis_id, days in basis_days.items()},
+        live_days=DaySet(live),
+        followed=bool(live),
+        asked=asked,
     )
 
 

@@ -94,4 +94,4 @@ def _series(station: str, steps_s: Ints, rows_by_step: pd.DataFrame) -> pd.DataF
         segment=rows["segment"].astype("Int32"),
         sample_time=rows["time"].mask(is_gap),
     )
-    return series.loc[:, schemas.SERIES.schema.names]
+    return series.filter(items=schemas.SERIES.schema.names)

@@ -1,7 +1,13 @@
-"""Staged results of all stations into the daily files. Each month is a job for one worker."""
+"""Move the staged results of all stations into the daily files.
+
+Results are staged by station and year, while a daily file holds one day of every station. A worker
+therefore takes one month of all stations, sorts it by day, and writes the files that change. Once
+a year's months are written, each station's events are stored and its days stop being pending.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Executor, Future
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
@@ -10,6 +16,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from storage.archive import Archive
+from storage.day_sets import DaySet
+from storage.days import last_of_month
 from storage.errors import DamagedFileError
 from storage.ledger import save_ledger
 from storage.schemas import DAILY_TABLES, DETIDED, EVENTS, FORECASTS, Table
@@ -20,8 +28,22 @@ from tasks.context import RunContext
 # Computing a day again within another span can move its last bits. That is not a change.
 SAME_VALUE = 1e-9
 
-# The detided days whose file changed, and the days whose file is damaged.
-_Written = tuple[list[date], dict[date, DamagedFileError]]
+
+@dataclass
+class _Written:
+    """The days whose detided file changed, and the days that a damaged file held back."""
+
+    changed: list[date] = field(default_factory=list)
+    damaged: dict[date, DamagedFileError] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _StagedDay:
+    """The new rows of a daily file. They replace all that these stations had there."""
+
+    day: date
+    stations: list[str]
+    rows: pa.Table
 
 
 def publish_staged(
@@ -31,23 +53,24 @@ def publish_staged(
 
     Returns the detided days whose file changed, and the damaged files, whose days stay pending.
     """
-    stations = {
+    stations_by_year = {
         year: [station for station in sorted(years) if year in years[station]]
         for year in sorted(set().union(*years.values()))
     }
-    months = {year: _submit_months(run, year, ids, workers) for year, ids in stations.items()}
+    jobs_by_year = {
+        year: _submit_months(run, year, stations, workers)
+        for year, stations in stations_by_year.items()
+    }
     changed: list[date] = []
     errors: list[DamagedFileError] = []
-    for year, jobs in months.items():
-        damaged: dict[date, DamagedFileError] = {}
-        for job in jobs:
-            days, damaged_in_month = job.result()
-            changed += days
-            damaged |= damaged_in_month
-        errors += damaged.values()
-        for station in stations[year]:
+    for year, jobs in jobs_by_year.items():
+        months = [job.result() for job in jobs]
+        changed += [day for month in months for day in month.changed]
+        errors += [error for month in months for error in month.damaged.values()]
+        unpublished = DaySet(day for month in months for day in month.damaged)
+        for station in stations_by_year[year]:
             try:
-                _finish_station(run, station, year, unpublished=set(damaged))
+                _finish_station(run, station, year, unpublished)
             except DamagedFileError as error:
                 errors.append(error)
     return changed, errors
@@ -56,104 +79,131 @@ def publish_staged(
 def _submit_months(
     run: RunContext, year: int, stations: list[str], workers: Executor
 ) -> list[Future[_Written]]:
+    """Start a job for each month of the year that has staged days."""
     with run.locked(str(year)) as archive:
         results = [load_staged(archive, year, station) for station in stations]
-    days = set().union(*(staged.detided_days | staged.scored_days for staged in results))
+    days = DaySet()
+    for staged in results:
+        days |= staged.detided_days | staged.scored_days
     months = sorted({day.month for day in days})
-    return [workers.submit(_publish_month, run, year, month, stations) for month in months]
+    return [workers.submit(_publish_month, run, year, month, results) for month in months]
 
 
-def _publish_month(run: RunContext, year: int, month: int, stations: list[str]) -> _Written:
-    changed, damaged = [], {}
-    with run.locked(f"{year}-{month}") as archive:
-        results = [load_staged(archive, year, station) for station in stations]
+def _publish_month(run: RunContext, year: int, month: int, results: Sequence[Staged]) -> _Written:
+    written = _Written()
+    with run.locked(f"{year}-{month}") as archive, archive.batch() as batch:
         for table in DAILY_TABLES:
-            files = {}
-            for day, replaced, rows in _month_by_day(archive, table, results, month):
-                path = archive.path(table, day=day)
+            for staged in _staged_days(archive, table, results, date(year, month, 1)):
+                path = archive.path(table, day=staged.day)
                 try:
-                    whole = _changed_day(archive, table, path, replaced, rows)
+                    rows = _updated_file(archive, table, path, staged)
                 except DamagedFileError as error:
-                    damaged[day] = error
+                    written.damaged[staged.day] = error
                     continue
-                if whole is not None:
-                    files[path] = whole
+                if rows is not None:
+                    batch.write(table, path, rows)
                     if table is DETIDED:
-                        changed.append(day)
-            archive.write_all(table, files)
-    return changed, damaged
+                        written.changed.append(staged.day)
+    return written
 
 
-def _month_by_day(
-    archive: Archive, table: Table, results: Sequence[Staged], month: int
-) -> list[tuple[date, list[str], pa.Table]]:
-    """Each day, the stations whose rows it replaces, and their new rows."""
-    stations: dict[date, list[str]] = {}
+def _staged_days(
+    archive: Archive, table: Table, results: Sequence[Staged], first_of_month: date
+) -> list[_StagedDay]:
+    """One month of a table from every station, day by day."""
+    month = DaySet.between(first_of_month, last_of_month(first_of_month))
+    stations_by_day: dict[date, list[str]] = {}
     parts = []
     for staged in results:
-        replaced = staged.detided_days if table is DETIDED else staged.scored_days
-        if in_month := [day for day in replaced if day.month == month]:
-            parts.append(read_staged(archive, staged, table, month))
-            for day in in_month:
-                stations.setdefault(day, []).append(staged.station)
+        days = month & (staged.detided_days if table is DETIDED else staged.scored_days)
+        if days:
+            parts.append(read_staged(archive, staged, table, first_of_month.month))
+        for day in days:
+            stations_by_day.setdefault(day, []).append(staged.station)
     if not parts:
         return []
-    # One stable sort of the month costs less than joining each day from a slice of each station.
-    rows = pa.concat_tables(parts).combine_chunks()
-    order = np.argsort(dates := days_of(table, rows), kind="stable")
-    rows, days = rows.take(order), np.array(sorted(stations), "datetime64[D]")
-    starts, ends = (np.searchsorted(dates[order], days, side) for side in ("left", "right"))
+    in_order = sorted(stations_by_day)
+    day_rows = _split_by_day(table, pa.concat_tables(parts), in_order)
     return [
-        (day, stations[day], rows.slice(start, end - start))
-        for day, start, end in zip(days.tolist(), starts, ends, strict=True)
+        _StagedDay(day, stations_by_day[day], rows)
+        for day, rows in zip(in_order, day_rows, strict=True)
     ]
 
 
-def _changed_day(
-    archive: Archive, table: Table, path: Path, stations: list[str], rows: pa.Table
+def _split_by_day(table: Table, rows: pa.Table, days: list[date]) -> list[pa.Table]:
+    """The rows of each of these days, in the order in which they came."""
+    # One stable sort of the month costs less than joining each day from a slice of each station.
+    rows = rows.combine_chunks()
+    row_days = days_of(table, rows)
+    order = np.argsort(row_days, kind="stable")
+    rows = pc.take(rows, order, boundscheck=False)
+    row_days = row_days[order]
+    wanted_days = np.array(days, "datetime64[D]")
+    starts = row_days.searchsorted(wanted_days, "left").tolist()
+    stops = row_days.searchsorted(wanted_days, "right").tolist()
+    return [rows.slice(start, stop - start) for start, stop in zip(starts, stops, strict=True)]
+
+
+def _updated_file(
+    archive: Archive, table: Table, path: Path, staged: _StagedDay
 ) -> pa.Table | None:
-    """All of a daily file, with these stations' rows replaced; None if that changes nothing."""
+    """All of a daily file with the staged rows put in, or None if that changes nothing."""
     if not path.exists():
-        return rows if len(rows) else None
+        return staged.rows if len(staged.rows) else None
     stored = archive.read(table, path)
     if table is DETIDED and lacks_new_columns(stored):  # Restored from an old backup.
         stored = archive.detided_upgrader().upgrade(stored, correct_gaps=True)
-    replaced = pc.is_in(stored["station"], pa.array(stations, pa.string()))
+
+    new_rows = staged.rows
+    is_replaced = pc.is_in(stored["station"], pa.array(staged.stations, pa.string()))
     if table is FORECASTS:
         # Whatever was staged, a stored live forecast stays and nothing takes its key.
-        replaced = pc.and_(replaced, stored["is_hindcast"])
+        is_replaced = pc.and_(is_replaced, stored["is_hindcast"])
         live = stored.filter(pc.invert(stored["is_hindcast"]))
-        rows = rows.filter(pc.invert(pc.is_in(_issues(rows), pc.unique(_issues(live)))))
-    rows = table.sort(pa.concat_tables([stored.filter(pc.invert(replaced)), rows]))
-    return None if _same(stored, rows) else rows
+        is_taken = pc.is_in(_forecast_keys(new_rows), pc.unique(_forecast_keys(live)))
+        new_rows = new_rows.filter(pc.invert(is_taken))
+    kept = stored.filter(pc.invert(is_replaced))
+    updated = table.sort(pa.concat_tables([kept, new_rows]))
+    return None if _is_same(stored, updated) else updated
 
 
-def _finish_station(run: RunContext, station: str, year: int, unpublished: set[date]) -> None:
+def _finish_station(run: RunContext, station: str, year: int, unpublished: DaySet) -> None:
+    """Store a station's staged events, and clear the days of the year that were published."""
     with run.station(station) as (archive, ledger):
         staged = load_staged(archive, year, station)
-        path = archive.path(EVENTS, station=station)
-        stored = archive.read(EVENTS, path)
-        kept = ~np.isin(days_of(EVENTS, stored), np.array(list(staged.event_days), "datetime64[D]"))
-        parts = [stored.filter(pa.array(kept)), read_staged(archive, staged, EVENTS, None)]
-        events = EVENTS.sort(pa.concat_tables(parts))
-        if not (path.exists() and _same(stored, events)):
-            archive.write(EVENTS, path, events)
-
-        detided, scored = staged.detided_days - unpublished, staged.scored_days - unpublished
-        ledger.finish_publishing(detided, scored, staged.live_origin, issued=staged.live_issued)
+        _publish_events(archive, staged)
+        ledger.finish_publishing(
+            set(staged.detided_days - unpublished),
+            set(staged.scored_days - unpublished),
+            staged.live_origin,
+            issued=staged.live_issued,
+        )
         discard(archive, year, station)  # First, since nothing would once no day is pending.
         save_ledger(archive, ledger)
 
 
-def _issues(forecasts: pa.Table) -> pa.ChunkedArray:
+def _publish_events(archive: Archive, staged: Staged) -> None:
+    """Replace the station's events that begin on the staged event days."""
+    path = archive.path(EVENTS, station=staged.station)
+    stored = archive.read(EVENTS, path)
+    is_kept = [day not in staged.event_days for day in days_of(EVENTS, stored).tolist()]
+    kept = stored.filter(pa.array(is_kept, pa.bool_()))
+    events = EVENTS.sort(pa.concat_tables([kept, read_staged(archive, staged, EVENTS, None)]))
+    if not (path.exists() and _is_same(stored, events)):
+        archive.write(EVENTS, path, events)
+
+
+def _forecast_keys(forecasts: pa.Table) -> pa.ChunkedArray:
+    """For each row, a text that names its forecast: the station, origin and method."""
     origin = forecasts["origin"].cast(pa.int64()).cast(pa.string())
     return pc.binary_join_element_wise(forecasts["station"], origin, forecasts["method"], " ")
 
 
-def _same(old: pa.Table, new: pa.Table) -> bool:
-    return len(old) == len(new) and all(
-        np.allclose(before.to_numpy(), after.to_numpy(), rtol=0, atol=SAME_VALUE, equal_nan=True)
-        if before.type == pa.float64()
-        else before.equals(after)
-        for before, after in zip(old.columns, new.columns, strict=True)
-    )
+def _is_same(old: pa.Table, new: pa.Table) -> bool:
+    return len(old) == len(new) and all(map(_is_same_column, old.columns, new.columns))
+
+
+def _is_same_column(old: pa.ChunkedArray, new: pa.ChunkedArray) -> bool:
+    if old.type == pa.float64():
+        return np.allclose(old.to_numpy(), new.to_numpy(), rtol=0, atol=SAME_VALUE, equal_nan=True)
+    return bool(old.equals(new))

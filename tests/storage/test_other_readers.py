@@ -121,7 +121,7 @@ def test_the_manuals_safe_queries_survive_files_being_replaced(archive, tmp_path
 
     def replace_again_and_again():
         for version in cycle([rows[50:], rows]):
-            changing.write(schemas.DETIDED, path, version, sync=False)
+            changing.write(schemas.DETIDED, path, version)
             if done.is_set():
                 return
 

@@ -131,7 +131,7 @@ def test_a_kill_at_any_write_is_made_good(old, new, tmp_path, monkeypatch):
 
 
 def test_the_release_is_kept_out_from_the_first_write(old, monkeypatch):
-    monkeypatch.setattr(Archive, "write_all", None)
+    monkeypatch.setattr(Archive, "batch", None)
     with pytest.raises(TypeError):
         migrated(old)
     assert json.loads((old / "archive.json").read_text())["format_version"] == 3
