@@ -232,7 +232,8 @@ class Archive:
     def write(self, table: Table, path: Path, rows: pa.Table) -> bool:
         """Store one file's rows, which are in key order. Returns whether the file changed."""
         with self.batch() as batch:
-            return batch.write(table, path, rows)
+            batch.add(table, path, rows)
+        return bool(batch.changed)
 
     @contextmanager
     def batch(self) -> Iterator[Batch]:

@@ -5,12 +5,12 @@ from pathlib import Path
 import pyarrow as pa
 
 from storage.files import Folder
-from storage.journal import Entry, Journal, describe
+from storage.journal import Journal, describe
 from storage.parquet import encode_parquet
 from storage.schemas import Table
 
 # Each waiting file is held in memory, and is open while the batch is flushed.
-_MOST_WAITING_FILES = 128
+_MOST_WAITING_FILES = 32
 
 
 class Batch:
@@ -24,24 +24,33 @@ class Batch:
         self._folder = folder
         self._journal = journal
         self._simulated = simulated
-        self._contents: dict[Path, bytes] = {}
-        self._entries: list[Entry] = []
+        self._waiting: dict[Path, tuple[Table, pa.Table]] = {}
+        self.changed: list[Path] = []  # The flushed files that did not hold their rows already.
 
-    def write(self, table: Table, path: Path, rows: pa.Table) -> bool:
-        """Add a file, with its rows in key order. Returns whether it will change."""
-        content = encode_parquet(table, rows, simulated=self._simulated)
-        if self._folder.holds(path, content):
-            return False
-        self._contents[path] = content
-        self._entries.append(describe(self._folder.relative(path), table, rows, content))
-        if len(self._contents) >= _MOST_WAITING_FILES:
+    def add(self, table: Table, path: Path, rows: pa.Table) -> None:
+        """Have a file written, with its rows in key order."""
+        self._waiting[path] = (table, rows)
+        if len(self._waiting) >= _MOST_WAITING_FILES:
             self.flush()
-        return True
 
     def flush(self) -> None:
-        """Replace the waiting files."""
-        if self._contents:
-            with self._journal.recording(*self._entries):
-                self._folder.replace(self._contents)
-        self._contents = {}
-        self._entries = []
+        """Replace those of the waiting files that change."""
+        # Each step is done for all files before the next, which keeps its code in the CPU's cache.
+        encoded = {
+            path: encode_parquet(table, rows, simulated=self._simulated)
+            for path, (table, rows) in self._waiting.items()
+        }
+        contents = {
+            path: content
+            for path, content in encoded.items()
+            if not self._folder.holds(path, content)
+        }
+        entries = [
+            describe(self._folder.relative(path), *self._waiting[path], content)
+            for path, content in contents.items()
+        ]
+        if contents:
+            with self._journal.recording(*entries):
+                self._folder.replace(contents)
+        self.changed += contents
+        self._waiting = {}

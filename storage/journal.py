@@ -13,12 +13,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from storage.files import Folder, cannot_write
 from storage.schemas import Table
 
+_MICROSECONDS_PER_DAY = 86_400_000_000
 _INTERRUPTED = "interrupted"
 
 
@@ -39,15 +40,13 @@ def describe(path: str, table: Table, rows: pa.Table, content: bytes) -> Entry:
     first_time = None
     last_time = None
     if table.dated_by and len(rows):
-        times = rows[table.dated_by].to_numpy()
-        first_time = _microseconds(times.min())
-        last_time = _microseconds(times.max())
+        column = rows[table.dated_by]
+        microseconds_per_unit = _MICROSECONDS_PER_DAY if column.type == pa.date32() else 1
+        extremes = pc.min_max(column)
+        first_time = extremes["min"].value * microseconds_per_unit
+        last_time = extremes["max"].value * microseconds_per_unit
     checksum = hashlib.sha256(content).hexdigest()
     return Entry(path, table.name, first_time, last_time, len(rows), len(content), checksum)
-
-
-def _microseconds(time: np.datetime64) -> int:
-    return int(time.astype("datetime64[us]").astype(np.int64))
 
 
 class Journal:

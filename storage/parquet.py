@@ -40,11 +40,9 @@ def round_computed(rows: pa.Table) -> pa.Table:
 
 def encode_parquet(table: Table, rows: pa.Table, *, simulated: bool) -> bytes:
     """A file's content. The same rows always give the same bytes."""
-    if any(column.num_chunks > 1 for column in rows.columns):
-        rows = rows.combine_chunks()  # Or the pages would follow the chunks.
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(sink, _file_schema(table, simulated), **_options(table)) as writer:
-        writer.write_table(rows)
+        writer.write_table(rows.combine_chunks())  # Or the pages would follow the chunks.
     return bytes(sink.getvalue())
 
 

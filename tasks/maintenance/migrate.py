@@ -89,7 +89,7 @@ def _rewrite(archive: Archive, table: schemas.Table) -> None:
     """Store the same values in the current format."""
     with archive.batch() as batch:
         for path, rows in _old_files(archive, table):
-            batch.write(table, path, rows)
+            batch.add(table, path, rows)
 
 
 def _finish_renumbering(archive: Archive) -> None:
@@ -121,7 +121,7 @@ def _upgrade_days(archive: Archive, days: set[date], upgrader: DetidedUpgrader) 
         for day, rows in stored.items():
             if day in old_days:
                 path = archive.path(DETIDED, day=day)
-                batch.write(DETIDED, path, upgraded.slice(first_row, len(rows)))
+                batch.add(DETIDED, path, upgraded.slice(first_row, len(rows)))
             first_row += len(rows)
 
 
@@ -147,7 +147,7 @@ def _oldest_news(
     """The onset of the first event that the older release had yet to announce, as after a kill."""
     last_run = None
     with suppress(DamagedFileError):
-        last_run = load_ledger(archive, station).horizon
+        last_run = load_ledger(archive, station).latest_as_of
     onsets = (
         event["onset"]
         for event in events.to_pylist()

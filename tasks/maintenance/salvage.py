@@ -79,7 +79,7 @@ def restore_gaps(run: RunContext, station: str, damage: list[Damage]) -> None:
     with run.station(station) as (archive, ledger):
         path = archive.path(schemas.GAPS, station=station)
         is_lost = not path.exists() or any(each.path == path for each in damage)
-        if is_lost and ledger.observed and ledger.settled:
+        if is_lost and ledger.observed and ledger.is_checked:
             first, last = min(ledger.observed), max(ledger.observed)
             update_gaps(archive, ledger, StationRecord(archive, ledger), first, last)
 
@@ -92,9 +92,9 @@ def _redo(archive: Archive, ledger: Ledger, parts: dict[str, list[Path]], days: 
         if path.parent.name == station and path.stem.isdigit()
     }
     if archive.path(schemas.EVENTS, station=station) in parts["events"]:
-        days = days | ledger.wanted
+        days = days | ledger.requested_days
     if parts["metrics"] or parts["forecasts"]:  # Where one file has vanished, others may have.
-        days = days | (ledger.wanted - set(archive.days("metrics")))
+        days = days | (ledger.requested_days - set(archive.days("metrics")))
     if days or years:
         ledger.redo(days, years=years)
 

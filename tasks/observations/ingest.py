@@ -32,7 +32,7 @@ def ingest(run: RunContext, station: str, overrides: Sequence[Override] | None) 
         for folder, entry in unmerged:
             rows = merge_records(rows, _rows_of(folder, entry))
             # Normally no news. This lets raw/ alone rebuild a station whose ledger is lost.
-            ledger.cover(entry.publish_from, entry.end - timedelta(seconds=1))
+            ledger.request_days(entry.publish_from, entry.end - timedelta(seconds=1))
             if len(rows) >= _ROWS_WORTH_A_MERGE or entry is unmerged[-1][1]:
                 added += merge_rows(archive, ledger, rows, run.qc)
                 rows = empty_record()

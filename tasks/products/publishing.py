@@ -31,7 +31,7 @@ SAME_VALUE = 1e-9
 
 @dataclass
 class _Written:
-    """The days whose detided file changed, and the days that a damaged file held back."""
+    """The days whose file changed, and the days that a damaged file held back."""
 
     changed: list[date] = field(default_factory=list)
     damaged: dict[date, DamagedFileError] = field(default_factory=dict)
@@ -90,20 +90,15 @@ def _submit_months(
 
 
 def _publish_month(run: RunContext, year: int, month: int, results: Sequence[Staged]) -> _Written:
+    """Write a month of every daily table. Only a change of detided counts as a changed day."""
     written = _Written()
-    with run.locked(f"{year}-{month}") as archive, archive.batch() as batch:
+    with run.locked(f"{year}-{month}") as archive:
         for table in DAILY_TABLES:
-            for staged in _staged_days(archive, table, results, date(year, month, 1)):
-                path = archive.path(table, day=staged.day)
-                try:
-                    rows = _updated_file(archive, table, path, staged)
-                except DamagedFileError as error:
-                    written.damaged[staged.day] = error
-                    continue
-                if rows is not None:
-                    batch.write(table, path, rows)
-                    if table is DETIDED:
-                        written.changed.append(staged.day)
+            staged_days = _staged_days(archive, table, results, date(year, month, 1))
+            of_table = _write_days(archive, table, staged_days)
+            written.damaged |= of_table.damaged
+            if table is DETIDED:
+                written.changed = of_table.changed
     return written
 
 
@@ -133,15 +128,30 @@ def _staged_days(
 def _split_by_day(table: Table, rows: pa.Table, days: list[date]) -> list[pa.Table]:
     """The rows of each of these days, in the order in which they came."""
     # One stable sort of the month costs less than joining each day from a slice of each station.
-    rows = rows.combine_chunks()
     row_days = days_of(table, rows)
     order = np.argsort(row_days, kind="stable")
-    rows = pc.take(rows, order, boundscheck=False)
+    rows = pc.take(rows.combine_chunks(), order, boundscheck=False)
     row_days = row_days[order]
     wanted_days = np.array(days, "datetime64[D]")
     starts = row_days.searchsorted(wanted_days, "left").tolist()
     stops = row_days.searchsorted(wanted_days, "right").tolist()
     return [rows.slice(start, stop - start) for start, stop in zip(starts, stops, strict=True)]
+
+
+def _write_days(archive: Archive, table: Table, staged_days: list[_StagedDay]) -> _Written:
+    written = _Written()
+    with archive.batch() as batch:
+        for staged in staged_days:
+            path = archive.path(table, day=staged.day)
+            try:
+                rows = _updated_file(archive, table, path, staged)
+            except DamagedFileError as error:
+                written.damaged[staged.day] = error
+                continue
+            if rows is not None:
+                batch.add(table, path, rows)
+                written.changed.append(staged.day)
+    return written
 
 
 def _updated_file(

@@ -88,7 +88,7 @@ def stage_year(run: RunContext, station: str, year: int, basis_id: str) -> Stage
     pieces = list(_pieces(days, bases))
 
     settings = (run.method, run.scores)
-    inputs = (ledger.revision, ledger.horizon, settings, live_origin, pieces, detided_days)
+    inputs = (ledger.revision, ledger.latest_as_of, settings, live_origin, pieces, detided_days)
     staged = Staged(
         station=station,
         year=year,
@@ -139,14 +139,16 @@ def _compute(
         detided, events = _detide_with_whole_events(record, ledger, piece, run.method, basis)
         if days := piece.days & staged.detided_days:
             results.keep(schemas.DETIDED, detided, days)
-            event_days = _with_whole_events(days.widened(EVENT_DAYS, 0), events) & ledger.wanted
+            event_days = (
+                _with_whole_events(days.widened(EVENT_DAYS, 0), events) & ledger.requested_days
+            )
             results.keep(schemas.EVENTS, events, event_days - staged.event_days)
             staged.event_days |= event_days
         if run.scores:
             flagged = record.days(piece.first - _CONTEXT, piece.last + _CONTEXT)
             scored_days = set(piece.days)
             forecasts = forecast_days(archive, ledger, flagged, scored_days, live, bases, run.qc)
-            as_of = ledger.horizon or run.as_of
+            as_of = ledger.latest_as_of or run.as_of
             metrics = daily_metrics(flagged, detided, forecasts, list(piece.days), as_of, events)
             results.keep(schemas.FORECASTS, forecasts, piece.days)
             results.keep(schemas.METRICS, metrics, piece.days)
