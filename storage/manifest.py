@@ -21,11 +21,12 @@ def read_manifest(archive: Archive) -> pa.Table:
 
 
 def checksums(manifest: pa.Table) -> dict[str, str]:
+    """Each listed file's SHA-256, by its path."""
     return dict(zip(manifest["path"].to_pylist(), manifest["sha256"].to_pylist(), strict=True))
 
 
 def update_manifest(archive: Archive, *, rescan: bool = False) -> None:
-    """List what the journals name. Only the lock's holder may call this.
+    """Bring the manifest up to date with the journals. Only the lock's holder may call this.
 
     `rescan` lists the files as they are. Only then does one that has vanished lose its row: until
     a repair, that is damage for `verify` to name, and must not spread to the copies.
@@ -34,41 +35,57 @@ def update_manifest(archive: Archive, *, rescan: bool = False) -> None:
     with suppress(DamagedFileError):
         stored = read_manifest(archive)
     listed = checksums(stored)
-    is_journal_trusted = archive.journal.is_complete and not rescan
-    changes = archive.journal.changes() if is_journal_trusted else {}
-    if not (is_journal_trusted and listed):
-        on_disk = (archive.relative(path) for table in TABLES for path in archive.files(table))
-        changes = {path: changes.get(path) for path in on_disk}
-    gone = listed.keys() - changes.keys() if rescan else set()
+    candidates = _files_that_may_differ(archive, has_manifest=bool(listed), rescan=rescan)
+    gone = listed.keys() - candidates.keys() if rescan else set()
 
-    found = (
-        entry or _entry_if_changed(archive, path, listed.get(path))
-        for path, entry in changes.items()
-    )
-    entries = [entry for entry in found if entry and entry.sha256 != listed.get(entry.path)]
+    entries = []
+    for path, journalled in candidates.items():
+        entry = journalled or _entry_if_changed(archive, path, listed.get(path))
+        if entry and entry.sha256 != listed.get(path):
+            entries.append(entry)
     if entries or gone:
         replaced = pa.array([*gone, *(entry.path for entry in entries)], pa.string())
         kept = stored.filter(pc.invert(pc.is_in(stored["path"], replaced)))
-        rows = MANIFEST.sort(pa.concat_tables([kept, _as_rows(entries, _later_than(stored))]))
+        new = _as_rows(entries, updated_at=_later_than(stored))
+        rows = MANIFEST.sort(pa.concat_tables([kept, new]))
         content = encode_parquet(MANIFEST, rows, simulated=archive.simulated)
         archive.folder.write(archive.path(MANIFEST), content)
     archive.journal.clear()
 
 
+def _files_that_may_differ(
+    archive: Archive, *, has_manifest: bool, rescan: bool
+) -> dict[str, Entry | None]:
+    """The files to hold against the manifest, each with its entry if a journal is sure of it.
+
+    Those are the files that the journals name, or all files if that may not be enough.
+    """
+    is_journal_trusted = archive.journal.is_complete and not rescan
+    journalled = archive.journal.changes() if is_journal_trusted else {}
+    if is_journal_trusted and has_manifest:
+        return journalled
+    on_disk = (archive.relative(path) for table in TABLES for path in archive.files(table))
+    return {path: journalled.get(path) for path in on_disk}
+
+
 def _entry_if_changed(archive: Archive, path: str, listed_checksum: str | None) -> Entry | None:
-    """A damaged file keeps the row that it had, so that no consumer is sent to load it."""
+    """A file's entry, read from the file itself, or None if it is as listed, missing or damaged.
+
+    A damaged file thus keeps the row that it had, and no consumer is sent to load it.
+    """
     content = archive.folder.read(archive.root / path)
-    if content and hashlib.sha256(content).hexdigest() != listed_checksum:
-        table = _TABLES[path.partition("/")[0].removesuffix(".parquet")]
-        with suppress(DamagedFileError):
-            return describe(
-                path, table, decode_parquet(table, content, archive.root / path), content
-            )
-    return None
+    if not content or hashlib.sha256(content).hexdigest() == listed_checksum:
+        return None
+    table = _TABLES[path.partition("/")[0].removesuffix(".parquet")]
+    try:
+        rows = decode_parquet(table, content, archive.root / path)
+    except DamagedFileError:
+        return None
+    return describe(path, table, rows, content)
 
 
 def _later_than(manifest: pa.Table) -> datetime:
-    """Now, unless the clock was set back: consumers count on `updated_at` to rise."""
+    """The time for new rows: now, but later than any listed one even if the clock was set back."""
     now = datetime.now(UTC)
     latest: datetime | None = pc.max(manifest["updated_at"]).as_py()
     return now if latest is None else max(now, latest + timedelta(milliseconds=1))

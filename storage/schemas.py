@@ -14,6 +14,8 @@ TIME = pa.timestamp("us", tz="UTC")
 
 @dataclass(frozen=True)
 class Column:
+    """A column's declaration. Its description and unit go into every file's metadata."""
+
     name: str
     type: pa.DataType
     description: str
@@ -22,7 +24,9 @@ class Column:
     since: int = 1  # The format that added it, at the end. In older files it reads as null.
 
     def field(self) -> pa.Field:
-        notes = {"description": self.description} | ({"unit": self.unit} if self.unit else {})
+        notes = {"description": self.description}
+        if self.unit:
+            notes["unit"] = self.unit
         return pa.field(self.name, self.type, self.nullable, metadata=notes)
 
 
@@ -62,6 +66,7 @@ class Table:
         return frame
 
     def sort(self, rows: pa.Table) -> pa.Table:
+        """The rows in key order."""
         return rows.sort_by([(name, "ascending") for name in self.key])
 
 
@@ -76,7 +81,9 @@ def with_column(rows: pa.Table, name: str, values: object) -> pa.Table:
 _STATION = Column("station", pa.string(), "NDBC's id of the station")
 _TIME = Column("time", TIME, "When the sample was taken; for a 1-minute mean, its start", "UTC")
 _INTERVAL = Column("interval_s", pa.int16(), "The sampling mode: 900, 60 or 15", "s")
-_HEIGHT = Column("height_m", pa.float64(), "Water column as reported; null if missing", "m", True)
+_HEIGHT = Column(
+    "height_m", pa.float64(), "Water column as reported; null if missing", "m", nullable=True
+)
 _FLAG = Column(
     "qc_flag", pa.int8(), "QARTOD flag: 1 pass, 2 not evaluated, 3 suspect, 4 fail, 9 missing"
 )
@@ -84,9 +91,9 @@ _SEGMENT = Column("segment", pa.int32(), "Numbers the stretches of one level, fr
 _BASIS = Column("basis_id", pa.string(), "The basis used, stored under bases/")
 
 STATIONS = Table(
-    "stations",
-    ("station",),
-    (
+    name="stations",
+    key=("station",),
+    columns=(
         _STATION,
         Column("name", pa.string(), "NDBC's name for it"),
         Column(
@@ -108,9 +115,9 @@ STATIONS = Table(
 )
 
 OBSERVATIONS = Table(
-    "observations",
-    ("station", "time", "interval_s"),
-    (
+    name="observations",
+    key=("station", "time", "interval_s"),
+    columns=(
         _STATION,
         _TIME,
         _INTERVAL,
@@ -123,9 +130,9 @@ OBSERVATIONS = Table(
 )
 
 GAPS = Table(
-    "gaps",
-    ("station", "start"),
-    (
+    name="gaps",
+    key=("station", "start"),
+    columns=(
         _STATION,
         Column("start", TIME, "The first empty 15-minute slot", "UTC"),
         Column("end", TIME, "The last one", "UTC"),
@@ -136,16 +143,22 @@ GAPS = Table(
 )
 
 DETIDED = Table(
-    "detided",
-    ("station", "time", "interval_s"),
-    (
+    name="detided",
+    key=("station", "time", "interval_s"),
+    columns=(
         _STATION,
         _TIME,
         _INTERVAL,
         _HEIGHT,
-        Column("tide_m", pa.float64(), "Fitted tide, mean level included", "m", True),
-        Column("residual_m", pa.float64(), "height_m - tide_m; null if failed", "m", True),
-        Column("tide_sigma_m", pa.float64(), "Standard error of tide_m; null for eof", "m", True),
+        Column("tide_m", pa.float64(), "Fitted tide, mean level included", "m", nullable=True),
+        Column("residual_m", pa.float64(), "height_m - tide_m; null if failed", "m", nullable=True),
+        Column(
+            "tide_sigma_m",
+            pa.float64(),
+            "Standard error of tide_m; null for eof",
+            "m",
+            nullable=True,
+        ),
         _FLAG,
         Column("is_gap", pa.bool_(), "It stands for a slot with no measurement of any kind"),
         Column("is_final", pa.bool_(), "The record reaches two days further"),
@@ -162,31 +175,33 @@ DETIDED = Table(
 
 # What `export --step` writes. No archive stores it.
 SERIES = Table(
-    "series",
-    ("station", "time"),
-    (
+    name="series",
+    key=("station", "time"),
+    columns=(
         _STATION,
         Column("time", TIME, "The step's time", "UTC"),
-        Column("height_m", pa.float64(), "Water column; null if missing or failed", "m", True),
+        Column(
+            "height_m", pa.float64(), "Water column; null if missing or failed", "m", nullable=True
+        ),
         *(column for column in DETIDED.columns if column.name in ("tide_m", "residual_m")),
         _FLAG,
         Column("is_gap", pa.bool_(), "The step has no measurement of any kind"),
         replace(_SEGMENT, nullable=True),
-        Column("sample_time", TIME, "When the step's sample was taken", "UTC", True),
+        Column("sample_time", TIME, "When the step's sample was taken", "UTC", nullable=True),
     ),
 )
 
 FORECASTS = Table(
-    "forecasts",
-    ("station", "origin", "method", "time"),
-    (
+    name="forecasts",
+    key=("station", "origin", "method", "time"),
+    columns=(
         _STATION,
         Column("origin", TIME, "Nothing after this moment was used", "UTC"),
         Column("method", pa.string(), "wiener or eof"),
         Column("time", TIME, "The moment forecast", "UTC"),
         Column("lead_minutes", pa.int32(), "time - origin", "min"),
-        Column("tide_m", pa.float64(), "Forecast water column", "m", True),
-        Column("sigma_m", pa.float64(), "Standard deviation of its error", "m", True),
+        Column("tide_m", pa.float64(), "Forecast water column", "m", nullable=True),
+        Column("sigma_m", pa.float64(), "Standard deviation of its error", "m", nullable=True),
         Column("is_hindcast", pa.bool_(), "Made afterwards, from samples up to the origin"),
         _BASIS,
     ),
@@ -194,9 +209,9 @@ FORECASTS = Table(
 )
 
 METRICS = Table(
-    "metrics",
-    ("station", "date", "product", "method", "metric"),
-    (
+    name="metrics",
+    key=("station", "date", "product", "method", "metric"),
+    columns=(
         _STATION,
         Column("date", pa.date32(), "The day scored", "UTC"),
         Column("product", pa.string(), "The table scored"),
@@ -210,25 +225,43 @@ METRICS = Table(
 )
 
 EVENTS = Table(
-    "events",
-    ("station", "onset"),
-    (
+    name="events",
+    key=("station", "onset"),
+    columns=(
         _STATION,
         Column("onset", TIME, "When the disturbance began", "UTC"),
         Column("end", TIME, "Its last disturbed sample so far", "UTC"),
-        Column("first_crest_time", TIME, "When the first crest passed", "UTC", True),
-        Column("first_crest_m", pa.float64(), "Its height above the tide", "m", True),
+        Column("first_crest_time", TIME, "When the first crest passed", "UTC", nullable=True),
+        Column("first_crest_m", pa.float64(), "Its height above the tide", "m", nullable=True),
         Column(
-            "largest_m", pa.float64(), "The largest height, or a level change's size", "m", True
+            "largest_m",
+            pa.float64(),
+            "The largest height, or a level change's size",
+            "m",
+            nullable=True,
         ),
-        Column("period_minutes", pa.float64(), "The dominant period", "min", True),
+        Column("period_minutes", pa.float64(), "The dominant period", "min", nullable=True),
         Column(
             "classification", pa.string(), "wave, shaking, glitch, level_change, sensor or unclear"
         ),
         Column("evidence", pa.string(), "What the class rests on"),
         Column("is_final", pa.bool_(), "It is over, and its samples are final"),
-        Column("arrival", TIME, "When the wave itself began; null without one", "UTC", True, 2),
-        Column("largest_time", TIME, "When the largest height was reached", "UTC", True, 2),
+        Column(
+            "arrival",
+            TIME,
+            "When the wave itself began; null without one",
+            "UTC",
+            nullable=True,
+            since=2,
+        ),
+        Column(
+            "largest_time",
+            TIME,
+            "When the largest height was reached",
+            "UTC",
+            nullable=True,
+            since=2,
+        ),
     ),
     dated_by="onset",
 )
@@ -236,40 +269,46 @@ EVENTS = Table(
 _TSUNAMI = Column("tsunami_id", pa.string(), "An id that never changes")
 
 TSUNAMIS = Table(
-    "tsunamis",
-    ("tsunami_id",),
-    (
+    name="tsunamis",
+    key=("tsunami_id",),
+    columns=(
         _TSUNAMI,
         Column("first_arrival", TIME, "The earliest arrival at any station", "UTC"),
         Column("station_count", pa.int32(), "How many stations saw it"),
         Column("largest_m", pa.float64(), "The largest height at any station", "m"),
         Column("largest_station", pa.string(), "Where that was"),
-        Column("earthquake_id", pa.string(), "Its id in the earthquake list", "", True),
-        Column("origin_time", TIME, "When the earthquake began", "UTC", True),
-        Column("latitude", pa.float64(), "Its epicentre, degrees north", "degree", True),
-        Column("longitude", pa.float64(), "Its epicentre, degrees east", "degree", True),
+        Column("earthquake_id", pa.string(), "Its id in the earthquake list", nullable=True),
+        Column("origin_time", TIME, "When the earthquake began", "UTC", nullable=True),
+        Column("latitude", pa.float64(), "Its epicentre, degrees north", "degree", nullable=True),
+        Column("longitude", pa.float64(), "Its epicentre, degrees east", "degree", nullable=True),
         Column("magnitude", pa.float64(), "Its magnitude", nullable=True),
         Column("place", pa.string(), "The list's place name", nullable=True),
-        Column("depth_km", pa.float64(), "Its depth", "km", True),
+        Column("depth_km", pa.float64(), "Its depth", "km", nullable=True),
         Column("is_final", pa.bool_(), "It is over, and its samples are final"),
     ),
 )
 
 ARRIVALS = Table(
-    "arrivals",
-    ("tsunami_id", "station"),
-    (
+    name="arrivals",
+    key=("tsunami_id", "station"),
+    columns=(
         _TSUNAMI,
         _STATION,
         Column("status", pa.string(), "seen, not_seen or no_data"),
-        Column("distance_km", pa.float64(), "Great-circle distance from the source", "km", True),
-        Column("arrival", TIME, "When the wave began here", "UTC", True),
-        Column("first_crest_time", TIME, "When the first crest passed", "UTC", True),
-        Column("first_crest_m", pa.float64(), "Its height above the tide", "m", True),
-        Column("largest_m", pa.float64(), "The largest height, with its sign", "m", True),
-        Column("noise_m", pa.float64(), "The residual's usual spread here", "m", True),
-        Column("largest_time", TIME, "When the largest height was reached", "UTC", True),
-        Column("event_onset", TIME, "Its onset in events, if listed there", "UTC", True),
+        Column(
+            "distance_km",
+            pa.float64(),
+            "Great-circle distance from the source",
+            "km",
+            nullable=True,
+        ),
+        Column("arrival", TIME, "When the wave began here", "UTC", nullable=True),
+        Column("first_crest_time", TIME, "When the first crest passed", "UTC", nullable=True),
+        Column("first_crest_m", pa.float64(), "Its height above the tide", "m", nullable=True),
+        Column("largest_m", pa.float64(), "The largest height, with its sign", "m", nullable=True),
+        Column("noise_m", pa.float64(), "The residual's usual spread here", "m", nullable=True),
+        Column("largest_time", TIME, "When the largest height was reached", "UTC", nullable=True),
+        Column("event_onset", TIME, "Its onset in events, if listed there", "UTC", nullable=True),
         Column(
             "latitude",
             pa.float64(),
@@ -290,26 +329,32 @@ ARRIVALS = Table(
 )
 
 HEALTH = Table(
-    "health",
-    ("station",),
-    (
+    name="health",
+    key=("station",),
+    columns=(
         _STATION,
         Column("as_of", TIME, "The moment judged", "UTC"),
         Column("status", pa.string(), "ok, warning, failing, silent or no_data"),
         Column("reason", pa.string(), "Every limit passed, joined by '; '; empty if ok"),
         Column("since", TIME, "When this status was first given", "UTC"),
-        Column("latest_sample", TIME, "Its newest usable sample", "UTC", True),
+        Column("latest_sample", TIME, "Its newest usable sample", "UTC", nullable=True),
     ),
 )
 
 MANIFEST = Table(
-    "manifest",
-    ("path",),
-    (
+    name="manifest",
+    key=("path",),
+    columns=(
         Column("path", pa.string(), "The file, from the archive's root"),
         Column("table", pa.string(), "Its table"),
-        Column("first_time", TIME, "Its earliest time, origin, date, start or onset", "UTC", True),
-        Column("last_time", TIME, "Its latest; null in one-file tables", "UTC", True),
+        Column(
+            "first_time",
+            TIME,
+            "Its earliest time, origin, date, start or onset",
+            "UTC",
+            nullable=True,
+        ),
+        Column("last_time", TIME, "Its latest; null in one-file tables", "UTC", nullable=True),
         Column("rows", pa.int64(), "How many rows it holds"),
         Column("bytes", pa.int64(), "Its size"),
         Column("sha256", pa.string(), "Its checksum, in hexadecimal"),

@@ -9,7 +9,7 @@ from tasks.run import Run, Station
 
 @task("check {station.id}", retries=1)
 def check(run: Run, station: Station) -> Station:
-    """Also after a failed download: what did arrive is used."""
+    """Update a station's observations. After a failed download, what did arrive is still used."""
     rows = run.workers.submit(ingest, run.context, station.id, station.overrides).result()
     run.log(f"{station.id}: {rows.new:,} new rows, {rows.flagged:,} flagged suspect or failed")
     return replace(station, new_rows=rows.new)

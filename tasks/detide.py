@@ -12,20 +12,23 @@ from tasks.run import Run, Station
 # Forecasts and scores are no tasks of their own, since they share the record that is loaded here.
 @task("detide {station.id}", retries=1)
 def detide(run: Run, station: Station, basis: ChosenBasis | None = None) -> Station:
-    """Its years are computed side by side, and one that fails holds back no other."""
+    """Stage a station's pending years side by side. One that fails holds back no other."""
     basis_id = basis.id if basis else run.archive.bases.current().id
     with run.context.station(station.id) as (archive, ledger):
         if days := ledger.pending_days(scores=run.context.scores):
             ledger.assign_basis(days, basis_id)
             save_ledger(archive, ledger)
     years = sorted({day.year for day in days})
-    jobs = [run.workers.submit(stage_year, run.context, station.id, y, basis_id) for y in years]
+    jobs = [
+        run.workers.submit(stage_year, run.context, station.id, year, basis_id) for year in years
+    ]
     staged = []
     for job in jobs:
         try:
             staged.append(job.result())
         except Exception as error:
             station = run.failed(station, error)
+
     detided = sum(len(each.detided_days) for each in staged)
     scored = sum(len(each.scored_days) for each in staged)
     is_live = any(each.live_issued for each in staged)

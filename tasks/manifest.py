@@ -8,5 +8,6 @@ from tasks.summary import RunSummary
 
 @task("write manifest")
 def write_manifest(run: Run, summary: RunSummary) -> RunSummary:
+    """Update the manifest. The summary passes through, which puts this after the writing."""
     update_manifest(run.archive)
     return summary

@@ -72,7 +72,7 @@ if not TYPE_CHECKING:
         for module, names in _MODULES.items():
             if name in names:
                 return getattr(import_module(f"tideeof.{module}"), name)
-        if name in __all__:
+        if name in __all__:  # A public module.
             return import_module(f"tideeof.{name}")
         raise AttributeError(f"module 'tideeof' has no attribute {name!r}")
 

@@ -8,7 +8,7 @@ from typing import IO
 
 @contextmanager
 def destination(path: Path) -> Iterator[IO[bytes]]:
-    """A file appears whole or not at all."""
+    """Open a file for writing, so that it appears whole or not at all."""
     if path.exists() and not path.is_file():  # A device or a pipe; a folder fails to open.
         with path.open("wb") as file:
             yield file

@@ -8,36 +8,27 @@ import pandas as pd
 
 from storage.archive import Archive
 from storage.frames import cut
-from storage.ledger import Ledger, Override, save_ledger
+from storage.ledger import Ledger, save_ledger
 from storage.raw import RawEntry, RawLog, read_body
 from tasks.context import RunContext
 from tasks.observations.merge import RowCounts, finish_checks, merge_rows
 from tasks.sources import parse_download
+from tideeof import FlagOverride
 from tideeof.records import empty_record, merge_records
 
 # Each merge checks weeks of context again, so small downloads wait for the next. Half a year.
 _ROWS_WORTH_A_MERGE = 17_500
 
 
-def ingest(run: RunContext, station: str, overrides: Sequence[Override] | None) -> RowCounts:
-    """With `overrides` None, those last applied stay."""
+def ingest(run: RunContext, station: str, overrides: Sequence[FlagOverride] | None) -> RowCounts:
+    """Merge, flag and store whatever is pending. With `overrides` None, those last applied stay."""
     with run.station(station) as (archive, ledger):
         if overrides is not None:
             ledger.adopt_overrides(list(overrides))
         added = RowCounts()
         for year in ledger.to_rebuild:
             added += _rebuild_year(run, archive, ledger, year)
-        unmerged = RawLog(archive, station).after(ledger.merged_through)
-        rows = empty_record()
-        for folder, entry in unmerged:
-            rows = merge_records(rows, _rows_of(folder, entry))
-            # Normally no news. This lets raw/ alone rebuild a station whose ledger is lost.
-            ledger.request_days(entry.publish_from, entry.end - timedelta(seconds=1))
-            if len(rows) >= _ROWS_WORTH_A_MERGE or entry is unmerged[-1][1]:
-                added += merge_rows(archive, ledger, rows, run.qc)
-                rows = empty_record()
-                ledger.finish_merge(through=entry.sequence)
-                save_ledger(archive, ledger)
+        added += _merge_new_downloads(run, archive, ledger)
         added += finish_checks(archive, ledger, run.qc)
         if run.live:
             ledger.request_live_forecast(run.as_of)
@@ -45,7 +36,25 @@ def ingest(run: RunContext, station: str, overrides: Sequence[Override] | None) 
         return added
 
 
+def _merge_new_downloads(run: RunContext, archive: Archive, ledger: Ledger) -> RowCounts:
+    """Merge the downloads that raw/ has gained, in their order, and note how far that got."""
+    unmerged = RawLog(archive, ledger.station).after(ledger.merged_through)
+    added = RowCounts()
+    rows = empty_record()
+    for count, (folder, entry) in enumerate(unmerged, start=1):
+        rows = merge_records(rows, _rows_of(folder, entry))
+        # The ledger normally has these days. This lets raw/ alone rebuild one that was lost.
+        ledger.request_days(entry.publish_from, entry.end - timedelta(seconds=1))
+        if len(rows) >= _ROWS_WORTH_A_MERGE or count == len(unmerged):
+            added += merge_rows(archive, ledger, rows, run.qc)
+            rows = empty_record()
+            ledger.finish_merge(through=entry.sequence)
+            save_ledger(archive, ledger)
+    return added
+
+
 def _rows_of(folder: Path, entry: RawEntry) -> pd.DataFrame:
+    """The rows of a stored download, within the span that it was fetched for."""
     return parse_download(read_body(folder, entry), (entry.start, entry.end))
 
 

@@ -21,7 +21,7 @@ from storage.frames import cut, days_that_differ, days_with_rows
 from storage.ledger import Ledger, save_ledger
 from storage.observations import StationRecord, observed_years, renumber_segments
 from storage.schemas import GAPS
-from tideeof import Flag, FlagOverride, QcSettings, quality_control
+from tideeof import Flag, QcSettings, quality_control
 from tideeof.core.gaps import gap_table
 from tideeof.core.reach import LONGEST_BRIDGED_OUTAGE, QC_REACH
 from tideeof.core.samples import is_kept
@@ -103,7 +103,7 @@ def _merge_days(
     with_context = quality_control(
         cut(merged, first - QC_SPAN, last + QC_SPAN),
         qc,
-        overrides=_overrides(ledger),
+        overrides=ledger.overrides,
         now=merged["time"].iloc[-1],  # Rows after the as-of time never get this far.
     )
     before = cut(stored, first, last)
@@ -131,13 +131,6 @@ def _ends(days: DaySet) -> tuple[date, date]:
     """The first and the last of some days, of which there must be one."""
     runs = days.runs()
     return runs[0][0], runs[-1][1]
-
-
-def _overrides(ledger: Ledger) -> list[FlagOverride]:
-    return [
-        FlagOverride(override.start, override.end, Flag(override.flag), override.reason)
-        for override in ledger.overrides
-    ]
 
 
 def _count_flagged(rows: pd.DataFrame) -> int:

@@ -49,7 +49,8 @@ def detide(
     -------
     DataFrame
         The columns of the detided table, less `station`: a row for each sample, and for each that
-        is missing. Where `tide_m` is null, `tide_reason` says why.
+        is missing. Where `tide_m` is null, `tide_reason` says why. `is_regular` marks one row in
+        each quarter hour.
 
     Warns
     -----
@@ -65,13 +66,13 @@ def detide(
     """
     check_method(method, METHODS)
     basis = chosen_basis(basis)
-    known = replay(as_record(record)) if realtime else None
-    samples = with_gap_rows(known.samples if known else flagged_samples(record))
+    replayed = replay(as_record(record)) if realtime else None
+    samples = with_gap_rows(replayed.samples if replayed else flagged_samples(record))
     warn_of_overtides(samples)
     if np.isnan(samples.height_m).all():
         estimate = TideEstimate(*np.full((3, len(samples)), np.nan))
-    elif known:
-        estimate = _REALTIME[method](known.with_gap_rows(samples), basis)
+    elif replayed:
+        estimate = _REALTIME[method](replayed.with_gap_rows(samples), basis)
     else:
         estimate = _ARCHIVE[method](samples, basis)
     return _table(samples, estimate, method, basis, realtime)
