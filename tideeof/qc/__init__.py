@@ -5,8 +5,9 @@ from datetime import datetime
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from tideeof.core.arrays import instant_seconds
+from tideeof.core.arrays import Bools, instant_seconds
 from tideeof.core.samples import Flag, Samples
 from tideeof.core.tables import record_arrays, refuse_heights_as_argument, text_column
 from tideeof.errors import TideeofError
@@ -55,12 +56,11 @@ def quality_control(
     record = as_record(record)
     now_s = None if now is None else instant_seconds(now, "now")
     checked = run_checks(*record_arrays(record), settings or QcSettings(), overrides, now_s)
-    texts, choices = list(REASON_TEXTS), checked.reason.copy()
-    seconds = checked.samples.seconds
+    texts = list(REASON_TEXTS)
+    choices = checked.reason.copy()
     for override in overrides:
-        first, last = override.span_s
-        covered = (seconds >= first) & (seconds <= last) & (checked.reason == Reason.OPERATOR)
-        choices[covered] = len(texts)
+        is_overridden = override.covers(checked.samples.seconds)
+        choices[is_overridden & (checked.reason == Reason.OPERATOR)] = len(texts)
         texts.append(f"operator: {override.reason}" if override.reason else "operator")
     return record.assign(
         qc_flag=checked.samples.flag,
@@ -72,20 +72,39 @@ def quality_control(
 def flagged_samples(record: pd.DataFrame) -> Samples:
     """A record's rows, less those with impossible times, under its own flags or else fresh ones."""
     record = as_record(record)
-    if "qc_flag" not in record:
-        checked = run_checks(*record_arrays(record), QcSettings())
-        return checked.samples[checked.reason != Reason.IMPOSSIBLE_TIME]
-    if not record["qc_flag"].isin(list(Flag)).all():
-        raise TideeofError("qc_flag holds values other than 1, 2, 3, 4 and 9; drop it to rerun QC")
     seconds, interval_s, heights = record_arrays(record)
-    flag = record["qc_flag"].to_numpy(np.int8)
-    if "segment" in record and record["segment"].notna().all():
+    if "qc_flag" not in record:
+        checked = run_checks(seconds, interval_s, heights, QcSettings())
+        return _without(checked.samples, checked.reason == Reason.IMPOSSIBLE_TIME)
+
+    flag = _own_flags(record)
+    is_failed = flag == Flag.FAIL
+    if "segment" in record and not record["segment"].hasnans:
         segment = record["segment"].to_numpy(np.int64)
     else:
-        not_failed_m = np.where(flag == Flag.FAIL, np.nan, heights)
+        not_failed_m = np.where(is_failed, np.nan, heights)
         segment = run_checks(seconds, interval_s, not_failed_m, QcSettings()).samples.segment
-    samples = Samples(seconds, interval_s, heights, flag, segment)
-    if "qc_reason" not in record:
-        return samples
-    impossible = record["qc_reason"].isin([REASON_TEXTS[Reason.IMPOSSIBLE_TIME]]).to_numpy()
-    return samples[~impossible] if impossible.any() else samples
+
+    is_impossible = np.zeros(len(record), dtype=bool)
+    if "qc_reason" in record and is_failed.any():
+        reasons = record["qc_reason"].array[is_failed]
+        is_impossible[is_failed] = reasons.isin([REASON_TEXTS[Reason.IMPOSSIBLE_TIME]])
+    return _without(Samples(seconds, interval_s, heights, flag, segment), is_impossible)
+
+
+def _own_flags(record: pd.DataFrame) -> NDArray[np.int8]:
+    """The record's `qc_flag` column, if all its values are flags."""
+    values = record["qc_flag"].to_numpy()
+    if values.dtype.kind in "iu":  # the usual case, and several times as fast in NumPy
+        are_flags = (
+            ((values >= Flag.PASS) & (values <= Flag.FAIL)) | (values == Flag.MISSING)
+        ).all()
+    else:
+        are_flags = record["qc_flag"].isin(list(Flag)).all()
+    if not are_flags:
+        raise TideeofError("qc_flag holds values other than 1, 2, 3, 4 and 9; drop it to rerun QC")
+    return values.astype(np.int8)
+
+
+def _without(samples: Samples, is_dropped: Bools) -> Samples:
+    return samples[~is_dropped] if is_dropped.any() else samples

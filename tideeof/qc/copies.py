@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tideeof.core.arrays import HOUR_S, SLOT_S, Floats, Ints, neighbourhoods, row_quantile
+from tideeof.qc.gross import first_rows_of_slots, slot_medians
 from tideeof.roughness.prediction import GAP_S, MEDIAN_TO_SIGMA, ORDER, RESOLUTION_M
 
 SHORTEST_COPY_S = HOUR_S // 2  # real tides of two days can agree for less, where they cross
@@ -67,9 +68,8 @@ def strays_from(seconds: Ints, heights: Floats, rows: Ints, shift_s: int) -> boo
     """Whether the rows of any quarter hour are known to miss the sea of `shift_s` later."""
     misses = _misses(seconds, heights, rows, shift_s)
     is_known = ~np.isnan(misses)
-    slot_starts = np.flatnonzero(np.diff(seconds[rows[is_known]] // SLOT_S)) + 1
-    slots = np.split(misses[is_known], slot_starts)
-    return any(abs(np.median(slot)) > STRAYING_M for slot in slots if slot.size)
+    medians_m = slot_medians(misses[is_known], first_rows_of_slots(seconds[rows[is_known]]))
+    return bool((np.abs(medians_m) > STRAYING_M).any())
 
 
 def _rows_away_from(seconds: Ints, edge: int, reach_s: float) -> Ints:
@@ -84,7 +84,8 @@ def _misses(seconds: Ints, heights: Floats, rows: Ints, shift_s: int) -> Floats:
     times = seconds[rows] + shift_s
     after = np.clip(seconds.searchsorted(times), 1, len(seconds) - 1)
     is_measured = seconds[after] - seconds[after - 1] <= GAP_S
-    other = np.interp(times, seconds, heights, np.nan, np.nan)
+    near = slice(after.min() - 1, after.max() + 1)
+    other = np.interp(times, seconds[near], heights[near], np.nan, np.nan)
     return np.where(is_measured, heights[rows] - other, np.nan)
 
 

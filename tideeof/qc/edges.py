@@ -13,7 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.core.arrays import HOUR_S, Bools, Floats, Ints, range_extremes
+from tideeof.core.arrays import HOUR_S, Bools, Floats, Ints, range_extremes, within
+from tideeof.qc.measured import Measured
 from tideeof.qc.outliers import NO_OUTLIERS, WEAKEST_EDGE, Outliers
 from tideeof.qc.settings import QcSettings
 from tideeof.roughness.prediction import ORDER, RESOLUTION_M, SLIDES, excess_jumps, spread
@@ -71,13 +72,18 @@ def measure_jumps(seconds: Ints, heights: Floats, rows: Ints) -> MeasuredJumps:
     return MeasuredJumps(rows, size_m, error_m, is_hole | (rows == 0))
 
 
-def faint_jumps(seconds: Ints, mended: Floats, rows: Ints, settings: QcSettings) -> Outliers:
-    """The jumps into some rows that stand out by this measure, though they are not sharp.
+def faint_jumps(record: Measured, known: Outliers, settings: QcSettings) -> Outliers:
+    """The jumps between 1-minute means that stand out by this measure, beside those known.
 
     A sea that rings every few minutes makes large prediction errors, which hide a jump from the
     search for outliers. A faint jump's sharpness is at most 1: it counts only as an edge of a run.
     """
-    rows = rows[(rows >= 2) & (rows < len(seconds) - 1)]
+    seconds = record.seconds
+    rows = np.flatnonzero(record.interval_s[2:-1] == 60) + 2
+    if not rows.size:
+        return NO_OUTLIERS
+    rows = rows[~within(rows, known.row[known.is_jump], 2)]
+    mended = known.taken_from(record.heights)
     before, across, after = np.diff(mended[rows + np.arange(-2, 2)[:, None]], axis=0)
     excess_m = np.abs(across - (before + after) / 2)
     rows = rows[excess_m > settings.spike_min_m]

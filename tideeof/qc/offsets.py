@@ -243,9 +243,7 @@ class _Explanations:
     @cached_property
     def _mended(self) -> Floats:
         """The heights with every jump taken out."""
-        jumps_m = np.zeros(len(self.seconds))
-        jumps_m[self.jumps.row] = self.jumps.size_m
-        return self.heights - jumps_m.cumsum()
+        return self.jumps.taken_from(self.heights)
 
     @cached_property
     def _measured(self) -> MeasuredJumps:

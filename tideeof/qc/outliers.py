@@ -1,37 +1,50 @@
 """Find the spikes and the sharp jumps that the sea around them cannot explain.
 
-Running medians suggest where they are. Each leaves a known pattern in the prediction errors,
-so all are then fitted to the errors together, and one is believed only if the errors that remain
-around it are small. A fault leaves a calm sea behind; a wave or an earthquake leaves it rough, and
-so raises its own limit.
+Each height is predicted from the three before it (see `roughness.prediction`). A fault leaves a
+known pattern in four consecutive prediction errors. At an even step, and before scaling:
+
+    spike   heights  0 0 1 0 0 0    errors  0 0 1 -3  3 -1
+    jump    heights  0 0 1 1 1 1    errors  0 0 1 -2  1  0
+
+The steps:
+
+1. Screen. Keep only the stretches around errors that stand out from their neighbours.
+2. Guess. A running median skips a spike and follows a jump, and so suggests where each is.
+3. Fit. All the guesses' patterns are fitted to the errors together, by least squares.
+4. Judge. An outlier's sharpness is the size of its fitted pattern over `spike_ratio` times the
+   roughness of the errors that the fit leaves around it. Weak guesses are given back to the sea,
+   which makes it rougher for the others, and the fit is repeated until none is weak.
+
+A fault leaves a calm sea behind it. A wave or an earthquake leaves it rough, and so raises its own
+limit. `patterns` has the algebra of step 3.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tideeof.core.arrays import Bools, Floats, Ints, neighbourhoods, row_quantile, totals, within
+from tideeof.core.arrays import Bools, Floats, Ints, neighbourhoods, row_quantile, within
+from tideeof.qc.measured import Measured
+from tideeof.qc.patterns import error_patterns, fit_patterns
 from tideeof.qc.settings import QcSettings
 from tideeof.roughness.prediction import (
     ORDER,
     RESOLUTION_M,
     SIDE_SAMPLES,
     calm_roughness,
-    error_weights,
     errors_around,
     excess_jumps,
     gaps,
-    prediction_errors,
     spread,
     uneven_roughness,
 )
 
-SHOWN_IN = np.arange(ORDER + 1)  # a height shows in its own error and in the next three
 NEAR_SAMPLES = 6  # to each side; these errors must be small too, whatever the wider sea does
-WORTH_FITTING = 0.4  # of the sharp size
-WEAKEST_EDGE = 0.6  # of the sharp size; the other edge of a run must make up for it
-SWING_SHARE = 2 / 3
+WORTH_FITTING = 0.4  # the sharpness that a guess needs, judged by the calmest errors around it
+WEAKEST_EDGE = 0.6  # the sharpness that a jump needs; the other edge of a run must make up the rest
+SWING_SHARE = 2 / 3  # of a guess's size; a second swing this large shows it to be shaking
 CHUNK_ROWS = 2**16  # bounds the memory that a long and noisy record takes
+CHUNK_MARGIN_ROWS = 10 * SIDE_SAMPLES
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +54,7 @@ class Outliers:
     Attributes:
         row: the sample that is off, or that the jump arrives at.
         is_jump: whether the level stays moved.
-        size_m: how far.
+        size_m: how far, upwards.
         sharpness: the size over the most that this sea could do; above 1 it is sharp.
     """
 
@@ -54,137 +67,163 @@ class Outliers:
         return len(self.row)
 
     def __getitem__(self, which: slice | Bools | Ints) -> "Outliers":
-        return Outliers(*(column[which] for column in vars(self).values()))
+        return Outliers(
+            self.row[which], self.is_jump[which], self.size_m[which], self.sharpness[which]
+        )
 
     def __add__(self, other: "Outliers") -> "Outliers":
-        both = Outliers(*map(np.append, vars(self).values(), vars(other).values()))
+        if not len(self) or not len(other):
+            return self if len(self) else other
+        both = Outliers(
+            np.append(self.row, other.row),
+            np.append(self.is_jump, other.is_jump),
+            np.append(self.size_m, other.size_m),
+            np.append(self.sharpness, other.sharpness),
+        )
         return both[np.argsort(both.row, kind="stable")]
+
+    def renumbered(self, rows: Ints) -> "Outliers":
+        """The same outliers, if they were found among `rows` of a longer series."""
+        return replace(self, row=rows[self.row])
+
+    def taken_from(self, heights: Floats) -> Floats:
+        """The heights as they would be without these spikes and jumps."""
+        mended = heights.copy()
+        mended[self.row[~self.is_jump]] -= self.size_m[~self.is_jump]
+        if self.is_jump.any():
+            jumps_m = np.bincount(self.row, self.size_m * self.is_jump, len(heights))
+            mended -= jumps_m.cumsum()
+        return mended
 
 
 NO_OUTLIERS = Outliers(np.zeros(0, np.int64), np.zeros(0, bool), np.zeros(0), np.zeros(0))
+
+
+def find_outliers(rows: Measured, settings: QcSettings) -> Outliers:
+    """Find the spikes of sharpness over 1, and the jumps of sharpness over `WEAKEST_EDGE`."""
+    outliers = NO_OUTLIERS
+    for first in range(0, len(rows), CHUNK_ROWS):
+        stop = first + CHUNK_ROWS
+        part = slice(max(first - CHUNK_MARGIN_ROWS, 0), stop + CHUNK_MARGIN_ROWS)
+        found = _search(rows.seconds[part], rows.heights[part], rows.errors[part], settings)
+        if len(found):
+            found = replace(found, row=found.row + part.start)
+            outliers += found[(found.row >= first) & (found.row < stop)]
+    return outliers
 
 
 def stand_out(seconds: Ints, errors: Floats, settings: QcSettings, later: int) -> Ints:
     """The rows whose error may be part of an outlier, judged with `later` errors after each."""
     # The newest height shows least: in one error, with a weight of 0.22.
     rows = np.flatnonzero(np.abs(errors) > settings.spike_min_m / 5)
-    calm = calm_roughness(seconds, errors, rows, later)
-    return rows[np.abs(errors[rows]) > WORTH_FITTING * settings.spike_ratio * calm]
+    if not rows.size:
+        return rows
+    calm_m = calm_roughness(seconds, errors, rows, later)
+    return rows[np.abs(errors[rows]) > WORTH_FITTING * settings.spike_ratio * calm_m]
 
 
-def find_outliers(seconds: Ints, heights: Floats, settings: QcSettings) -> Outliers:
-    outliers, margin = NO_OUTLIERS, 10 * SIDE_SAMPLES
-    for first in range(0, len(seconds), CHUNK_ROWS):
-        part = slice(max(first - margin, 0), first + CHUNK_ROWS + margin)
-        found = _outliers_of_chunk(seconds[part], heights[part], settings)
-        found.row[:] += part.start
-        outliers += found[found.row // CHUNK_ROWS == first // CHUNK_ROWS]
-    return outliers
-
-
-def _outliers_of_chunk(seconds: Ints, heights: Floats, settings: QcSettings) -> Outliers:
-    errors = prediction_errors(seconds, heights)
+def _search(seconds: Ints, heights: Floats, errors: Floats, settings: QcSettings) -> Outliers:
+    """Take one chunk through the four steps. After the screen, rows count among those it kept."""
     large = stand_out(seconds, errors, settings, later=SIDE_SAMPLES)
     if not large.size:
         return NO_OUTLIERS
-    rows = np.flatnonzero(within(np.arange(len(seconds)), large, 2 * SIDE_SAMPLES))
-    jumps = np.where(np.isin(rows, gaps(seconds)), 0, excess_jumps(seconds, heights, rows))
-    sizes = _suggested_sizes(np.cumsum(jumps))
-    doubted = within(rows, large, ORDER + 1)
-    at, kind = np.nonzero(doubted[:, None] & (np.abs(sizes) > settings.spike_min_m / 2))
-    if not at.size:
+    kept = np.flatnonzero(within(np.arange(len(seconds)), large, 2 * SIDE_SAMPLES))
+
+    moves_m = excess_jumps(seconds, heights, kept)
+    moves_m[np.isin(kept, gaps(seconds))] = 0
+    guesses = _guess(np.cumsum(moves_m), within(kept, large, ORDER + 1), settings)
+    if not len(guesses):
         return NO_OUTLIERS
 
-    # An error across a hole counts for less, by as much as this sea makes it larger.
-    usual = uneven_roughness(seconds, heights, rows)
-    uneven, trust = np.flatnonzero(usual > 0), np.where(np.isnan(errors[rows]), 0.0, 1.0)
-    even = np.fmax(spread(errors_around(seconds, errors, rows[uneven])), RESOLUTION_M)
-    trust[uneven] *= np.minimum(even / usual[uneven], 1)
-    seconds_kept, errors = seconds[rows], errors[rows] * trust
+    trust = _trust_in_errors(seconds, heights, errors, kept)
+    trusted_errors = errors[kept] * trust
+    patterns = error_patterns(seconds, kept, trust, guesses.row, guesses.is_jump)
+    calm_m = calm_roughness(seconds[kept], trusted_errors, guesses.row)
+    shown_m = np.abs(guesses.size_m) * np.linalg.norm(patterns, axis=1)
+    is_worth = shown_m > WORTH_FITTING * settings.spike_ratio * calm_m
 
-    shown_in = np.minimum(at[:, None] + SHOWN_IN, len(rows) - 1)
-    weights = error_weights(seconds, np.maximum(rows[shown_in].ravel(), ORDER))
-    weights = np.nan_to_num(weights[:, ::-1]).reshape(-1, ORDER + 1, ORDER + 1)
-    shapes = np.where(kind[:, None, None], weights.cumsum(axis=2), weights)[:, SHOWN_IN, SHOWN_IN]
-    shapes *= np.append(trust, np.zeros(ORDER))[at[:, None] + SHOWN_IN]
-
-    least = WORTH_FITTING * settings.spike_ratio * calm_roughness(seconds_kept, errors, at)
-    worth = np.abs(sizes[at, kind]) * np.linalg.norm(shapes, axis=1) > least
-    # Within a few samples shaking swings to the other side, or jumps the same way again.
-    near = (neighbourhoods(each, ORDER + 1, ORDER + 1)[at] for each in sizes.T)
-    spikes, jumps = (np.sign(sizes[at, kind, None]) * each for each in near)
-    jumps[:, ORDER : ORDER + 3] = 0
-    is_restless = (
-        np.count_nonzero(np.abs(np.c_[spikes, jumps]) > np.abs(sizes[at, kind, None]) / 3, axis=1)
-        > 1
-    )
-    swings = np.where(kind, jumps.max(axis=1) * is_restless, -spikes.min(axis=1))
-    worth &= swings < SWING_SHARE * np.abs(sizes[at, kind])
-    guesses = Outliers(at, kind == 1, sizes[at, kind], np.zeros(len(at)))[worth]
-    found = _believed(seconds_kept, errors, guesses, shapes[worth], settings)
-    found.row[:] = rows[found.row]
-    return found
+    found = _judge(seconds[kept], trusted_errors, guesses[is_worth], patterns[is_worth], settings)
+    return found.renumbered(kept)
 
 
-def _suggested_sizes(level: Floats) -> Floats:
-    """The spike and the jump at each row (rows x 2). A median skips the one and keeps the other."""
-    steady = row_quantile(neighbourhoods(level, ORDER, ORDER, np.nan), 0.5)
-    spikes, jumps = level - steady, np.diff(steady, prepend=steady[0])
+def _guess(level_m: Floats, is_doubted: Bools, settings: QcSettings) -> Outliers:
+    """Suggest spikes and jumps at the doubted rows, from heights with their slope taken out."""
+    steady_m = row_quantile(neighbourhoods(level_m, ORDER, ORDER, np.nan), 0.5)
+    spikes_m = level_m - steady_m
+    jumps_m = np.diff(steady_m, prepend=steady_m[0])
     # Beside a jump the median lags, which makes small spikes of good samples.
-    spikes[2 * np.abs(spikes) < neighbourhoods(np.abs(jumps), ORDER, ORDER).max(axis=1)] = 0
-    return np.column_stack([spikes, jumps])
+    largest_jump_near_m = neighbourhoods(np.abs(jumps_m), ORDER, ORDER).max(axis=1)
+    spikes_m[2 * np.abs(spikes_m) < largest_jump_near_m] = 0
+
+    sizes_m = np.column_stack([spikes_m, jumps_m])
+    row, column = np.nonzero(is_doubted[:, None] & (np.abs(sizes_m) > settings.spike_min_m / 2))
+    guesses = Outliers(row, column == 1, sizes_m[row, column], np.zeros(len(row)))
+    return guesses[~_is_shaking(guesses, spikes_m, jumps_m)]
 
 
-def _believed(
-    seconds: Ints, errors: Floats, guesses: Outliers, shapes: Floats, settings: QcSettings
+def _is_shaking(guesses: Outliers, spikes_m: Floats, jumps_m: Floats) -> Bools:
+    """Mark a spike that soon swings the other way, and a jump that soon repeats among others."""
+    reach = ORDER + 1
+    # The suggestions around each guess (guesses x 9), as shares of its own size.
+    spikes = neighbourhoods(spikes_m, reach, reach)[guesses.row] / guesses.size_m[:, None]
+    jumps = neighbourhoods(jumps_m, reach, reach)[guesses.row] / guesses.size_m[:, None]
+    jumps[:, reach - 1 : reach + 2] = 0  # one jump may arrive in two parts
+
+    swings_back = -spikes.min(axis=1) >= SWING_SHARE
+    jumps_again = jumps.max(axis=1) >= SWING_SHARE
+    is_restless = np.count_nonzero(np.abs(np.hstack([spikes, jumps])) > SWING_SHARE / 2, axis=1) > 1
+    return np.where(guesses.is_jump, jumps_again & is_restless, swings_back)
+
+
+def _trust_in_errors(seconds: Ints, heights: Floats, errors: Floats, rows: Ints) -> Floats:
+    """A weight from 0 to 1 for the error of each of some rows.
+
+    An error across a hole counts for less, by as much as this sea makes such errors larger.
+    """
+    trust = np.where(np.isnan(errors[rows]), 0.0, 1.0)
+    spacing_s = np.diff(seconds[max(rows[0] - ORDER, 0) : rows[-1] + 1])
+    if (spacing_s == spacing_s[0]).all():
+        return trust
+    across_hole_m = uneven_roughness(seconds, heights, rows)
+    uneven = np.flatnonzero(across_hole_m > 0)
+    even_m = np.fmax(spread(errors_around(seconds, errors, rows[uneven])), RESOLUTION_M)
+    trust[uneven] *= np.minimum(even_m / across_hole_m[uneven], 1)
+    return trust
+
+
+def _judge(
+    seconds: Ints, errors: Floats, guesses: Outliers, patterns: Floats, settings: QcSettings
 ) -> Outliers:
-    """Give weak outliers back to the sea, which roughens it for the rest, until none is weak."""
-    known = np.append(np.nan_to_num(errors), np.zeros(ORDER))
+    """Fit the guesses, and give weak ones back to the sea until none is weak."""
     while len(guesses):
-        rows = guesses.row
-        shown_in = rows[:, None] + SHOWN_IN
-        sizes = _fit_sizes(rows, shapes, known[shown_in])
-        shown = shapes * sizes[:, None]
-        left = errors - totals(shown_in.ravel(), shown.ravel(), len(known))[:-ORDER]
-        sharpness = np.linalg.norm(shown, axis=1) / (
-            settings.spike_ratio * _roughness_at(seconds, left, rows)
-        )
+        fit = fit_patterns(guesses.row, patterns, errors)
+        size_m = np.abs(fit.size_m)
+        roughness_m = _roughness_around(seconds, fit.errors_left, guesses.row)
+        sharpness = fit.shown_m / (settings.spike_ratio * roughness_m)
         # Shaking can mimic a jump's pattern, but not the move of the median.
-        is_hollow = guesses.is_jump & (guesses.size_m / sizes < 1 / 2)
-        sharpness[is_hollow | (np.abs(sizes) < settings.spike_min_m)] = 0
-        weak = sharpness < np.where(guesses.is_jump, WEAKEST_EDGE, 1)
-        if not weak.any():
-            return Outliers(rows, guesses.is_jump, sizes, sharpness)
+        is_mimicked = guesses.is_jump & (guesses.size_m / fit.size_m < 1 / 2)
+        sharpness[is_mimicked | (size_m < settings.spike_min_m)] = 0
+
+        is_weak = sharpness < np.where(guesses.is_jump, WEAKEST_EDGE, 1)
+        if not is_weak.any():
+            return replace(guesses, size_m=fit.size_m, sharpness=sharpness)
         # The smallest go first: a neighbour may be weak only for sharing its size with them.
-        smallest = np.full(len(errors), np.inf)
-        np.minimum.at(smallest, rows[weak], np.abs(sizes[weak]))
-        weak &= np.abs(sizes) <= neighbourhoods(smallest, ORDER, ORDER, np.inf)[rows].min(axis=1)
-        guesses, shapes = guesses[~weak], shapes[~weak]
+        weak_m = np.full(len(errors), np.inf)
+        np.minimum.at(weak_m, guesses.row[is_weak], size_m[is_weak])
+        smallest_near_m = neighbourhoods(weak_m, ORDER, ORDER, np.inf)[guesses.row].min(axis=1)
+        stays = ~(is_weak & (size_m <= smallest_near_m))
+        guesses = guesses[stays]
+        patterns = patterns[stays]
     return guesses
 
 
-def _roughness_at(seconds: Ints, errors: Floats, rows: Ints) -> Floats:
+def _roughness_around(seconds: Ints, errors: Floats, rows: Ints) -> Floats:
     """The largest of the roughness before each fitted outlier, after it and close around it."""
     around = errors_around(seconds, errors, rows)
-    sides = np.fmax(spread(around[:, :SIDE_SAMPLES]), spread(around[:, -SIDE_SAMPLES:]))
+    sides_m = np.fmax(spread(around[:, :SIDE_SAMPLES]), spread(around[:, -SIDE_SAMPLES:]))
+
     near = around[:, SIDE_SAMPLES + 1 + np.arange(-NEAR_SAMPLES, NEAR_SAMPLES + 1)]
-    fitted = rows.searchsorted(rows + NEAR_SAMPLES) - rows.searchsorted(rows - NEAR_SAMPLES)
-    freedom = np.maximum(np.count_nonzero(~np.isnan(near), axis=1) - fitted, 1)
-    rms = np.sqrt(np.nansum(near**2, axis=1) / freedom)
-    return np.asarray(np.fmax(np.fmax(rms, sides), RESOLUTION_M))
-
-
-def _fit_sizes(rows: Ints, shapes: Floats, errors: Floats) -> Floats:
-    """Least squares for outliers in row order. Only neighbours overlap, so the system is banded."""
-    from scipy.linalg import solveh_banded  # slow to import, and most records never need it
-
-    bands = np.zeros((min(2 * len(SHOWN_IN), len(rows)), len(rows)))
-    padded = np.hstack([shapes, np.zeros_like(shapes)])
-    for band, values in enumerate(bands):
-        count = len(rows) - band
-        lags = np.minimum(rows[band:] - rows[:count], len(SHOWN_IN))
-        earlier = padded[np.arange(count)[:, None], lags[:, None] + SHOWN_IN]
-        values[:count] = (earlier * shapes[band:]).sum(axis=1)
-    bands[0] *= 1 + 1e-9  # a spike is the difference of two jumps
-    right = (shapes * errors).sum(axis=1)
-    return np.asarray(solveh_banded(bands, right, lower=True))
+    fitted_near = rows.searchsorted(rows + NEAR_SAMPLES) - rows.searchsorted(rows - NEAR_SAMPLES)
+    freedom = np.maximum(np.count_nonzero(~np.isnan(near), axis=1) - fitted_near, 1)
+    near_m = np.sqrt(np.nansum(near**2, axis=1) / freedom)
+    return np.asarray(np.fmax(np.fmax(near_m, sides_m), RESOLUTION_M))

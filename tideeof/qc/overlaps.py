@@ -8,31 +8,38 @@ the others are then held against them.
 
 import numpy as np
 
-from tideeof.core.arrays import SLOT_S, Bools, Floats, Ints, range_extremes
+from tideeof.core.arrays import SLOT_S, Bools, Ints, range_extremes
+from tideeof.qc.measured import Measured
 
 
 def overlapping(seconds: Ints, interval_s: Ints) -> Bools:
-    quick, minute = interval_s == 15, interval_s == 60
-    on_the_minute = minute & (seconds % 60 == 0)
+    """Mark the rows whose moment a finer row also reports."""
     found = np.zeros(len(seconds), dtype=bool)
-    for coarse, fine, first_s, last_s in (
-        (minute, quick, 0, 45),
-        (minute & ~on_the_minute, on_the_minute, -45, 0),
-        (interval_s == SLOT_S, quick | minute, -15, 15),
-    ):
-        if fine.any():
-            starts, stops = seconds[fine].searchsorted(
-                np.add.outer([first_s, last_s + 1], seconds[coarse])
-            )
-            found[coarse] |= stops > starts
+    quick = np.flatnonzero(interval_s == 15)
+    means = np.flatnonzero(interval_s == 60)
+    if not quick.size and not means.size:
+        return found
+
+    def mark(coarse: Ints, fine: Ints, first_s: int, last_s: int) -> None:
+        """Mark the coarse rows that have a fine one from `first_s` to `last_s` after them."""
+        fine_s = seconds[fine]
+        coarse_s = seconds[coarse]
+        firsts = fine_s.searchsorted(coarse_s + first_s)
+        found[coarse[firsts < fine_s.searchsorted(coarse_s + last_s, "right")]] = True
+
+    is_on_the_minute = seconds[means] % 60 == 0
+    mark(means, quick, 0, 45)
+    mark(means[~is_on_the_minute], means[is_on_the_minute], -45, 0)
+    mark(np.flatnonzero(interval_s == SLOT_S), np.sort(np.r_[quick, means]), -15, 15)
     return found
 
 
-def beyond_the_finer_rows(
-    seconds: Ints, heights: Floats, fine_s: Ints, fine_m: Floats, margin_m: float
-) -> Bools:
-    """Heights further outside the good rows of the minutes around them than those are apart."""
-    starts, stops = np.searchsorted(fine_s, [seconds - 60, seconds + 75])
-    low, high = (range_extremes(each, fine_m, starts, stops) for each in (np.minimum, np.maximum))
-    allowed = np.maximum(high - low, margin_m)
-    return np.asarray((starts == stops) | (heights < low - allowed) | (heights > high + allowed))
+def beyond_the_finer_rows(coarse: Measured, fine: Measured, margin_m: float) -> Bools:
+    """Mark coarse heights further outside the fine ones around them than those are apart."""
+    # From the minute before a row's time to the end of the minute that it may be a mean of.
+    firsts, stops = fine.seconds.searchsorted([coarse.seconds - 60, coarse.seconds + 75])
+    low_m = range_extremes(np.minimum, fine.heights, firsts, stops)
+    high_m = range_extremes(np.maximum, fine.heights, firsts, stops)
+    allowed_m = np.maximum(high_m - low_m, margin_m)
+    is_outside = (coarse.heights < low_m - allowed_m) | (coarse.heights > high_m + allowed_m)
+    return np.asarray(is_outside | (firsts == stops))

@@ -29,19 +29,15 @@ class Reason(IntEnum):
     OFF_SEA_FLOOR = 16
 
 
-_SUSPECT = (
-    Reason.ECHO,
-    Reason.SMALL_SPIKE,
-    Reason.RATE_OF_CHANGE,
-    Reason.PROVISIONAL,
-    Reason.POSSIBLE_OFFSET,
-)
-FLAG_OF_REASON = np.array(
-    [
-        Flag.PASS,
-        Flag.MISSING,
-        *(Flag.SUSPECT if r in _SUSPECT else Flag.FAIL for r in [*Reason][2:]),
-    ],
-    dtype=np.int8,
-)
-REASON_TEXTS = ["", *(reason.name.lower() for reason in [*Reason][1:])]
+_FLAGS_OTHER_THAN_FAIL = {
+    Reason.NONE: Flag.PASS,
+    Reason.MISSING: Flag.MISSING,
+    Reason.ECHO: Flag.SUSPECT,
+    Reason.SMALL_SPIKE: Flag.SUSPECT,
+    Reason.RATE_OF_CHANGE: Flag.SUSPECT,
+    Reason.PROVISIONAL: Flag.SUSPECT,
+    Reason.POSSIBLE_OFFSET: Flag.SUSPECT,
+}
+# Both are indexed by a reason's number.
+FLAG_OF_REASON = np.array([_FLAGS_OTHER_THAN_FAIL.get(each, Flag.FAIL) for each in Reason], np.int8)
+REASON_TEXTS = ["" if each == Reason.NONE else each.name.lower() for each in Reason]

@@ -17,14 +17,14 @@ from tideeof.qc import flagged_samples, telemetry
 from tideeof.qc.checks import run_checks
 from tideeof.qc.outliers import stand_out
 from tideeof.qc.reasons import FLAG_OF_REASON, Reason
-from tideeof.qc.sea import JOLT_SETTLES_S, STEP_SETTLES_S
 from tideeof.qc.sea_floor import off_the_sea_floor
 from tideeof.qc.settings import QcSettings
+from tideeof.qc.steps import SHORTEST_LEVEL_S, SHORTEST_SHAKEN_LEVEL_S
 from tideeof.roughness.prediction import gaps, prediction_errors
 
 REVISABLE_S = DAY_S
 SAMPLES_AFTER_A_SURPRISE = (0, 2, 4, 13)
-SECONDS_AFTER_A_BREAK = (HOUR_S, STEP_SETTLES_S, 7 * HOUR_S, 13 * HOUR_S)
+SECONDS_AFTER_A_BREAK = (HOUR_S, SHORTEST_LEVEL_S, 7 * HOUR_S, 13 * HOUR_S)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +141,7 @@ def _replay(
 
 def _checkpoints(seconds: Ints, heights: Floats, settings: QcSettings) -> Ints:
     found = np.flatnonzero(surprises(seconds, heights, settings))
-    shaken = found[np.diff(seconds[found], prepend=-np.inf) > JOLT_SETTLES_S]
+    shaken = found[np.diff(seconds[found], prepend=-np.inf) > SHORTEST_SHAKEN_LEVEL_S]
     breaks = np.r_[gaps(seconds), shaken]
     later = np.searchsorted(seconds, np.add.outer(seconds[breaks], SECONDS_AFTER_A_BREAK))
     # A stuck sensor and a repeated day may begin without a jump.

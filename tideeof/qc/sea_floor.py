@@ -15,8 +15,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from tideeof.core.arrays import HOUR_S, SLOT_S, Bools, Floats, Ints, runs
-from tideeof.qc.gross import slot_medians
+from tideeof.core.arrays import HOUR_S, Bools, Floats, Ints, runs
+from tideeof.qc.gross import first_rows_of_slots, slot_medians
 
 LEAP_M = 2.0  # on top of what the tide can do
 FASTEST_TIDE_M_PER_HOUR = 3.0
@@ -48,7 +48,7 @@ def off_the_sea_floor(seconds: Ints, heights: Floats) -> Bools:
     is_off = np.zeros(len(seconds), dtype=bool)
     if not len(seconds) or np.ptp(heights) <= LEAP_M:
         return is_off
-    slot_firsts = np.flatnonzero(np.diff(seconds // SLOT_S, prepend=seconds[0] // SLOT_S - 1))
+    slot_firsts = first_rows_of_slots(seconds)
     times = seconds[slot_firsts]
     if not _leaps(times, heights[slot_firsts]).size:
         return is_off

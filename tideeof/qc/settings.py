@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, fields
 from datetime import datetime
 
-from tideeof.core.arrays import instant_seconds
+from tideeof.core.arrays import Bools, Ints, instant_seconds
 from tideeof.core.samples import Flag
 from tideeof.errors import TideeofError
 
@@ -56,6 +56,11 @@ class FlagOverride:
             raise TideeofError(f"override ends ({self.end}) before it starts; swap its times")
         if self.flag not in (Flag.PASS, Flag.NOT_EVALUATED, Flag.SUSPECT, Flag.FAIL):
             raise TideeofError(f"override flag is {self.flag!r}; give 1, 2, 3 or 4")
+
+    def covers(self, seconds: Ints) -> Bools:
+        """Mark the times, in seconds since 1970, that lie in the span."""
+        first, last = self.span_s
+        return (seconds >= first) & (seconds <= last)
 
     @property
     def span_s(self) -> tuple[int, int]:
