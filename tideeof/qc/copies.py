@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tideeof.core.arrays import HOUR_S, SLOT_S, Floats, Ints, neighbourhoods, row_quantile
-from tideeof.qc.gross import first_rows_of_slots, slot_medians
 from tideeof.roughness.prediction import GAP_S, MEDIAN_TO_SIGMA, ORDER, RESOLUTION_M
 
 SHORTEST_COPY_S = HOUR_S // 2  # real tides of two days can agree for less, where they cross
@@ -68,8 +67,12 @@ def strays_from(seconds: Ints, heights: Floats, rows: Ints, shift_s: int) -> boo
     """Whether the rows of any quarter hour are known to miss the sea of `shift_s` later."""
     misses = _misses(seconds, heights, rows, shift_s)
     is_known = ~np.isnan(misses)
-    medians_m = slot_medians(misses[is_known], first_rows_of_slots(seconds[rows[is_known]]))
-    return bool((np.abs(medians_m) > STRAYING_M).any())
+    # A quarter hour strays if most of its rows miss one way. Shaking makes them miss both ways.
+    slot = (seconds[rows[is_known]] // SLOT_S) - seconds[rows[0]] // SLOT_S
+    half = np.bincount(slot) / 2
+    above = np.bincount(slot, misses[is_known] > STRAYING_M)
+    below = np.bincount(slot, misses[is_known] < -STRAYING_M)
+    return bool((np.maximum(above, below) > half).any())
 
 
 def _rows_away_from(seconds: Ints, edge: int, reach_s: float) -> Ints:

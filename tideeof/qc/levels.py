@@ -8,7 +8,7 @@ where `sea` is the built-in covariance of bottom pressure, tide and weather toge
 error knows how long an outage was. A break is a row at which the level may change.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -35,6 +35,18 @@ def sea_gaussian(times_s: Ints, level: Ints, noise_m: Floats | float) -> Gaussia
     covariance[level[:, None] == level] += FREE_LEVEL_M**2
     covariance.flat[:: len(minutes) + 1] += noise_m**2
     return Gaussian(covariance)
+
+
+def calm_gaussian(times_s: Ints, level: Ints) -> Gaussian:
+    """The same in a calm sea. Lost transmissions leave holes of one shape, so these are kept."""
+    return _calm_gaussian((times_s - times_s[0]).tobytes(), (level - level[0]).tobytes())
+
+
+@lru_cache(maxsize=128)
+def _calm_gaussian(times_s: bytes, level: bytes) -> Gaussian:
+    return sea_gaussian(
+        np.frombuffer(times_s, np.int64), np.frombuffer(level, np.intp), CALM_NOISE_M
+    )
 
 
 def noise_at(rows: Measured, chosen: Ints, breaks: Ints) -> Floats:

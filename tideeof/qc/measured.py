@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from tideeof.core.arrays import Bools, Floats, Ints
 from tideeof.roughness.prediction import gaps, prediction_errors
 
@@ -23,10 +25,9 @@ class Measured:
         """The other rows. If none is dropped, what was worked out for these is kept."""
         if not is_dropped.any():
             return self
-        kept = ~is_dropped
-        return Measured(
-            self.record_row[kept], self.seconds[kept], self.interval_s[kept], self.heights[kept]
-        )
+        kept = np.flatnonzero(~is_dropped)
+        columns = (self.record_row, self.seconds, self.interval_s, self.heights)
+        return Measured(*(column.take(kept) for column in columns))
 
     @cached_property
     def errors(self) -> Floats:

@@ -20,10 +20,11 @@ limit. `patterns` has the algebra of step 3.
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
-from tideeof.core.arrays import Bools, Floats, Ints, neighbourhoods, row_quantile, within
+from tideeof.core.arrays import Bools, Floats, Ints, neighbourhoods, ranges, row_quantile, within
 from tideeof.qc.measured import Measured
 from tideeof.qc.patterns import error_patterns, fit_patterns
 from tideeof.qc.settings import QcSettings
@@ -43,6 +44,7 @@ NEAR_SAMPLES = 6  # to each side; these errors must be small too, whatever the w
 WORTH_FITTING = 0.4  # the sharpness that a guess needs, judged by the calmest errors around it
 WEAKEST_EDGE = 0.6  # the sharpness that a jump needs; the other edge of a run must make up the rest
 SWING_SHARE = 2 / 3  # of a guess's size; a second swing this large shows it to be shaking
+GUESS_REACH_ROWS = 5 * ORDER  # how far from a large error the windows of `_guess` look
 CHUNK_ROWS = 2**16  # bounds the memory that a long and noisy record takes
 CHUNK_MARGIN_ROWS = 10 * SIDE_SAMPLES
 
@@ -123,18 +125,20 @@ def stand_out(seconds: Ints, errors: Floats, settings: QcSettings, later: int) -
 
 
 def _search(seconds: Ints, heights: Floats, errors: Floats, settings: QcSettings) -> Outliers:
-    """Take one chunk through the four steps. After the screen, rows count among those it kept."""
+    """Take one chunk through the four steps."""
     large = stand_out(seconds, errors, settings, later=SIDE_SAMPLES)
     if not large.size:
         return NO_OUTLIERS
-    kept = np.flatnonzero(within(np.arange(len(seconds)), large, 2 * SIDE_SAMPLES))
-
-    moves_m = excess_jumps(seconds, heights, kept)
-    moves_m[np.isin(kept, gaps(seconds))] = 0
-    guesses = _guess(np.cumsum(moves_m), within(kept, large, ORDER + 1), settings)
+    near = _rows_near(large, GUESS_REACH_ROWS, len(seconds))
+    moves_m = excess_jumps(seconds, heights, near)
+    moves_m[within(near, gaps(seconds), 0)] = 0
+    guesses = _guess(np.cumsum(moves_m), within(near, large, ORDER + 1), settings).renumbered(near)
     if not len(guesses):
         return NO_OUTLIERS
 
+    # From here on, rows count among those that the guesses are judged by.
+    kept = _rows_near(guesses.row, SIDE_SAMPLES + ORDER, len(seconds))
+    guesses = replace(guesses, row=kept.searchsorted(guesses.row))
     trust = _trust_in_errors(seconds, heights, errors, kept)
     trusted_errors = errors[kept] * trust
     patterns = error_patterns(seconds, kept, trust, guesses.row, guesses.is_jump)
@@ -146,13 +150,20 @@ def _search(seconds: Ints, heights: Floats, errors: Floats, settings: QcSettings
     return found.renumbered(kept)
 
 
+def _rows_near(rows: Ints, reach: int, row_count: int) -> Ints:
+    """All rows within `reach` of the given ones, which are in order."""
+    stops = np.minimum(rows + reach + 1, row_count)
+    firsts = np.maximum(rows - reach, np.append(0, stops[:-1]))
+    return ranges(firsts, stops)
+
+
 def _guess(level_m: Floats, is_doubted: Bools, settings: QcSettings) -> Outliers:
     """Suggest spikes and jumps at the doubted rows, from heights with their slope taken out."""
     steady_m = row_quantile(neighbourhoods(level_m, ORDER, ORDER, np.nan), 0.5)
     spikes_m = level_m - steady_m
     jumps_m = np.diff(steady_m, prepend=steady_m[0])
     # Beside a jump the median lags, which makes small spikes of good samples.
-    largest_jump_near_m = neighbourhoods(np.abs(jumps_m), ORDER, ORDER).max(axis=1)
+    largest_jump_near_m = reduce(np.maximum, neighbourhoods(np.abs(jumps_m), ORDER, ORDER).T)
     spikes_m[2 * np.abs(spikes_m) < largest_jump_near_m] = 0
 
     sizes_m = np.column_stack([spikes_m, jumps_m])

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tideeof.core.arrays import HOUR_S, Bools, Floats, Ints, within
-from tideeof.qc.levels import CALM_NOISE_M, LONGEST_OUTAGE_S, SIDE_LAGS_S, noise_at, sea_gaussian
+from tideeof.core.gaussian import Gaussian
+from tideeof.qc.levels import LONGEST_OUTAGE_S, SIDE_LAGS_S, calm_gaussian, noise_at, sea_gaussian
 from tideeof.qc.measured import Measured
 from tideeof.qc.settings import QcSettings
 
@@ -72,20 +73,25 @@ def _is_step(rows: Measured, row: int, other_breaks: Ints, settings: QcSettings)
     before = seconds.searchsorted(seconds[row - 1] - SIDE_LAGS_S)
     after = seconds.searchsorted(seconds[row] + SIDE_LAGS_S, "right") - 1
     fitted = np.array(sorted({*before.tolist(), row - 1, row, *after.tolist()}))
+    times_s = seconds[fitted] - seconds[row]
     level = other_breaks.searchsorted(fitted, "right")
     columns = np.array([fitted >= row, rows.heights[fitted] - rows.heights[row]]).T
 
-    def fit(noise_m: Floats | float) -> StepFit:
-        step, heights = sea_gaussian(seconds[fitted], level, noise_m).whiten(columns).T
-        size_m = step @ heights / (step @ step)
-        misses = heights - size_m * step
-        return StepFit(abs(size_m), (step @ step) ** -0.5, (misses @ misses / len(misses)) ** 0.5)
-
     # Most breaks are holes in a calm sea, whose noise need not be measured.
-    calm = fit(CALM_NOISE_M)
+    calm = _fit_step(calm_gaussian(times_s, level), columns)
     if calm.size_m < settings.step_min_m / 2 and calm.misfit < CALM_MISFIT:
         return False
-    found = fit(noise_at(rows, fitted, np.union1d(other_breaks, [row])))
+    noise_m = noise_at(rows, fitted, np.union1d(other_breaks, [row]))
+    found = _fit_step(sea_gaussian(times_s, level, noise_m), columns)
     # Where the sea does what the covariance cannot, the level is known that much worse.
     error_m = found.error_m * max(found.misfit, 1)
     return found.size_m > max(settings.step_min_m, settings.step_sigmas * error_m)
+
+
+def _fit_step(gaussian: Gaussian, columns: Floats) -> StepFit:
+    """Fit the second column, the heights, by the first, which is 0 before the step and 1 after."""
+    step, heights = gaussian.whiten(columns).T
+    precision = float(step @ step)
+    size_m = float(step @ heights) / precision
+    misses = heights - size_m * step
+    return StepFit(abs(size_m), precision**-0.5, (float(misses @ misses) / len(misses)) ** 0.5)
