@@ -69,10 +69,15 @@ def describe_tsunamis(
     # The largest first, since a main shock has the best claim to a wave that both would explain.
     for earthquake in sorted(earthquakes, key=lambda each: -each.magnitude):
         places = observed.places_on(earthquake.origin_time.date())
-        if earthquake in sources or not stations_near(earthquake, places):
+        near = stations_near(earthquake, places)
+        if earthquake in sources or not near:
             continue
+        no_waves = waves.iloc[:0]
         other_events = _with_small_waves(observed.events, tsunamis)
-        tsunami = _describe(earthquake, waves.iloc[:0], other_events, observed)
+        # Most earthquakes raise no wave, so the far stations are measured only if this one did.
+        if not _describe(earthquake, no_waves, other_events, observed, only=near):
+            continue
+        tsunami = _describe(earthquake, no_waves, other_events, observed)
         if tsunami and _is_of_likely_size(tsunami, earthquake, places):
             tsunamis.append(tsunami)
     return tsunamis
@@ -87,9 +92,13 @@ def stations_near(earthquake: Earthquake, places: dict[str, Floats]) -> list[str
 
 
 def _describe(
-    source: Source | None, own_waves: pd.DataFrame, other_events: pd.DataFrame, observed: Observed
+    source: Source | None,
+    own_waves: pd.DataFrame,
+    other_events: pd.DataFrame,
+    observed: Observed,
+    only: Sequence[str] = (),
 ) -> Tsunami | None:
-    """Look at every station that recorded then. Gives None if none of them saw a wave."""
+    """Look at every station that recorded then, or `only` at some. None if none saw a wave."""
     origin_s = source.origin_s if source else int(to_seconds(own_waves["arrival"]).min())
     # A day before for the noise, and afterwards the time to cross an ocean.
     start, origin, end = to_times(origin_s + np.array([-DAY_S, 0, LONGEST_TRAVEL_S + LATE_S]))
@@ -100,7 +109,7 @@ def _describe(
     places = observed.places_on(origin.date())
 
     arrivals = []
-    for station in sorted({*records, *own_waves["station"]}):
+    for station in only or sorted({*records, *own_waves["station"]}):
         record = StationRecord(
             places.get(station),
             records.get(station, detided.iloc[:0]),
