@@ -70,7 +70,7 @@ def test_the_flags_named_by_errors_exist(cli, tmp_path):
     text = table("time,T,a,b", "{t:%m/%d/%Y %T},{k},{mm},{h}", RECORD[:150])
     (path := tmp_path / "a.csv").write_text(text)
     flags = []
-    for more in (["--height-column", "a"], ["--month-first"], ["--height-unit", "mm"]):
+    for more in (["--month-first"], ["--height-column", "a"], ["--height-unit", "mm"]):
         assert more[0] in cli("detide", path, *flags).err
         flags += more
     assert printed(cli("detide", path, *flags)).height_m.equals(RECORD.height_m[:150])

@@ -16,7 +16,8 @@ def rows(record, first, last):
 
 
 def in_one_file(*pieces):
-    return as_record(pd.concat(pieces))
+    with pytest.warns(UserWarning, match="repeating a time with another height"):
+        return as_record(pd.concat(pieces))
 
 
 @pytest.mark.parametrize("join", [in_one_file, merge_records])

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -171,7 +172,9 @@ def test_of_two_heights_for_one_row_the_one_that_fits_wins_in_either_order():
     ],
 )
 def test_real_files(corpus, name, slots, minutes, quarter_minutes, missing):
-    record = read_record(corpus / "files" / name)
+    has_conflicts = name == "5401000_2025.csv"
+    with pytest.warns(UserWarning, match="another height: 4") if has_conflicts else nullcontext():
+        record = read_record(corpus / "files" / name)
     counts = [(record.interval_s == interval).sum() for interval in (900, 60, 15)]
     assert counts == [slots, minutes, quarter_minutes]
     assert record.height_m.isna().sum() == missing

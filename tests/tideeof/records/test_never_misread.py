@@ -94,7 +94,7 @@ def is_read(seed):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(40), pytest.param(range(40, 1000), marks=pytest.mark.exhaustive)], ids=len
+    "seeds", [range(25), pytest.param(range(25, 1000), marks=pytest.mark.exhaustive)], ids=len
 )
 def test_a_record_is_read_rightly_or_refused(seeds):
     share_read = np.mean([is_read(seed) for seed in seeds])
