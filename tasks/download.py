@@ -10,7 +10,7 @@ from tasks.sources.downloads import Backfill, download_night, download_span
 # No retries: the source has its own, which all stations share.
 @task("download {station.id}")
 def download(run: Run, station: Station, source: Source, span: Backfill | None = None) -> Station:
-    """The days of a backfill, or else everything since the last night."""
+    """Fetch the days of a backfill, or without a `span` everything since the last night."""
     notes = []
     try:
         if span:

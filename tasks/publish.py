@@ -19,11 +19,13 @@ ALL_FEEDS_GONE = (
 
 @task("publish")
 def publish(run: Run, stations: list[Station], basis: ChosenBasis | None = None) -> RunSummary:
+    """Write the daily files, and begin the summary that the later tasks add to."""
     staged = {station.id: station.staged_years for station in stations}
     days, damaged = publish_staged(run.context, staged, run.workers)
     for error in damaged:
         run.add_problem(error)
-    run.log(f"{len(days):,} days written{f', from {days[0]} to {days[-1]}' if days else ''}")
+    span = f", from {days[0]} to {days[-1]}" if days else ""
+    run.log(f"{len(days):,} days written{span}")
     summary = summarize(run, stations, days, basis)
     # A poll asks only the stations whose turn it is, so only a night can tell.
     if run.context.live and _all_feeds_are_gone(summary.stations):

@@ -11,6 +11,7 @@ from tideeof.validation import HealthLimits
 
 @task("report")
 def write_report(run: Run, summary: RunSummary, limits: HealthLimits) -> RunSummary:
+    """Draw the pages that have changed, on the run's workers."""
     from tasks.reporting import writer  # Slow to import, and a poll never needs it.
 
     path = writer.write_report(

@@ -141,11 +141,14 @@ def verify(
         bool, Parameter(help="Rebuild what is damaged or missing from the downloads in raw/.")
     ] = False,
 ) -> None:
-    """Check every file's checksums, schema, key and manifest row, and name what is damaged."""
+    """Check every file's checksums, schema, key and manifest row, and name what is damaged.
+
+    Unfinished work is listed too. It is no damage, and does not change the exit status.
+    """
     from flows.repair import repair as repair_archive
     from storage.errors import shown
     from storage.overrides import FILE_NAME as OVERRIDES_FILE
-    from tasks.maintenance.verify import unfinished_work
+    from tasks.maintenance.unfinished import unfinished_work
     from tasks.maintenance.verify import verify as find_damage
     from tasks.wording import counted
 

@@ -20,6 +20,7 @@ Healths = dict[str, tuple[str, str]]
 
 
 def create_artifacts(summary: RunSummary) -> None:
+    """Create the run's pages. A poll gets only its summary."""
     names, healths = _names_and_healths(Archive(summary.archive))
     address = served_address(summary.archive / "reports")
     pages = {"summary": (wording.headline(summary), summary_page(summary, healths, address))}
@@ -35,7 +36,7 @@ def create_artifacts(summary: RunSummary) -> None:
 
 
 def summary_page(summary: RunSummary, healths: Healths, address: str | None = None) -> str:
-    """`address` is where the report is served, if it is."""
+    """Write the run's main page. `address` is where the report is served, if it is."""
     facts = wording.facts(summary)
     if tally := Counter(status for status, _ in healths.values()):
         counts = (f"{tally[s]} {s.replace('_', ' ')}" for s in STATUSES if s in tally)
@@ -83,14 +84,15 @@ def _tsunami_line(tsunami: Tsunami, summary: RunSummary, address: str | None) ->
 
 
 def stations_page(summary: RunSummary, names: dict[str, str], healths: Healths) -> str:
-    """The UI's column is narrow, so names and reasons follow the table."""
+    """List the stations, worst first. The UI's column is narrow, so reasons follow the table."""
     order: dict[str, int] = {status: position for position, status in enumerate(STATUSES)}
 
     def rank(result: StationResult) -> tuple[int, str]:
         status, _ = healths.get(result.station, ("-", ""))
         return -1 if result.outcome == "failed" else order.get(status, len(order)), result.station
 
-    rows, remarks = [], []
+    rows = []
+    remarks = []
     for result in sorted(summary.stations, key=rank):
         status, reason = healths.get(result.station, ("-", ""))
         outcome = f"{result.new_rows:,} new" if result.new_rows else result.outcome
@@ -112,6 +114,7 @@ def stations_page(summary: RunSummary, names: dict[str, str], healths: Healths) 
 
 
 def basis_page(summary: RunSummary) -> str:
+    """Name the basis in use, with the scores of this run's refresh if it made one."""
     decision = summary.basis_decision
     if decision is None:
         return f"This run did not refresh the bases. In use: {text(summary.basis_id or 'none')}."

@@ -12,7 +12,7 @@ _WORD_JOINER = "\u2060"
 
 
 def text(value: object) -> str:
-    """One line that renders as it reads, provided it does not start the line."""
+    """Escape a value so that it renders as it reads, provided it does not start the line."""
     line = _LINK_JOINT.sub(_WORD_JOINER, " ".join(str(value).split()))
     return _MARKUP.sub(r"\\\g<0>", html.escape(line, quote=False))
 
@@ -27,5 +27,5 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def slug(name: str) -> str:
-    """Artifact keys hold lower-case letters, digits and dashes only."""
+    """Make an artifact's key, which may hold only lower-case letters, digits and dashes."""
     return re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")

@@ -1,11 +1,10 @@
 """Check every file of an archive: checksums, schema, key, place, and that none is missing."""
 
 import hashlib
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,13 +21,14 @@ from storage.parquet import decode_parquet
 from storage.raw import RawLog, logged_stations, parse_entry, read_body
 from storage.schemas import Table
 from storage.staging import days_of
-from tasks.products.run_health import judge_runs
-from tasks.wording import listed
 from tideeof.errors import TideeofError
 
 MISSING = "it is missing"
 INCOMPLETE = "it lacks"
 STRAY = "it does not belong here, and can stop readers of the folder"
+
+# The first cause found for each damaged file.
+_Causes = dict[Path, str]
 
 
 @dataclass(frozen=True)
@@ -38,69 +38,80 @@ class Damage:
 
 
 def verify(archive: Archive) -> list[Damage]:
-    """Changes nothing and takes no lock. Work that is still pending is no damage."""
+    """Find every damaged or missing file. Work that is still pending is no damage.
+
+    It changes nothing and takes no lock, so it may run beside a writer.
+    """
     archive.require()
-    found: dict[Path, str] = {}
-
-    def check(path: Path, test: Callable[[], object]) -> None:
-        try:
-            test()
-        except DamagedFileError as error:
-            found.setdefault(error.path, error.cause)
-        except OSError as error:
-            found.setdefault(path, error.strerror or str(error))
-
-    check(
-        archive.identity_path, partial(archive.folder.read_model, archive.identity_path, Identity)
-    )
+    causes: _Causes = {}
+    with _noting_damage(causes, archive.identity_path):
+        archive.folder.read_model(archive.identity_path, Identity)
     # The ledgers come first: whatever they promise was written before they said so.
     promises = _Promises(archive)
     for station in sorted({*stations_with_ledgers(archive), *logged_stations(archive)}):
-        check(ledger_path(archive, station), partial(promises.read, station))
-        log, found_before = RawLog(archive, station), len(found)
-        for index in log.indexes():
-            for line in index.read_bytes().splitlines():
-                check(index, partial(_check_download, index, line, promises.downloads))
-        if promises.downloads and len(found) == found_before:
-            found[log.root] = f"{INCOMPLETE} downloads that were stored"
-        promises.downloads.clear()
-    check(archive.bases.index_path, lambda: promises.bases.update(archive.bases.index().lineage))
-    for basis_id in sorted(promises.bases.union(archive.bases.ids())):
-        check(archive.bases.index_path, partial(archive.bases.load, basis_id))
+        _check_station(archive, station, promises, causes)
+    _check_bases(archive, promises.bases, causes)
+
     listing = _Listing(archive)
-    check(listing.path, listing.read)
+    with _noting_damage(causes, listing.path):
+        listing.read()
     for table in schemas.TABLES:
         for path in _files_in(archive, table):
-            check(path, partial(_check_file, archive, table, path, promises, listing))
-    for path, cause in (*promises.broken(), *listing.broken(set(found))):
-        found.setdefault(path, cause)
+            with _noting_damage(causes, path):
+                _check_file(archive, table, path, promises, listing)
+    for path, cause in (*promises.broken(), *listing.broken(set(causes))):
+        causes.setdefault(path, cause)
+
     try:
         read_overrides(archive)
     except TideeofError as error:
         path = archive.root / FILE_NAME
-        found[path] = str(error).removeprefix(f"{path} ")
-    return [Damage(path, cause) for path, cause in sorted(found.items())]
+        causes[path] = str(error).removeprefix(f"{path} ")
+    return [Damage(path, cause) for path, cause in sorted(causes.items())]
 
 
-def unfinished_work(archive: Archive) -> list[str]:
-    """What runs have begun and not ended, in sentences. None of it is damage."""
-    sentences = [
-        finding.sentence
-        for finding in judge_runs(archive).findings
-        if finding.state in ("failed", "unfinished", "running")
-    ]
-    waiting = []
-    for station in stations_with_ledgers(archive):
-        with suppress(DamagedFileError):
-            ledger = load_ledger(archive, station)
-            if ledger.has_pending_work or RawLog(archive, station).after(ledger.merged_through):
-                waiting.append(station)
-    if waiting:
-        sentences.append(f"Work is pending at {listed(waiting)}. The next night does it.")
-    for path in sorted((archive.root / "state" / "backfills").glob("*.json")):
-        span = path.stem.replace("_", " to ", 1).replace("_", " with --")
-        sentences.append(f"The backfill of {span} has not ended well. Repeat it to resume it.")
-    return sentences
+@contextmanager
+def _noting_damage(causes: _Causes, path: Path) -> Iterator[None]:
+    """Note an error in the block as damage, to the file that it names or else to `path`."""
+    try:
+        yield
+    except DamagedFileError as error:
+        causes.setdefault(error.path, error.cause)
+    except OSError as error:
+        causes.setdefault(path, error.strerror or str(error))
+
+
+def _check_station(archive: Archive, station: str, promises: "_Promises", causes: _Causes) -> None:
+    """Check a station's ledger, and that raw/ holds every download that it has seen."""
+    unfound: set[str] = set()
+    with _noting_damage(causes, ledger_path(archive, station)):
+        if not ledger_path(archive, station).exists():
+            raise DamagedFileError(ledger_path(archive, station), MISSING)
+        ledger = load_ledger(archive, station)
+        promises.add(station, ledger)
+        unfound = {seen.sha256 for seen in ledger.seen.values()}
+
+    log = RawLog(archive, station)
+    damaged_before = len(causes)
+    for index in log.indexes():
+        for line in index.read_bytes().splitlines():
+            with _noting_damage(causes, index):
+                entry = parse_entry(index, line)
+                read_body(index.parent, entry)
+                unfound.discard(entry.sha256)
+    is_explained = len(causes) > damaged_before
+    if unfound and not is_explained:
+        causes[log.root] = f"{INCOMPLETE} downloads that were stored"
+
+
+def _check_bases(archive: Archive, in_use: set[str], causes: _Causes) -> None:
+    """Load every basis that is stored, in the lineage, or in use by a published day."""
+    ids = in_use.union(archive.bases.ids())
+    with _noting_damage(causes, archive.bases.index_path):
+        ids.update(archive.bases.index().lineage)
+    for basis_id in sorted(ids):
+        with _noting_damage(causes, archive.bases.index_path):
+            archive.bases.load(basis_id)
 
 
 class _Promises:
@@ -110,17 +121,12 @@ class _Promises:
         self._archive = archive
         self.bases: set[str] = set()
         self.files: set[Path] = set()
-        self.downloads: set[str] = set()  # The checksums of the station last read.
         self.days: dict[Table, dict[str, set[date]]] = {
             table: {} for table in (schemas.OBSERVATIONS, schemas.DETIDED, schemas.FORECASTS)
         }
 
-    def read(self, station: str) -> None:
+    def add(self, station: str, ledger: Ledger) -> None:
         archive = self._archive
-        if not ledger_path(archive, station).exists():
-            raise DamagedFileError(ledger_path(archive, station), MISSING)
-        ledger = load_ledger(archive, station)
-        self.downloads.update(seen.sha256 for seen in ledger.seen.values())
         stored = ledger.observed - ledger.to_check
         published = (stored & ledger.requested_days) - ledger.to_detide
         self.bases.update(basis_id for basis_id, days in ledger.basis_days.items() if days)
@@ -135,6 +141,7 @@ class _Promises:
         self.files.update(archive.path(schemas.METRICS, day=day) for day in _scored(ledger))
 
     def broken(self) -> Iterator[tuple[Path, str]]:
+        """Each file, and the cause, whose promise was never struck off."""
         yield from ((path, MISSING) for path in self.files if not path.exists())
         for table, stations in self.days.items():
             for station, days in stations.items():
@@ -164,13 +171,15 @@ class _Listing:
             self._irreplaceable.add(name)
 
     def broken(self, damaged: set[Path]) -> Iterator[tuple[Path, str]]:
+        """Each file, and the cause, on which the manifest and the folder disagree."""
         if (listed := self._listed) is None:
             return
         # A run may be writing. What it has changed is in its journal, or else in a newer manifest.
         pending = self._archive.journal.changes()
         latest = checksums(read_manifest(self._archive))
         for name in sorted((listed.keys() | self._found.keys()) - pending.keys()):
-            path, checksum = self._archive.root / name, listed.get(name)
+            path = self._archive.root / name
+            checksum = listed.get(name)
             if checksum == self._found.get(name) or checksum != latest.get(name) or path in damaged:
                 continue
             if name not in self._found:
@@ -189,13 +198,8 @@ def _scored(ledger: Ledger) -> set[date]:
     return (newest & ledger.requested_days) - ledger.to_score
 
 
-def _check_download(index: Path, line: bytes, promised: set[str]) -> None:
-    entry = parse_entry(index, line)
-    read_body(index.parent, entry)
-    promised.discard(entry.sha256)
-
-
 def _files_in(archive: Archive, table: Table) -> list[Path]:
+    """The table's files, and any strays among them."""
     if not table.dated_by or not archive.folder.is_local:
         return archive.files(table)
     paths = (archive.root / table.name).rglob("[!._]*")  # Readers skip the others too.
@@ -205,6 +209,7 @@ def _files_in(archive: Archive, table: Table) -> list[Path]:
 def _check_file(
     archive: Archive, table: Table, path: Path, promises: _Promises, listing: _Listing
 ) -> None:
+    """Check one table file's schema, key, order and place, and strike off the days it holds."""
     if path.suffix != ".parquet":
         raise DamagedFileError(path, STRAY)
     if (content := archive.folder.read(path)) is None:
@@ -226,6 +231,7 @@ def _check_file(
 
 
 def _home(archive: Archive, table: Table, station: str, day: date) -> Path | None:
+    """The file in which a station's day belongs, or None if the station's id is no id."""
     try:
         return archive.path(table, station=station, year=day.year, day=day)
     except TideeofError:

@@ -21,7 +21,11 @@ def update_health(
     as_of: datetime,
     limits: HealthLimits,
 ) -> None:
-    """Other stations keep their rows, and no station is judged at an earlier time than before."""
+    """Judge the ledgers' stations, and write the table. Other stations keep their rows.
+
+    `errors` says why this run failed for a station. None is judged at an earlier time than before,
+    so a backfill of old years does not turn the clock back.
+    """
     try:
         stored = archive.read_health()
     except DamagedFileError:
@@ -33,11 +37,12 @@ def update_health(
         recent = archive.read_metrics(None, day - HEALTH_WINDOW, day + DAY)
         return dict(iter(recent.groupby("station")))
 
-    none = METRICS.empty_frame()
+    no_metrics = METRICS.empty_frame()
     for ledger in ledgers:
         before = rows.get(ledger.station)
-        moment = utc(max(as_of, ledger.latest_as_of or as_of, before["as_of"] if before else as_of))
-        metrics = metrics_until(moment.floor("D")).get(ledger.station, none)
+        last_judged = before["as_of"] if before else as_of
+        moment = utc(max(as_of, ledger.latest_as_of or as_of, last_judged))
+        metrics = metrics_until(moment.floor("D")).get(ledger.station, no_metrics)
         error = errors.get(ledger.station)
         health = assess_health(metrics, ledger.latest_sample, moment, limits, error=error)
         reason = health.reason
@@ -56,7 +61,7 @@ def update_health(
 
 
 def dated_health(archive: Archive) -> pd.DataFrame:
-    """The table to show: a verdict older than the others, as of a backfill, says its date."""
+    """Read the health table for showing: a verdict older than the others says its date."""
     health = archive.read_health()
     is_old = health["as_of"] < health["as_of"].max() - DAY
     dated = "as of " + health["as_of"].dt.strftime("%Y-%m-%d") + ": " + health["reason"]

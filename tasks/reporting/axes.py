@@ -40,6 +40,7 @@ class Axis:
 
 
 def number_axis(label: str, low: float, high: float) -> Axis:
+    """An axis with ticks at multiples of 1, 2 or 5 times a power of ten."""
     rough = (high - low) / MOST_TICKS
     decade = 10.0 ** math.floor(math.log10(rough))
     step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= rough * 0.999)
@@ -67,6 +68,7 @@ def axis_around(label: str, *values: ArrayLike) -> Axis:
 
 
 def time_axis(first_s: float, last_s: float) -> Axis:
+    """An axis of seconds since 1970, labelled with times of day, and with dates at midnights."""
     last_s = max(last_s, first_s + 60)
     span = last_s - first_s
     step = next((s for s in _TIME_STEPS_S if span / s <= MOST_TICKS), span // MOST_TICKS)

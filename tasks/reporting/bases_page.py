@@ -1,14 +1,19 @@
 """The bases in use: where they came from, their scores and their pass bands."""
 
+import hashlib
+
 import numpy as np
 
 from storage import Archive
+from storage.schemas import FORMAT_VERSION
 from tasks.reporting.axes import axis_around, number_axis
 from tasks.reporting.chart import Chart
+from tasks.reporting.drawn import read_drawn, write_drawn
 from tasks.reporting.pages import write_page
 from tideeof import Basis, builtin_basis
 from tideeof.filters import FilterBank, predicting_bank, projection_bank
 
+PAGE = "bases.html"
 SHOWN_BASES = 3
 LISTED_DECISIONS = 12
 # The effective widths of the diurnal and semidiurnal bands, in cycles a day.
@@ -16,22 +21,29 @@ TIDAL_BAND_STARTS, TIDAL_BAND_ENDS = (0.8, 1.75), (1.1, 2.05)
 
 
 def write_bases_page(archive: Archive) -> None:
+    """Draw the page, unless the bases and the decisions about them are as it shows them."""
     index = archive.bases.index()
+    shown = (index, builtin_basis().id, archive.simulated, FORMAT_VERSION)
+    digest = hashlib.sha256(repr(shown).encode()).hexdigest()
+    if read_drawn(archive, ".").get(PAGE) == digest and (archive.reports / PAGE).exists():
+        return
     newest_first = list(dict.fromkeys(reversed(index.lineage)))[:SHOWN_BASES]
     bases = [archive.bases.load(basis_id) for basis_id in newest_first] or [builtin_basis()]
     write_page(
         archive,
-        "bases.html",
+        PAGE,
         "bases.html",
         pinned=index.pinned,
         builtin_id=builtin_basis().id,
         bases=[(basis.id, _pass_bands(basis)) for basis in bases],
         promotions={made.candidate_id: made for made in index.decisions if made.promoted},
-        decisions=index.decisions[: -LISTED_DECISIONS - 1 : -1],
+        decisions=index.decisions[::-1][:LISTED_DECISIONS],
     )
+    write_drawn(archive, ".", {PAGE: digest})
 
 
 def _pass_bands(basis: Basis) -> list[Chart]:
+    """Chart the gain of a few rows of each filter bank. A row is one slot of its fragment."""
     detiding = {50: "row 50, centred", 90: "row 90", 99: "row 99, live edge"}
     predicting = {4: "1 h ahead", 40: "10 h ahead", 80: "20 h ahead"}
     return [

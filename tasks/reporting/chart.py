@@ -27,19 +27,25 @@ class Mark:
 
 
 class Chart:
+    """Two axes, and the marks that its methods add. `parts.html` draws it."""
+
     def __init__(self, title: str, x: Axis, y: Axis, note: str = "") -> None:
-        self.title, self.x, self.y, self.note = title, x, y, note
+        self.title = title
+        self.x = x
+        self.y = y
+        self.note = note
         self.marks: list[Mark] = []
 
     def line(
         self, label: str, style: str, x: ArrayLike, y: ArrayLike, longest_step: float = np.inf
     ) -> None:
         """A line that breaks at NaN, and wherever x advances by more than `longest_step`."""
-        across, up = np.asarray(x, dtype=np.float64), np.asarray(y, dtype=np.float64)
-        known = np.isfinite(up)
-        breaks = ~known | (np.diff(across, prepend=across[:1]) > longest_step)
+        x = np.asarray(x, dtype=np.float64)
+        y = np.asarray(y, dtype=np.float64)
+        known = np.isfinite(y)
+        breaks = ~known | (np.diff(x, prepend=x[:1]) > longest_step)
         piece = np.cumsum(breaks, dtype=np.int64)[known]
-        across, up = self._place(across[known], up[known])
+        across, up = self._place(x[known], y[known])
         keep = _extremes(across * (COLUMNS / SIZE), up, piece)
         self._add("line", style, label, svg_path(across[keep], up[keep], piece[keep]))
 
@@ -60,8 +66,10 @@ class Chart:
 
     def band(self, label: str, style: str, x: Floats, low: Floats, high: Floats) -> None:
         known = np.isfinite(low + high)
-        outline = np.append(x[known], x[known][::-1]), np.append(low[known], high[known][::-1])
-        across, up = self._place(*outline)
+        # The outline runs along the low edge, and back along the high one.
+        outline_x = np.append(x[known], x[known][::-1])
+        outline_y = np.append(low[known], high[known][::-1])
+        across, up = self._place(outline_x, outline_y)
         self._add("area", style, label, svg_path(across, up, np.zeros(len(up), dtype=np.int64)))
 
     def spans(self, label: str, style: str, starts: ArrayLike, ends: ArrayLike) -> None:
@@ -81,6 +89,7 @@ class Chart:
         self._add("line", style, label, "".join(f"M{column}{stroke}" for column in columns))
 
     def _place(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """Turn values into the square's units, from its top left corner."""
         return self.x.share(x) * SIZE, np.clip(1 - self.y.share(y), -1, 2) * SIZE
 
     def _add(
@@ -91,7 +100,7 @@ class Chart:
 
 
 def _extremes(columns: Floats, values: Floats, piece: Ints) -> Ints:
-    """The first, last, lowest and highest point of each column of each piece."""
+    """Keep only the first, last, lowest and highest of each column and piece."""
     if len(values) <= COLUMNS:
         return np.arange(len(values))
     is_first = np.append(True, (np.diff(np.floor(columns)) != 0) | (np.diff(piece) != 0))
@@ -102,10 +111,14 @@ def _extremes(columns: Floats, values: Floats, piece: Ints) -> Ints:
 
 
 def svg_path(across: Floats, up: Floats, piece: Ints) -> str:
-    """Each piece starts with a stroke of no length, so that a lone point shows as a dot."""
+    """Write a path through the points, with a break wherever `piece` changes.
+
+    Each piece starts with a stroke of no length, so that a lone point shows as a dot.
+    """
     starts = np.diff(piece, prepend=-1) != 0
     points = np.rint(np.column_stack([across, up])).astype(np.int64)
-    points = np.where(starts[:, None], points, np.diff(points, axis=0, prepend=points[:1]))
-    return "".join(np.where(starts, "M%d %dl0 0", " %d %d").tolist()) % tuple(
-        points.ravel().tolist()
-    )
+    # A piece's first point is absolute, and each later one is a step from the last.
+    steps = np.diff(points, axis=0, prepend=points[:1])
+    numbers = np.where(starts[:, None], points, steps)
+    template = "".join(np.where(starts, "M%d %dl0 0", " %d %d").tolist())
+    return template % tuple(numbers.ravel().tolist())

@@ -12,7 +12,7 @@ _NAME = "drawn.json"
 
 
 def read_drawn(archive: Archive, folder: str) -> dict[str, Any]:
-    """Empty if it is missing or damaged: everything is then drawn again."""
+    """Read a folder's list. One that is missing or damaged is empty, so all is drawn again."""
     try:
         return dict(json.loads((archive.reports / folder / _NAME).read_bytes()))
     except (OSError, ValueError, TypeError):
@@ -26,11 +26,12 @@ def write_drawn(archive: Archive, folder: str, drawn: Mapping[str, Any]) -> None
 
 @contextmanager
 def redrawing(archive: Archive, folder: str, digests: Mapping[str, int]) -> Iterator[set[str]]:
-    """Gives the pages to draw. Once they are drawn, all the folder's others are withdrawn.
+    """Give the pages to draw. Once they are drawn, all the folder's others are withdrawn.
 
     `digests` holds each page's name, and a digest of what it shows.
     """
-    drawn, existing = read_drawn(archive, folder), existing_pages(archive, folder)
+    drawn = read_drawn(archive, folder)
+    existing = existing_pages(archive, folder)
     yield {page for page in digests if page not in existing or drawn.get(page) != digests[page]}
     for withdrawn in existing - digests.keys() - {f"{folder}/index.html"}:
         (archive.reports / withdrawn).unlink()

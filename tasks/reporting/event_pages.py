@@ -56,12 +56,13 @@ def newest_events(events: pd.DataFrame, count: int | None = None) -> list[Row]:
 def write_event_pages(
     archive: Archive, events: pd.DataFrame, names: dict[str, str], spread: Spread
 ) -> None:
-    """`names` gives each station's name by its id."""
-    digests, years = events["digest"], events["onset"].dt.year
+    """Draw the events and years that have changed. `names` holds the stations' names by id."""
+    digests = events["digest"]
+    years = events["onset"].dt.year
     year_pages = {f"events/{year}.html": year for year in sorted(set(years))}
-    wanted = dict(zip(events["page"].tolist(), digests.tolist(), strict=True))
-    wanted |= {page: int(digests[years == year].sum()) for page, year in year_pages.items()}
-    with redrawing(archive, "events", wanted) as stale:
+    pages = dict(zip(events["page"].tolist(), digests.tolist(), strict=True))
+    pages |= {page: int(digests[years == year].sum()) for page, year in year_pages.items()}
+    with redrawing(archive, "events", pages) as stale:
         changed = newest_events(events[events["page"].isin(stale)])
         groups = groupby(changed, lambda event: event["onset"].timestamp() // SHARED_READ_S)
         spread([partial(_write_plots, archive, list(group), names) for _, group in groups])
@@ -77,14 +78,17 @@ def write_event_pages(
 def _write_plots(archive: Archive, events: list[Row], names: dict[str, str]) -> None:
     reader = TraceReader(archive)
     for event in events:
-        charts, name = _charts(reader, event), names.get(event["station"])
+        charts = _charts(reader, event)
+        name = names.get(event["station"])
         write_page(archive, event["page"], "event.html", event=event, name=name, charts=charts)
 
 
 def _charts(reader: TraceReader, event: Row) -> list[Chart]:
+    """The charts that show an event of its class best."""
     first = event["onset"].timestamp() - BEFORE_ONSET_S
     last = event["end"].timestamp() + AFTER_END_S
-    whole, x = reader.trace(event["station"], first, last), time_axis(first, last)
+    whole = reader.trace(event["station"], first, last)
+    x = time_axis(first, last)
     residual = _marked(residual_chart(whole, x), event)
     if event["classification"] == "glitch":
         return [failed_chart(whole, x), residual]
@@ -104,6 +108,7 @@ def _charts(reader: TraceReader, event: Row) -> list[Chart]:
 
 
 def _marked(chart: Chart, event: Row) -> Chart:
+    """Mark the event's onset and end on a chart, and a wave's arrival and crests."""
     chart.moments("onset and end", "limit", [event[name].timestamp() for name in ("onset", "end")])
     if pd.notna(event["arrival"]):
         chart.moments("arrival", "third", [event["arrival"].timestamp()])

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from storage import Archive
+from storage.days import DAY
 from tasks.products.health import dated_health
 from tasks.reporting.maps import WORLD, position
 from tideeof.core.arrays import DAY_S, HOUR_S, Floats, Ints, to_seconds
@@ -17,15 +19,24 @@ from tideeof.validation import HEALTH_WINDOW, STATUSES, HealthLimits, assess_hea
 from tideeof.validation.health import MIN_RESIDUAL_SAMPLES, RECORD_WINDOW
 from tideeof.validation.pooling import Pooled, metric_rows, pool_rows
 
-DAY = pd.Timedelta(days=1)
 HISTORY_DAYS = 30
 # Stations whose last days lie this close are read together: a daily file holds them all.
 SHARED_READ = 14 * DAY
 CHARTED_METRICS = frozenset({"coverage", "residual_rms", "tidal_band_rms", "rmse"})
 
 
+class Rank(NamedTuple):
+    """Sorts stations worst first."""
+
+    status: int  # Its place in STATUSES.
+    mildness: float  # Among those of one status, the lowest is the worst.
+    station: str
+
+
 @dataclass(frozen=True, eq=False)
 class Station:
+    """A station's row of the health table, with its name and position."""
+
     id: str
     name: str
     latitude: float
@@ -38,15 +49,16 @@ class Station:
 
     @property
     def shown_until(self) -> pd.Timestamp:
-        """Now for a station that reports, and the end of its record for one long stopped."""
-        stopped = self.status == "silent" or self.age_h * HOUR_S > HEALTH_WINDOW.total_seconds()
-        return self.latest_sample if stopped and self.latest_sample else self.as_of
+        """Where its charts end: at the run's time, or with its record if that has long stopped."""
+        is_stopped = self.status == "silent" or self.age_h * HOUR_S > HEALTH_WINDOW.total_seconds()
+        return self.latest_sample if is_stopped and self.latest_sample else self.as_of
 
     @property
     def age_h(self) -> float:
+        """The age of its newest sample, or NaN."""
         if self.latest_sample is None:
             return math.nan
-        return (self.as_of - self.latest_sample).total_seconds() / 3600
+        return (self.as_of - self.latest_sample).total_seconds() / HOUR_S
 
     @property
     def position(self) -> str:
@@ -62,15 +74,15 @@ class Scorecard:
     """A station's metrics over the spans that its health is judged on, and day by day."""
 
     station: Station
-    record: Pooled
+    record: Pooled  # The current day and the two before it.
     week: Pooled
     month: Pooled
-    midnights: Ints
+    midnights: Ints  # Of each day of `daily`, in seconds.
     daily: list[Pooled]
 
     @property
     def coverage(self) -> float:
-        """Counted to the run's time, so it is zero for a station that stopped before the window."""
+        """The coverage of the run's last three days, even if the charts show earlier ones."""
         window_start = self.station.as_of.floor("D") - RECORD_WINDOW
         if self.station.latest_sample and self.station.latest_sample < window_start:
             return 0.0
@@ -78,7 +90,7 @@ class Scorecard:
 
     @property
     def residual_m(self) -> float:
-        """NaN if too few samples were quiet to tell."""
+        """The residual's RMS in quiet water, or NaN if too few samples were quiet to tell."""
         is_known = self.record.count("residual_rms") >= MIN_RESIDUAL_SAMPLES
         return self.record.value("residual_rms") if is_known else math.nan
 
@@ -88,6 +100,7 @@ class Scorecard:
 
 
 def list_stations(archive: Archive) -> list[Station]:
+    """Every station that has been judged."""
     rows = dated_health(archive).merge(archive.read_stations(), on="station", how="left")
     return [
         Station(
@@ -106,9 +119,10 @@ def list_stations(archive: Archive) -> list[Station]:
 
 
 def read_together(stations: list[Station]) -> Iterator[list[Station]]:
-    """Groups of stations that are shown for about the same days.
+    """Group the stations whose pages show about the same days, and so read the same files.
 
-    None is over half of them: two workers can share that, and one reads each file only twice.
+    No group holds more than half of them. Two workers can then share the work, and one alone reads
+    each file only twice.
     """
     group: list[Station] = []
     for station in sorted(stations, key=lambda station: station.shown_until):
@@ -128,8 +142,8 @@ def by_station(table: pd.DataFrame) -> Callable[[str], pd.DataFrame]:
     return lambda station: table.iloc[rows.get(station, slice(0))]
 
 
-def rank(station: Station, metrics: pd.DataFrame, limits: HealthLimits) -> tuple[int, float, str]:
-    """Sorts the worst station first, and of the silent ones the last to stop."""
+def rank(station: Station, metrics: pd.DataFrame, limits: HealthLimits) -> Rank:
+    """Rank a station by how far it is past its limits. Of silent ones, the last to stop leads."""
     excess = 0.0
     if station.status == "silent":
         excess = -station.age_h
@@ -137,30 +151,33 @@ def rank(station: Station, metrics: pd.DataFrame, limits: HealthLimits) -> tuple
         judged = assess_health(metrics, station.latest_sample, station.as_of, limits)
         # A status that the metrics do not explain comes from a failed run, and goes first.
         excess = judged.excess if judged.status == station.status else math.inf
-    return STATUSES.index(station.status), -excess, station.id
+    return Rank(STATUSES.index(station.status), -excess, station.id)
 
 
 def score(station: Station, metrics: pd.DataFrame) -> Scorecard:
-    """`metrics` are the station's, with `date` as UTC times."""
+    """Pool a station's metrics, whose `date` holds UTC times, over the spans that are shown."""
     last_day = int(station.shown_until.timestamp()) // DAY_S
     # The day on which a record ends for good is short through no fault of the days before it.
     if station.shown_until < station.as_of:
         last_day -= 1
-    days = np.arange(last_day - HISTORY_DAYS + 1, last_day + 2)
-    edges = np.searchsorted(to_seconds(metrics["date"]), days * DAY_S).tolist()
+    # The midnights that bound the days, and the first row at or after each.
+    midnights = np.arange(last_day - HISTORY_DAYS + 1, last_day + 2) * DAY_S
+    edges = np.searchsorted(to_seconds(metrics["date"]), midnights).tolist()
     rows = metric_rows(metrics)
 
-    def recent(window: pd.Timedelta) -> Pooled:
-        return pool_rows(rows[edges[-window.days - 2] : edges[-1]])
+    def last_days(count: int) -> Pooled:
+        return pool_rows(rows[edges[-1 - count] : edges[-1]])
 
+    daily = [
+        pool_rows(row for row in rows[start:stop] if row.metric in CHARTED_METRICS)
+        for start, stop in pairwise(edges)
+    ]
+    # A window counts the days before the current one.
     return Scorecard(
         station,
-        recent(RECORD_WINDOW),
-        recent(HEALTH_WINDOW),
-        pool_rows(rows[edges[0] : edges[-1]]),
-        days[:-1] * DAY_S,
-        [
-            pool_rows(row for row in rows[start:stop] if row[0][1] in CHARTED_METRICS)
-            for start, stop in pairwise(edges)
-        ],
+        record=last_days(RECORD_WINDOW.days + 1),
+        week=last_days(HEALTH_WINDOW.days + 1),
+        month=last_days(HISTORY_DAYS),
+        midnights=midnights[:-1],
+        daily=daily,
     )

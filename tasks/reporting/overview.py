@@ -16,9 +16,9 @@ from storage.days import DAY
 from tasks.products.holes import backfill_command, describe_hole, stored_holes
 from tasks.products.run_health import judge_runs
 from tasks.reporting.banner import NETWORK_PAGE, station_headline, write_with_banner
-from tasks.reporting.glance import Line
 from tasks.reporting.network import Station
 from tasks.reporting.pages import Row, existing_pages, records, render, write_page
+from tasks.reporting.station_line import Line
 from tasks.summary import RunSummary
 from tideeof.validation import STATUSES
 
@@ -100,7 +100,7 @@ def _medians(lines: list[Line]) -> dict[str, Median]:
     reporting = [line for line in lines if line.station.status != "silent"] or lines
     medians = {}
     for name in ("coverage", "residual_m", "forecast_error_m"):
-        figures = (getattr(line.glance, name) for line in reporting)
+        figures = (getattr(line.figures, name) for line in reporting)
         measured = [figure for figure in figures if not math.isnan(figure)]
         medians[name] = Median(statistics.median(measured) if measured else math.nan, len(measured))
     return medians

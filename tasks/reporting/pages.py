@@ -2,7 +2,9 @@
 
 import math
 import os
+import pickle
 import re
+from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import cache
 from importlib.resources import files
@@ -10,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined
+from jinja2.bccache import Bucket
 
 from storage import Archive
 from tasks.reporting.chart import SIZE
@@ -42,19 +45,40 @@ def write_stylesheet(archive: Archive) -> None:
 
 
 def existing_pages(archive: Archive, folder: str) -> set[str]:
+    """The pages and figures in one folder of the report, as paths relative to reports/."""
     path = archive.reports / folder
     names = os.listdir(path) if path.is_dir() else []  # noqa: PTH208 (ten times as fast)
     return {f"{folder}/{name}" for name in names if name.endswith((".html", ".svg"))}
 
 
 def records(table: pd.DataFrame) -> list[Row]:
-    """As `to_dict("records")`, at a fraction of its cost on a few rows."""
+    """Give each row as a dict. On a few rows, `to_dict("records")` costs several times more."""
+    if not len(table):
+        return []
     return [dict(zip(table.columns, row, strict=True)) for row in table.to_numpy(object).tolist()]
 
 
 def slug(text: str) -> str:
-    """Text as part of a file name."""
+    """Make text safe as part of a file name."""
     return re.sub(r"[^A-Za-z0-9]", "_", text)
+
+
+class _CompiledTemplates(FileSystemBytecodeCache):
+    """Kept beside Python's own compiled files, where that folder can be written.
+
+    Compiling the templates costs each process more than drawing a night's pages with them.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(str(Path(__file__).with_name("__pycache__")))
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
 
 
 @cache
@@ -66,6 +90,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        bytecode_cache=_CompiledTemplates(),
     )
     environment.globals.update(SIZE=SIZE, SIGNS=STATUS_SIGNS, WORLD=WORLD, position=position)
     environment.filters.update(

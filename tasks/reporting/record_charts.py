@@ -1,5 +1,8 @@
 """Charts of a stretch of detided record, and of a forecast."""
 
+from contextlib import suppress
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +10,7 @@ from tasks.reporting.axes import Axis, axis_around, time_axis
 from tasks.reporting.chart import Chart
 from tasks.reporting.traces import Trace
 from tideeof import find_level
-from tideeof.core.arrays import HOUR_S, SLOT_S, to_seconds
+from tideeof.core.arrays import HOUR_S, SLOT_S, Floats, to_seconds
 from tideeof.errors import TooFewSamplesError
 from tideeof.validation.forecast_scores import SIGMAS_FOR_95_PERCENT
 from tideeof.validation.pooling import FORECAST_METHODS_BEST_FIRST
@@ -20,7 +23,8 @@ JOINED_S = 1.5 * SLOT_S
 
 
 def height_chart(trace: Trace, x: Axis) -> Chart:
-    height, tide = trace.height - trace.level, trace.tide - trace.level
+    height = trace.height - trace.level
+    tide = trace.tide - trace.level
     chart = Chart("Height and tide", x, axis_around(_height_label(trace.level), height, tide))
     _shade_gaps(chart, trace)
     chart.line("height", "measured wide", trace.seconds, height, JOINED_S)
@@ -40,7 +44,7 @@ def residual_chart(trace: Trace, x: Axis) -> Chart:
 
 
 def failed_chart(trace: Trace, x: Axis) -> Chart:
-    """The samples that the other charts leave out."""
+    """Chart the failed samples, which the other charts leave out."""
     y = axis_around("Height less tide (m)", trace.failed_offsets, trace.residual)
     chart = Chart("The failed samples", x, y)
     chart.line("residual", "first thin", trace.seconds, trace.residual, JOINED_S)
@@ -49,62 +53,98 @@ def failed_chart(trace: Trace, x: Axis) -> Chart:
 
 
 def level_chart(observations: pd.DataFrame, x: Axis) -> Chart:
-    """Each segment is drawn about its own median, since a new instrument lies metres deeper."""
-    title, label = "Sea level without the daily tides", "Level less its median (mm)"
-    try:
-        level = (
-            find_level(observations.drop(columns=["station", "qc_reason"]))
-            if len(observations)
-            else None
-        )
-    except TooFewSamplesError:
-        level = None
+    """Chart the slow sea level, each segment about its own median.
+
+    A new instrument may lie metres deeper than the last, which would flatten all else.
+    """
+    title = "Sea level without the daily tides"
+    label = "Level less its median (mm)"
+    level = None
+    if len(observations):
+        with suppress(TooFewSamplesError):
+            level = find_level(observations.drop(columns=["station", "qc_reason"]))
     if level is None:
         return Chart(title, x, axis_around(label, LEAST_RESIDUAL_MM))
-    seconds, heights = to_seconds(level["time"]), 1000 * level["level_m"].to_numpy()
+
+    seconds = to_seconds(level["time"])
     starts = np.flatnonzero(np.diff(level["segment"].to_numpy())) + 1
-    heights = np.concatenate([part - np.median(part) for part in np.split(heights, starts)])
-    heights[starts] = np.nan
+    segments = np.split(1000 * level["level_m"].to_numpy(), starts)
+    heights = np.concatenate([segment - np.median(segment) for segment in segments])
+    heights[starts] = np.nan  # It breaks the line.
     chart = Chart(title, x, axis_around(label, heights, LEAST_RESIDUAL_MM))
     chart.line("level", "first", seconds, heights, HOUR_S)
     chart.rug("new segment (top edge)", "ink", seconds[starts], at_top=True)
     return chart
 
 
+@dataclass(frozen=True)
+class _Forecast:
+    """One origin's forecast by the best method that issued one, and the other methods' tides."""
+
+    method: str
+    origin_s: int
+    seconds: Floats
+    tide_m: Floats
+    half_band_m: Floats  # Of the 95% band.
+    other_tides_m: dict[str, Floats]
+
+
 def forecast_charts(forecast: pd.DataFrame, trace: Trace) -> list[Chart]:
-    """One origin's forecasts: at the scale of the tide, and at the scale of their band."""
+    """Chart one origin's forecasts at the scale of the tide, and at the scale of their band."""
     methods = forecast["method"].to_numpy()
     issued = [method for method in FORECAST_METHODS_BEST_FIRST if method in methods]
     if not issued:
         return []
-    seconds = to_seconds(forecast["time"])[methods == issued[0]]
     tides = {method: forecast["tide_m"].to_numpy()[methods == method] for method in issued}
-    best = tides[issued[0]]
-    reach = SIGMAS_FOR_95_PERCENT * forecast["sigma_m"].to_numpy()[methods == issued[0]]
-    origin = int(to_seconds(forecast["origin"])[0])
-    x = time_axis(origin - 12 * HOUR_S, seconds[-1])
-    shown = (trace.seconds >= x.low) & (trace.seconds <= x.high)
-    level = round(float(np.median(best)), 1)
-    height = trace.height[shown] - level
-    low, high = best - level - reach, best - level + reach
-    whole = Chart("Tide forecast", x, axis_around(_height_label(level), height, low, high))
-    whole.band("95% band", "band", seconds.astype(np.float64), low, high)
-    whole.line("height", "measured wide", trace.seconds[shown], height, JOINED_S)
-
-    later = (trace.seconds >= seconds[0]) & (trace.seconds <= seconds[-1])
-    since = 1000 * (trace.height[later] - np.interp(trace.seconds[later], seconds, best))
-    others = {m: 1000 * (tides[m] - best) for m in issued[1:] if len(tides[m]) == len(best)}
-    y = axis_around(
-        f"Less the {issued[0]} forecast (mm)", 1000 * reach, -1000 * reach, since, *others.values()
+    is_best = methods == issued[0]
+    best_tide = tides.pop(issued[0])
+    best = _Forecast(
+        method=issued[0],
+        origin_s=int(to_seconds(forecast["origin"])[0]),
+        seconds=to_seconds(forecast["time"])[is_best].astype(np.float64),
+        tide_m=best_tide,
+        half_band_m=SIGMAS_FOR_95_PERCENT * forecast["sigma_m"].to_numpy()[is_best],
+        other_tides_m={name: tide for name, tide in tides.items() if len(tide) == len(best_tide)},
     )
-    close = Chart("The band, magnified", time_axis(origin, seconds[-1]), y)
-    close.band("95% band", "band", seconds.astype(np.float64), -1000 * reach, 1000 * reach)
-    close.line("height", "ink thin", trace.seconds[later], since, JOINED_S)
-    whole.line(issued[0], METHOD_STYLES[issued[0]], seconds, best - level)
-    close.line(issued[0], METHOD_STYLES[issued[0]], seconds, 0 * best)
-    for method, difference in others.items():
-        close.line(method, METHOD_STYLES[method], seconds, difference)
-    return [whole, close]
+    return [_tide_forecast_chart(best, trace), _band_chart(best, trace)]
+
+
+def _tide_forecast_chart(forecast: _Forecast, trace: Trace) -> Chart:
+    x = time_axis(forecast.origin_s - 12 * HOUR_S, forecast.seconds[-1])
+    is_shown = (trace.seconds >= x.low) & (trace.seconds <= x.high)
+    level = round(float(np.median(forecast.tide_m)), 1)
+    height = trace.height[is_shown] - level
+    tide = forecast.tide_m - level
+    low = tide - forecast.half_band_m
+    high = tide + forecast.half_band_m
+
+    chart = Chart("Tide forecast", x, axis_around(_height_label(level), height, low, high))
+    chart.band("95% band", "band", forecast.seconds, low, high)
+    chart.line("height", "measured wide", trace.seconds[is_shown], height, JOINED_S)
+    chart.line(forecast.method, METHOD_STYLES[forecast.method], forecast.seconds, tide)
+    return chart
+
+
+def _band_chart(forecast: _Forecast, trace: Trace) -> Chart:
+    """Chart the heights since the origin, and the other methods, less the forecast."""
+    seconds = forecast.seconds
+    is_shown = (trace.seconds >= seconds[0]) & (trace.seconds <= seconds[-1])
+    tide_at_samples = np.interp(trace.seconds[is_shown], seconds, forecast.tide_m)
+    height_mm = 1000 * (trace.height[is_shown] - tide_at_samples)
+    half_band_mm = 1000 * forecast.half_band_m
+    others_mm = {
+        method: 1000 * (tide - forecast.tide_m) for method, tide in forecast.other_tides_m.items()
+    }
+
+    label = f"Less the {forecast.method} forecast (mm)"
+    y = axis_around(label, half_band_mm, -half_band_mm, height_mm, *others_mm.values())
+    chart = Chart("The band, magnified", time_axis(forecast.origin_s, seconds[-1]), y)
+    chart.band("95% band", "band", seconds, -half_band_mm, half_band_mm)
+    chart.line("height", "ink thin", trace.seconds[is_shown], height_mm, JOINED_S)
+    chart.line(forecast.method, METHOD_STYLES[forecast.method], seconds, np.zeros(len(seconds)))
+    for method, difference_mm in others_mm.items():
+        chart.line(method, METHOD_STYLES[method], seconds, difference_mm)
+    return chart
 
 
 def _height_label(level: float) -> str:
@@ -112,9 +152,9 @@ def _height_label(level: float) -> str:
 
 
 def _shade_gaps(chart: Chart, trace: Trace) -> None:
-    """Wherever a slot has no sample of any kind, the wait since the newest one included."""
+    """Shade each slot that has no sample of any kind, the wait since the newest one included."""
     times = np.concatenate(
         [[chart.x.low - SLOT_S / 2], trace.received, [chart.x.high + SLOT_S / 2]]
     )
-    holes = np.flatnonzero(np.diff(times) > JOINED_S)
-    chart.spans("no data", "gap", times[holes] + SLOT_S / 2, times[holes + 1] - SLOT_S / 2)
+    before = np.flatnonzero(np.diff(times) > JOINED_S)
+    chart.spans("no data", "gap", times[before] + SLOT_S / 2, times[before + 1] - SLOT_S / 2)

@@ -12,7 +12,8 @@ from tasks.reporting.traces import Trace
 from tideeof.core.arrays import HOUR_S, Floats
 
 LANE_REACH = 1.05  # times its wave's largest height
-LEAST_LANE_PX, LEAST_SECTION_PX = 34, 340
+LEAST_LANE_PX = 34
+LEAST_SECTION_PX = 340
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Section:
 
 
 def draw_section(x: Axis, seen: list[Row], traces: list[Trace], zeros_s: list[float]) -> Section:
-    """`x` is in hours after each station's time zero. Each wave is scaled to fill its lane."""
+    """Draw a lane for each station, filled by its wave. `x` is in hours after its time zero."""
     lanes = []
     for row, trace, zero_s in zip(seen, traces, zeros_s, strict=True):
         hours = (trace.seconds - zero_s) / HOUR_S
@@ -46,7 +47,8 @@ def draw_section(x: Axis, seen: list[Row], traces: list[Trace], zeros_s: list[fl
         # Shaking may be larger than the wave.
         heights = np.clip(trace.residual / abs(row["largest_m"]), -LANE_REACH, LANE_REACH)
         first, turn, last = np.searchsorted(hours, [x.low, arrival_h, x.high])
-        before, after = slice(max(first - 1, 0), turn), slice(max(turn - 1, 0), last + 1)
+        before = slice(max(first - 1, 0), turn)
+        after = slice(max(turn - 1, 0), last + 1)
         paths = (_path(x, hours[part], heights[part]) for part in (before, after))
         lanes.append(Lane(row, x.percent(arrival_h), *paths))
     return Section(x, lanes)

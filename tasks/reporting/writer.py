@@ -6,10 +6,10 @@ from storage import Archive
 from tasks.reporting.bases_page import write_bases_page
 from tasks.reporting.event_pages import read_events, write_event_pages
 from tasks.reporting.jobs import Spread, one_by_one
-from tasks.reporting.network import by_station, list_stations
+from tasks.reporting.network import list_stations
 from tasks.reporting.overview import write_overview
 from tasks.reporting.pages import write_stylesheet
-from tasks.reporting.station_pages import tsunamis_by_station, write_station_pages
+from tasks.reporting.station_pages import tsunami_sightings, write_station_pages
 from tasks.reporting.tsunami_pages import write_tsunami_pages
 from tasks.summary import RunSummary
 from tideeof.validation import HealthLimits
@@ -28,18 +28,16 @@ def write_report(
     """
     stations = list_stations(archive)
     with_pages = [station for station in stations if station.status != "no_data"]
-    tsunamis, arrivals = archive.read_tsunamis(), archive.read_arrivals()
+    names = {station.id: station.name for station in with_pages}
+    tsunamis = archive.read_tsunamis()
+    arrivals = archive.read_arrivals()
     events = read_events(archive, stations, arrivals)
+    sightings = tsunami_sightings(tsunamis, arrivals)
+
     write_stylesheet(archive)
     write_bases_page(archive)
-    write_event_pages(archive, events, {station.id: station.name for station in with_pages}, spread)
+    write_event_pages(archive, events, names, spread)
     write_tsunami_pages(archive, tsunamis, arrivals, events, stations, spread)
-    lines = write_station_pages(
-        archive,
-        with_pages,
-        by_station(events),
-        tsunamis_by_station(tsunamis, arrivals),
-        limits or HealthLimits(),
-        spread,
-    )
+    limits = limits or HealthLimits()
+    lines = write_station_pages(archive, with_pages, events, sightings, limits, spread)
     return write_overview(archive, summary, stations, lines, events, tsunamis)

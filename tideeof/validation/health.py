@@ -1,15 +1,16 @@
 """A station's recent metrics turned into a status, with the reasons for it."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from datetime import datetime
+from itertools import compress
 from typing import Literal
 
 import pandas as pd
 
+from tideeof.core.arrays import DAY_S, HOUR_S, to_seconds
 from tideeof.errors import TideeofError
-from tideeof.validation.pooling import Pooled, pool
+from tideeof.validation.pooling import Pooled, metric_rows, pool_rows
 from tideeof.validation.rounding import as_hours, as_millimetres, as_percent
 
 Status = Literal["failing", "warning", "ok", "silent", "no_data"]
@@ -26,7 +27,39 @@ MIN_FORECAST_SAMPLES = 192
 # A great tsunami disturbs five days, so fewer than six say nothing about the sensor.
 MIN_QUIET_SHARE_SAMPLES = 6 * 96
 
-_LOWER_IS_WORSE = ("coverage", "quiet", "interval_coverage")
+
+@dataclass(frozen=True)
+class _Check:
+    """One figure that is judged. Its limits are `NAME_warning` and `NAME_failing`, plus `unit`."""
+
+    sentence: str  # The finding, with {} for the figure.
+    unit: Literal["_h", "_m", ""] = ""  # Hours, metres, or a share.
+    is_lower_worse: bool = False
+
+    def badness(self, figure: float) -> float:
+        """The figure, turned so that more is worse."""
+        return 1 - figure if self.is_lower_worse else figure
+
+    def show(self, figure: float) -> str:
+        if self.unit == "_h":
+            return f"{as_hours(figure):g} h"
+        if self.unit == "_m":
+            return f"{as_millimetres(figure):g} mm"
+        return f"{as_percent(figure):g}%"
+
+
+_CHECKS = {
+    "latency": _Check("newest sample is {} old", "_h"),
+    "coverage": _Check("3-day coverage is {}", is_lower_worse=True),
+    "flagged": _Check("{} of samples are flagged"),
+    "quiet": _Check(
+        "only {} of the week was quiet enough to judge the sensor", is_lower_worse=True
+    ),
+    "residual": _Check("residual in quiet water is {} RMS", "_m"),
+    "tidal_band": _Check("tide left in the residual is {} RMS", "_m"),
+    "forecast": _Check("forecast error is {} RMS", "_m"),
+    "interval_coverage": _Check("the forecast's 95% band holds {} of samples", is_lower_worse=True),
+}
 
 
 @dataclass(frozen=True)
@@ -52,21 +85,23 @@ class HealthLimits:
     interval_coverage_failing: float = 0.4
 
     def __post_init__(self) -> None:
-        limits = {field.name: getattr(self, field.name) for field in fields(self)}
-        for name, limit in limits.items():
+        for field in fields(self):
+            limit = getattr(self, field.name)
             if not limit >= 0:
-                raise TideeofError(f"Health limit {name} is {limit}; give zero or more.")
-        for name, limit in limits.items():
-            check, is_warning, unit = name.partition("_warning")
-            if not is_warning:
-                continue
-            failing = f"{check}_failing{unit}"
-            if check in _LOWER_IS_WORSE and limit > 1:
-                raise TideeofError(f"Health limit {name} is {limit}; give a share from 0 to 1.")
-            if limit < limits[failing] if check in _LOWER_IS_WORSE else limit > limits[failing]:
+                raise TideeofError(f"Health limit {field.name} is {limit}; give zero or more.")
+        for name, check in _CHECKS.items():
+            warning_name = f"{name}_warning{check.unit}"
+            failing_name = f"{name}_failing{check.unit}"
+            warning = getattr(self, warning_name)
+            failing = getattr(self, failing_name)
+            if check.is_lower_worse and warning > 1:
                 raise TideeofError(
-                    f"Health limit {name} ({limit}) lies beyond {failing} ({limits[failing]}); "
-                    "change one, so that a station warns before it fails."
+                    f"Health limit {warning_name} is {warning}; give a share from 0 to 1."
+                )
+            if check.badness(warning) > check.badness(failing):
+                raise TideeofError(
+                    f"Health limit {warning_name} ({warning}) lies beyond {failing_name} "
+                    f"({failing}); change one, so that a station warns before it fails."
                 )
 
 
@@ -103,76 +138,76 @@ def assess_health(
     findings = [Health("failing", (error,), ("run",), math.inf)] if error else []
     if last_sample is None or pd.isna(last_sample):
         return findings[0] if findings else Health("no_data", ("no samples yet",), ("latency",))
-    age_h = (as_of - last_sample).total_seconds() / 3600
+    age_h = (as_of - last_sample).total_seconds() / HOUR_S
     if age_h > limits.silent_after_days * 24:
         since = f"no samples since {last_sample:%Y-%m-%d}"
         return findings[0] if findings else Health("silent", (since,), ("latency",))
 
-    today = pd.Timestamp(as_of).tz_convert("UTC").floor("D")
-    record = week = pool(metrics.iloc[:0])
-    if len(metrics):
-        dates = pd.to_datetime(metrics["date"], utc=True)
-        record = pool(metrics[dates.between(today - RECORD_WINDOW, today)])
-        week = pool(metrics[dates.between(today - HEALTH_WINDOW, today)])
-    findings += _record_findings(record, age_h, limits)
-    findings += _week_findings(week, limits)
+    record, week = _pool_windows(metrics, as_of)
+    figures = {"latency": age_h, **_record_figures(record), **_week_figures(week)}
+    for name, figure in figures.items():
+        if finding := _judge(name, figure, limits):
+            findings.append(finding)
     if not findings:
         return Health("ok")
     findings.sort(key=lambda finding: finding.rank)
+    gravest = findings[0]
     return Health(
-        findings[0].status,
-        tuple(finding.reason for finding in findings),
-        tuple(finding.checks[0] for finding in findings),
-        findings[0].excess,
+        gravest.status,
+        reasons=tuple(finding.reason for finding in findings),
+        checks=tuple(finding.checks[0] for finding in findings),
+        excess=gravest.excess,
     )
 
 
-def _record_findings(record: Pooled, age_h: float, limits: HealthLimits) -> Iterator[Health]:
-    yield from _check(limits, "latency", "_h", age_h, "newest sample is {} old")
-    yield from _check(limits, "coverage", "", record.value("coverage"), "3-day coverage is {}")
-    flagged = record.value("failed_count") + record.value("suspect_count")
-    yield from _check(limits, "flagged", "", flagged, "{} of samples are flagged")
+def _pool_windows(metrics: pd.DataFrame, as_of: datetime) -> tuple[Pooled, Pooled]:
+    """Pool the metrics over RECORD_WINDOW and over HEALTH_WINDOW, each with the current day."""
+    if not len(metrics):
+        return pool_rows([]), pool_rows([])
+    today = int(as_of.timestamp()) // DAY_S
+    days_ago = today - to_seconds(pd.to_datetime(metrics["date"], utc=True)) // DAY_S
+    rows = metric_rows(metrics)
+
+    def within(window: pd.Timedelta) -> Pooled:
+        return pool_rows(compress(rows, (days_ago >= 0) & (days_ago <= window.days)))
+
+    return within(RECORD_WINDOW), within(HEALTH_WINDOW)
+
+
+def _record_figures(record: Pooled) -> dict[str, float]:
+    """The figures of the last three days that have enough samples behind them, by check."""
+    figures = {
+        "coverage": record.value("coverage"),
+        "flagged": record.value("failed_count") + record.value("suspect_count"),
+    }
     if record.count("residual_rms") >= MIN_RESIDUAL_SAMPLES:
-        noise, tide = record.value("residual_rms"), record.value("tidal_band_rms")
-        yield from _check(limits, "residual", "_m", noise, "residual in quiet water is {} RMS")
-        yield from _check(limits, "tidal_band", "_m", tide, "tide left in the residual is {} RMS")
+        figures["residual"] = record.value("residual_rms")
+        figures["tidal_band"] = record.value("tidal_band_rms")
+    return figures
 
 
-def _week_findings(week: Pooled, limits: HealthLimits) -> Iterator[Health]:
+def _week_figures(week: Pooled) -> dict[str, float]:
+    """The figures of the last week that have enough samples behind them, by check."""
+    figures = {}
     # A sensor that keeps triggering itself leaves no quiet water to measure its noise in.
     if week.count("quiet_share") >= MIN_QUIET_SHARE_SAMPLES:
-        sentence = "only {} of the week was quiet enough to judge the sensor"
-        yield from _check(limits, "quiet", "", week.value("quiet_share"), sentence)
+        figures["quiet"] = week.value("quiet_share")
     method = week.forecast_method
     if week.count("rmse", method) >= MIN_FORECAST_SAMPLES:
-        rmse, inside = week.value("rmse", method), week.value("interval_coverage", method)
-        yield from _check(limits, "forecast", "_m", rmse, "forecast error is {} RMS")
-        yield from _check(
-            limits, "interval_coverage", "", inside, "the forecast's 95% band holds {} of samples"
-        )
+        figures["forecast"] = week.value("rmse", method)
+        figures["interval_coverage"] = week.value("interval_coverage", method)
+    return figures
 
 
-def _check(
-    limits: HealthLimits, check: str, unit: str, value: float, sentence: str
-) -> Iterator[Health]:
-    """A finding if the value is past a limit. NaN, which was not measured, is past none."""
-
-    def badness(number: float) -> float:
-        return 1 - number if check in _LOWER_IS_WORSE else number
-
-    def show(number: float) -> str:
-        rounded, symbol = {
-            "_h": (as_hours, " h"),
-            "_m": (as_millimetres, " mm"),
-            "": (as_percent, "%"),
-        }[unit]
-        return f"{rounded(number):g}{symbol}"
-
-    warning = getattr(limits, f"{check}_warning{unit}")
-    for status in STATUSES[:2]:
-        limit = getattr(limits, f"{check}_{status}{unit}")
-        if badness(value) > badness(limit):
-            excess = badness(value) / max(badness(warning), 1e-9)
-            reason = f"{sentence.format(show(value))} (limit {show(limit)})"
-            yield Health(status, (reason,), (check,), excess)
-            return
+def _judge(name: str, figure: float, limits: HealthLimits) -> Health | None:
+    """Give a finding if the figure is past a limit. NaN, which was not measured, is past none."""
+    check = _CHECKS[name]
+    warning = getattr(limits, f"{name}_warning{check.unit}")
+    failing = getattr(limits, f"{name}_failing{check.unit}")
+    gravest_first: dict[Status, float] = {"failing": failing, "warning": warning}
+    for status, limit in gravest_first.items():
+        if check.badness(figure) > check.badness(limit):
+            excess = check.badness(figure) / max(check.badness(warning), 1e-9)
+            reason = f"{check.sentence.format(check.show(figure))} (limit {check.show(limit)})"
+            return Health(status, (reason,), (name,), excess)
+    return None

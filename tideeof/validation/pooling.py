@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,13 @@ FORECAST_METHODS_BEST_FIRST = ("wiener", "eof")
 _FORECASTS = ("forecast", "hindcast")
 
 Key = tuple[str, str]  # the method ("" unless of a forecast) and the metric
-MetricRow = tuple[Key, float, int]  # with the sum over its samples, and their number
+
+
+class MetricRow(NamedTuple):
+    method: str  # "" unless of a forecast
+    metric: str
+    value: float
+    sample_count: int
 
 
 @dataclass(frozen=True)
@@ -22,51 +29,59 @@ class Pooled:
     counts: Mapping[Key, float]
 
     def value(self, metric: str, method: str = "") -> float:
-        """NaN if it was not measured. A flag count comes as a share of its samples."""
+        """A metric's value, or NaN. A count of flags comes as a share of the samples."""
         return self.values.get((method, metric), np.nan)
 
     def count(self, metric: str, method: str = "") -> float:
+        """How many samples stand behind a metric."""
         return self.counts.get((method, metric), 0)
 
     @property
     def forecast_method(self) -> str:
+        """The best method that has been scored."""
         scored = (method for method in FORECAST_METHODS_BEST_FIRST if self.count("rmse", method))
         return next(scored, FORECAST_METHODS_BEST_FIRST[0])
 
     def skill(self, method: str) -> float:
-        """From the pooled errors: a mean of daily ratios would be ruled by the calmest day."""
+        """The skill over persistence. A mean of daily skills would be ruled by the calmest day."""
         repeated = self.value("persistence_rmse", method)
         return 1 - self.value("rmse", method) / repeated if repeated > 0 else np.nan
 
 
 def pool(metrics: pd.DataFrame) -> Pooled:
+    """Combine all the rows of one station's metrics table."""
     return pool_rows(metric_rows(metrics))
 
 
 def metric_rows(metrics: pd.DataFrame) -> list[MetricRow]:
-    """The table as tuples, which are far quicker to pool over many small spans."""
+    """Turn the table into tuples, which are far quicker to pool over many small spans."""
     if not len(metrics):
         return []
     columns = ("product", "method", "metric", "value", "sample_count")
     rows = zip(*(metrics[name].to_numpy().tolist() for name in columns), strict=True)
     return [
-        ((method if product in _FORECASTS else "", metric), _summand(metric, value, count), count)
+        MetricRow(method if product in _FORECASTS else "", metric, value, count)
         for product, method, metric, value, count in rows
     ]
 
 
 def pool_rows(rows: Iterable[MetricRow]) -> Pooled:
+    """Average each metric over all its samples. An RMS is averaged as its square."""
     totals: dict[Key, float] = {}
     counts: dict[Key, float] = {}
-    for key, total, count in rows:
+    for method, metric, value, count in rows:
         if count > 0:
-            totals[key] = totals.get(key, 0) + total
+            key = (method, metric)
+            totals[key] = totals.get(key, 0) + _sum_over_samples(metric, value, count)
             counts[key] = counts.get(key, 0) + count
-    means = ((key, total / counts[key]) for key, total in totals.items())
-    return Pooled({key: mean**0.5 if "rms" in key[1] else mean for key, mean in means}, counts)
+    values = {}
+    for (method, metric), total in totals.items():
+        mean = total / counts[method, metric]
+        values[method, metric] = mean**0.5 if "rms" in metric else mean
+    return Pooled(values, counts)
 
 
-def _summand(metric: str, value: float, count: int) -> float:
+def _sum_over_samples(metric: str, value: float, count: int) -> float:
     if metric.endswith("_count"):
         return value
     return count * (value * value if "rms" in metric else value)

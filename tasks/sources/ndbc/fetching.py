@@ -227,6 +227,3 @@ def _whole_days(span: Span) -> Span:
 
 def _midnight_of(time: datetime) -> datetime:
     return time.replace(hour=0, minute=0, second=0, microsecond=0)
-
-
-cover_span, cover_from_feed = fetch_span, fetch_recent  # Until their caller has moved.

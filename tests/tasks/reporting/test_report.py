@@ -217,6 +217,7 @@ def test_a_disturbance_is_drawn_once_then_again_only_if_it_changes(archive, nigh
     assert "revised" in page.read_text("utf-8")
 
     path.unlink()
+    (archive.root / "raw" / "earthquakes.json").write_text("{}")  # Or it would predict the wave.
     match_tsunamis(archive, NOW)
     write_report(archive, night)
     assert not page.exists()
