@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
@@ -51,6 +52,7 @@ def test_an_old_backfill_is_dated_beside_a_recent_night(tmp_path, server, order)
     def only(station):
         return {"stations": [station], "report": True}
 
+    server.buoys = [BUOYS[0], replace(BUOYS[1], deployed=at("2022-02-06"))]
     runs = [
         lambda: backfill(tmp_path, server, "2021-12-20", "2021-12-24", **only("99001")),
         lambda: night(tmp_path, server, "2022-02-10T06:30", **only("99002")),

@@ -35,8 +35,8 @@ from tideeof.simulation import (
 FIRST = "2023-12-28T03:00"
 SECOND = "2023-12-29T03:00"
 BUOYS = (
-    SimulatedBuoy("99001", deployed=at("2023-12-08")).suffering(Glitch(at("2023-12-20T05:00"))),
-    SimulatedBuoy("99002", deployed=at("2023-12-16")),
+    SimulatedBuoy("99001", deployed=at("2023-12-17")).suffering(Glitch(at("2023-12-20T05:00"))),
+    SimulatedBuoy("99002", deployed=at("2023-12-21")),
 )
 
 
@@ -82,7 +82,7 @@ def test_a_night_rewrites_only_the_days_that_new_rows_reach(archive, server):
 
 
 def test_the_archive_equals_the_library_on_the_whole_record(archive, server):
-    night(archive, server, SECOND)
+    night(archive, server, SECOND, stations=["99001"])
     record = BUOYS[0].record(at("2023-12-01"), at(SECOND), known_at=at(SECOND))
     stored = Archive(archive).read_detided("99001")
     expected = tideeof.detide(record)
@@ -92,7 +92,7 @@ def test_the_archive_equals_the_library_on_the_whole_record(archive, server):
 
 
 def test_ten_nights_equal_one_backfill(tmp_path):
-    buoy = SimulatedBuoy("99001", deployed=at("2023-12-10")).suffering(
+    buoy = SimulatedBuoy("99001", deployed=at("2023-12-22")).suffering(
         Tsunami(at("2023-12-29T22:00")),
         Glitch(at("2023-12-28T00:00")),  # The newest sample of one night.
         Outage(at("2024-01-01T05:00"), at("2024-01-02T09:00")),
@@ -188,7 +188,7 @@ def test_a_correction_wins_and_leaves_the_live_forecast_alone(archive, server):
 
 
 def test_each_day_has_a_live_forecast_or_else_a_hindcast(archive, server):
-    night(archive, server, "2023-12-30T03:00")
+    night(archive, server, "2023-12-30T03:00", stations=["99001"])
     issues = (
         Archive(archive).read_forecasts("99001", "2023-12-27").groupby(["origin", "is_hindcast"])
     )
@@ -240,7 +240,7 @@ def test_two_months_off_leave_no_hole(archive, server):
     assert night(archive, server, "2024-02-25T03:00", stations=["99002"]).ok
     times = Archive(archive).read_detided("99002").dropna(subset="residual_m")["time"]
     assert (
-        times.tolist() == pd.date_range("2023-12-16", "2024-02-25", freq="15min", tz="UTC").tolist()
+        times.tolist() == pd.date_range("2023-12-21", "2024-02-25", freq="15min", tz="UTC").tolist()
     )
 
 
@@ -280,21 +280,21 @@ def test_an_override_is_applied_survives_and_can_be_withdrawn(archive, server, t
     untouched = shutil.copytree(archive, tmp_path / "untouched")
     overrides = archive / "flag_overrides.csv"
     overrides.write_text(
-        "99001,2023-12-12T06:00,2023-12-12T07:00,4,diver\n9900,2023-12-12,2023-12-12,4\n"
+        "99001,2023-12-19T06:00,2023-12-19T07:00,4,diver\n9900,2023-12-19,2023-12-19,4\n"
     )
 
     def failed():
-        rows = Archive(archive).read_detided("99001", "2023-12-12", "2023-12-13")
+        rows = Archive(archive).read_detided("99001", "2023-12-19", "2023-12-20")
         return rows.query("qc_flag == 4 and residual_m.isna() and height_m.notna()")
 
     summary = night(archive, server, FIRST)
     assert summary.ok
     assert summary.notes == ("flag_overrides.csv names 9900, of which there is no data",)
     assert len(failed()) == 5
-    assert "failed_qc" in set(Archive(archive).read_gaps("99001", end="2023-12-13")["cause"])
+    assert "failed_qc" in set(Archive(archive).read_gaps("99001", end="2023-12-20")["cause"])
 
     overrides.write_text("99001,yesterday,today,4\n")
-    summary = backfill(archive, server, "2023-12-10", "2023-12-14", FIRST, reprocess=True)
+    summary = backfill(archive, server, "2023-12-18", "2023-12-20", FIRST, reprocess=True)
     assert "flag_overrides.csv line 1" in summary.problems[0]
     assert len(failed()) == 5
 

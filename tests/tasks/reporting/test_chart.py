@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from storage import Archive
+from tasks.products.run_health import judge_runs
 from tasks.reporting.axes import axis_around, number_axis, time_axis
+from tasks.reporting.banner import station_headline
 from tasks.reporting.chart import COLUMNS, SIZE, Chart
-from tasks.reporting.overview import verdict
 from tasks.summary import RunSummary
 
 
@@ -64,6 +66,9 @@ def test_ticks_are_round_and_few():
         ("backfill", (), {"silent": 3}, "silent"),
     ],
 )
-def test_only_a_good_night_gets_a_good_headline(flow, problems, counts, tone):
+def test_only_a_good_night_gets_a_good_headline(tmp_path, flow, problems, counts, tone):
     summary = RunSummary(flow, Path(), datetime(2020, 1, 1, tzinfo=UTC), problems=problems)
-    assert verdict(Counter(counts), summary)[0] == tone
+    runs = judge_runs(Archive(tmp_path), ending=summary)
+    headline = station_headline(Counter(counts).elements(), runs)
+    assert ("failing" if runs.troubles else headline.tone) == tone
+    assert not (runs.troubles and headline.tone == "ok")

@@ -13,6 +13,8 @@ import pytest
 from flows.settings import Settings
 from storage import Archive, schemas
 from tasks.reporting.banner import update_banner
+from tasks.reporting.bases_page import write_bases_page
+from tasks.reporting.drawn import read_drawn
 from tasks.reporting.writer import write_report
 from tasks.summary import StationResult
 from tasks.tsunamis.matching import match_tsunamis
@@ -46,6 +48,7 @@ def night(tmp_path_factory):
         given = {"source": server.url, "earthquakes": str(listed), "refresh_days": 0}
         summary = run_nightly(Settings.resolve(archive=root, as_of=NOW, **given))
     assert summary.ok
+    write_report(Archive(root), summary)  # With the summary as it ended, as the tests will give it.
     return summary
 
 
@@ -102,7 +105,7 @@ def test_a_silent_station_shows_the_end_of_its_record(archive):
 
 
 def test_a_silent_station_is_drawn_again_only_if_its_days_change(archive, night):
-    index = write_report(archive, night).read_text("utf-8")
+    index = pages(archive)["index.html"]
     page = archive.reports / "stations/99003.html"
     page.write_text("untouched")
     assert write_report(archive, night).read_text("utf-8") == index
@@ -117,11 +120,17 @@ def test_a_silent_station_is_drawn_again_only_if_its_days_change(archive, night)
     assert page.read_text("utf-8").count("<figure>") == 9
 
 
-@pytest.mark.parametrize("content", ["", "[1]", "null", '{"a": 1}'])
+@pytest.mark.parametrize("content", ["", "[1]", "null"])
+def test_a_list_of_drawn_pages_that_is_no_mapping_reads_as_empty(tmp_path, content):
+    archive = Archive(tmp_path)
+    archive.folder.write(archive.reports / "events" / "drawn.json", content.encode())
+    assert read_drawn(archive, "events") == {}
+
+
+@pytest.mark.parametrize("content", ["", '{"a": 1}'])
 def test_a_damaged_list_of_drawn_pages_only_costs_time(archive, night, content):
-    write_report(archive, night)
     before = pages(archive)
-    for folder in ("events", "stations", "tsunamis"):
+    for folder in (".", "events", "stations", "tsunamis"):
         (archive.reports / folder / "drawn.json").write_text(content)
     write_report(archive, night)
     assert pages(archive) == before
@@ -225,8 +234,17 @@ def test_a_disturbance_is_drawn_once_then_again_only_if_it_changes(archive, nigh
     assert not [name for name, text in pages(archive).items() if page.name in text]
 
 
+def test_the_page_of_the_bases_is_drawn_again_only_if_they_change(archive, night):
+    page = archive.reports / "bases.html"
+    page.write_text("untouched")
+    write_bases_page(archive)
+    assert page.read_text() == "untouched"
+    archive.bases.pin(night.basis_id)
+    write_bases_page(archive)
+    assert "Current, pinned" in page.read_text("utf-8")
+
+
 def test_a_deleted_report_comes_back_the_same(archive, night):
-    write_report(archive, night)
     before = pages(archive)
     shutil.rmtree(archive.reports)
     write_report(archive, night)
@@ -238,7 +256,6 @@ def test_jobs_can_be_sent_to_another_process_and_run_in_any_order(archive, night
         sent = pickle.loads(pickle.dumps(jobs))
         return pickle.loads(pickle.dumps([job() for job in sent[::-1]][::-1]))
 
-    write_report(archive, night)
     before = pages(archive)
     shutil.rmtree(archive.reports)
     write_report(archive, night, spread=spread)
