@@ -34,8 +34,8 @@ def detide(bench: Workbench) -> Iterator[Figure]:
     )
     utide, plain, guarded = (seconds / len(BUOYS) for seconds in times)
     for work, seconds, target in (
-        ("Detide a flagged station-year with `eof`", plain, 50),
-        ("QC and `guarded` on the same year", guarded, 15),
+        ("Detide a flagged station-year with `eof`", plain, 70),
+        ("QC and `guarded` on the same year", guarded, 40),
     ):
         measured = f"{duration(seconds)}; UTide {duration(utide)}"
         yield Figure(work, measured, utide / seconds, at_least=target)

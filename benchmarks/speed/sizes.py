@@ -25,14 +25,14 @@ def disk(bench: Workbench) -> Iterator[Figure]:
     [(samples,)] = duckdb.execute(
         "select count(*) from read_parquet(?)", [f"{root}/observations/*/*.parquet"]
     ).fetchall()
-    parts = ", ".join(f"{name} {_bytes_in(root / name) / samples:.1f}" for name in _FOLDERS)
-    total = _bytes_in(root)
+    parts = ", ".join(f"{name} {bytes_in(root / name) / samples:.1f}" for name in _FOLDERS)
+    total = bytes_in(root)
     measured = f"{total / samples:.1f} ({parts}); {total / 1e6:.0f} MB in all"
     yield Figure(f"Bytes per sample, {bench.wide}", measured)
 
 
 def raw(bench: Workbench) -> Iterator[Figure]:
-    """Only the download step writes to raw/, so only that is run."""
+    """Measure a year's growth of raw/. Only the download step writes there, so only that is run."""
     say("downloading a year of nights")
     [buoy] = Span(1, 1).buoys
     archive = Archive(bench.folder / "downloads")
@@ -45,7 +45,7 @@ def raw(bench: Workbench) -> Iterator[Figure]:
                 run = RunContext(archive.root, ticket, server.now, QcSettings())
                 download_night(run, buoy.station, source)
             if day in (0, 365):
-                sizes.append(_bytes_in(archive.root / "raw"))
+                sizes.append(bytes_in(archive.root / "raw"))
     files = sum(path.is_file() for path in (archive.root / "raw").rglob("*"))
     measured = f"{(sizes[1] - sizes[0]) / 1e6:.2f} MB in {files} files"
     yield Figure("A station's growth of raw/ in 365 nights", measured)
@@ -66,5 +66,5 @@ def query(bench: Workbench) -> Iterator[Figure]:
         yield Figure(work, f"{duration(seconds)} for {fetch():,} rows")
 
 
-def _bytes_in(folder: Path) -> int:
+def bytes_in(folder: Path) -> int:
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())

@@ -16,7 +16,8 @@ import psutil
 
 _SAMPLE_EVERY_S = 0.1
 _SAMPLES_PER_SEARCH = 10  # Searching for new children takes processor time from the run.
-_TIDEEOF = str(Path(sys.executable).with_name("tideeof"))
+# Without its cache of bytecode, each of a run's processes would compile the project again.
+_NOT_INHERITED = ("PREFECT_", "TIDEEOF_", "PYTHONDONTWRITEBYTECODE")
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,28 @@ def side_by_side(*works: Callable[[], object], rounds: int) -> list[float]:
     return [median(column) for column in zip(*times, strict=True)]
 
 
-def tideeof(*arguments: object, home: Path) -> Cost:
+def program(name: str, checkout: Path | None = None) -> str:
+    """The path of an installed command: this environment's, or that of another checkout."""
+    folder = checkout.absolute() / ".venv/bin" if checkout else Path(sys.executable).parent
+    return str(folder / name)
+
+
+def default_environment() -> dict[str, str]:
+    """This environment, less the developer's own settings."""
+    return {k: v for k, v in os.environ.items() if not k.startswith(_NOT_INHERITED)}
+
+
+def tideeof(*arguments: object, home: Path, checkout: Path | None = None) -> Cost:
     """Run the installed command with default settings and an embedded Prefect server."""
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "TIDEEOF_"))}
-    command = [_TIDEEOF, *map(str, arguments)]
+    return cost_of([program("tideeof", checkout), *map(str, arguments)], home)
+
+
+def cost_of(command: list[str], home: Path) -> Cost:
+    """Run a command with this Prefect home, and watch the memory of all its processes."""
+    environment = default_environment() | {"PREFECT_HOME": str(home)}
     with tempfile.TemporaryFile("w+") as output:
-        started, peak = time.perf_counter(), 0
-        environment = inherited | {"PREFECT_HOME": str(home)}
+        peak = 0
+        started = time.perf_counter()
         with psutil.Popen(command, env=environment, stdout=output, stderr=output) as process:
             for sample in count():
                 if sample % _SAMPLES_PER_SEARCH == 0:
@@ -63,8 +79,10 @@ def tideeof(*arguments: object, home: Path) -> Cost:
 
 def process_of(*arguments: object, python: bool = False) -> Callable[[], object]:
     """A short command, to be timed without the cost of watching its memory."""
-    command = [sys.executable if python else _TIDEEOF, *map(str, arguments)]
-    return lambda: subprocess.run(command, check=True, capture_output=True)
+    command = [program("python" if python else "tideeof"), *map(str, arguments)]
+    return lambda: subprocess.run(
+        command, check=True, capture_output=True, env=default_environment()
+    )
 
 
 def _family(parent: psutil.Process) -> list[psutil.Process]:

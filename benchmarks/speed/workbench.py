@@ -1,11 +1,12 @@
 """The simulated data and the archives that several rows share. Each is made once, if needed."""
 
+import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property, partial
+from itertools import product
 from pathlib import Path
 
 from benchmarks.speed.baselines import detide_with_utide
@@ -35,6 +36,14 @@ class Span:
         return f"{self.stations} stations x {self.years} year{'s' * (self.years > 1)}"
 
     @property
+    def name(self) -> str:
+        return f"{self.stations}x{self.years}"
+
+    @property
+    def station_years(self) -> list[tuple[SimulatedBuoy, int]]:
+        return list(product(self.buoys, range(self.first_year, LAST_YEAR + 1)))
+
+    @property
     def first_year(self) -> int:
         return LAST_YEAR - self.years + 1
 
@@ -45,8 +54,19 @@ class Span:
 
 @dataclass
 class Workbench:
+    """The options of a benchmark run, and what its rows have made so far.
+
+    Attributes:
+        folder: for this run's archives and other files.
+        sites: for the simulated source files, which may outlast the run.
+        baseline: another checkout to compare with.
+    """
+
     folder: Path
+    sites: Path
     station_years: int
+    rounds: int
+    baseline: Path | None
     _backfills: dict[Span, Cost] = field(default_factory=dict)
 
     @property
@@ -61,52 +81,66 @@ class Workbench:
     def short(self) -> Span:
         return Span(self.long.stations, 1)
 
-    @cached_property
-    def idle_runs(self) -> tuple[Cost, ...]:
-        """The first run in a new Prefect home, and the second."""
-        (empty := self.folder / "empty").mkdir()
-        arguments = ("run", "--source", empty, "--station", "99001", "--archive", empty / "archive")
-        return tuple(tideeof(*arguments, home=self.folder / "prefect") for _ in range(2))
+    @property
+    def prefect_home(self) -> Path:
+        return self.folder / "prefect"
 
-    def tideeof(self, *arguments: object) -> Cost:
-        _ = self.idle_runs  # They make Prefect's database, which no other row should pay for.
-        return tideeof(*arguments, home=self.folder / "prefect")
+    @cached_property
+    def first_run(self) -> Cost:
+        """It makes Prefect's database, which no other row should pay for."""
+        return self.idle_run()
+
+    def idle_run(self) -> Cost:
+        """A night on a source that has no data."""
+        empty = self.folder / "empty"
+        empty.mkdir(exist_ok=True)
+        arguments = ("run", "--source", empty, "--station", "99001", "--archive", empty / "archive")
+        return tideeof(*arguments, home=self.prefect_home)
+
+    def tideeof(self, *arguments: object, checkout: Path | None = None) -> Cost:
+        _ = self.first_run
+        return tideeof(*arguments, home=self.prefect_home, checkout=checkout)
 
     def archive(self, span: Span) -> Path:
         self.backfill(span)
-        return self._path("archive", span)
+        return self.folder / f"archive-{span.name}"
 
-    def backfill(self, span: Span) -> Cost:
-        """The whole command, from loopback into an empty archive."""
-        if span not in self._backfills:
-            with self._served(span) as url:
-                say(f"backfilling {span}")
-                self._backfills[span] = self.tideeof(
-                    *("backfill", "--source", url, "--archive", self._path("archive", span)),
-                    *("--start", f"{span.first_year}-01-01", "--end", f"{LAST_YEAR}-12-31"),
-                )
+    def backfill(self, span: Span, again: bool = False) -> Cost:
+        """The cost of making a span's archive. It is made once, unless `again` is set."""
+        if again or span not in self._backfills:
+            self._backfills[span] = self.backfill_into(self.folder / f"archive-{span.name}", span)
         return self._backfills[span]
 
-    @contextmanager
-    def _served(self, span: Span) -> Iterator[str]:
-        """The files are written beforehand, so that simulating them takes no core from the run."""
-        say(f"simulating {span}")
-        site = self._path("site", span)
-        now = datetime(LAST_YEAR + 1, 2, 1, tzinfo=UTC)
-        write_site(span.buoys, site, datetime(span.first_year - 1, 12, 1, tzinfo=UTC), now)
-        with simulated_server(site) as server:
-            yield server.url
+    def backfill_into(
+        self, archive: Path, span: Span, *flags: object, checkout: Path | None = None
+    ) -> Cost:
+        """Run the whole command, from loopback into an empty archive."""
+        shutil.rmtree(archive, ignore_errors=True)
+        with simulated_server(self.site(span)) as server:
+            say(f"backfilling {span}")
+            return self.tideeof(
+                *("backfill", "--source", server.url, "--archive", archive, *flags),
+                *("--start", f"{span.first_year}-01-01", "--end", f"{LAST_YEAR}-12-31"),
+                checkout=checkout,
+            )
 
-    def _path(self, kind: str, span: Span) -> Path:
-        return self.folder / f"{kind}-{span.stations}x{span.years}"
+    def site(self, span: Span) -> Path:
+        """Write a span's source files, so that simulating them takes no core from a run."""
+        site = self.sites / f"site-{span.name}"
+        if not site.exists():
+            say(f"simulating {span}")
+            start = datetime(span.first_year - 1, 12, 1, tzinfo=UTC)
+            unfinished = site.with_suffix(".new")
+            write_site(span.buoys, unfinished, start, datetime(LAST_YEAR + 1, 2, 1, tzinfo=UTC))
+            unfinished.rename(site)
+        return site
 
 
-def utide_seconds(span: Span, buoys: tuple[SimulatedBuoy, ...]) -> float:
-    """To detide each of these buoys' years, already in memory."""
-    say(f"detiding {len(buoys) * span.years} station-years with UTide")
+def utide_seconds(station_years: Sequence[tuple[SimulatedBuoy, int]]) -> float:
+    """The time that UTide takes to detide each of these years, from memory."""
+    say(f"detiding {len(station_years)} station-years with UTide")
     total = 0.0
-    for buoy in buoys:
-        for year in range(span.first_year, LAST_YEAR + 1):
-            record = buoy.record(new_year(year), new_year(year + 1))
-            total += seconds_of(partial(detide_with_utide, record, buoy.latitude))
+    for buoy, year in station_years:
+        record = buoy.record(new_year(year), new_year(year + 1))
+        total += seconds_of(partial(detide_with_utide, record, buoy.latitude))
     return total
