@@ -115,7 +115,8 @@ class Attempt:
 
     def finish(self) -> None:
         """Wait for the notices, and warn of those that were not delivered."""
-        self._courier.send([])  # Those that earlier runs left.
+        if self._has_begun:  # Otherwise the run that has the archive may be sending them.
+            self._courier.send([])  # Those that earlier runs left.
         for shortfall in self._courier.finish():
             logger.warning(shortfall)
         if self._unkept_failure and self._courier.reached_anyone(self._unkept_failure):
@@ -142,11 +143,14 @@ class Attempt:
             self._unkept_failure = notice
 
     def _tell_of_recovery(self) -> None:
-        record = self._record
-        if record.is_failure_announced and record.failing_since:
-            location = self.archive.location
-            notice = self._messages().of_recovery(record, location, record.failing_since)
-            self._courier.send([notice])
+        # The stored record differs if another run of this flow gave up waiting for this one.
+        stored = load_runs(self.archive).get(self.flow, self._record)
+        for record in (self._record, stored):
+            if record.is_failure_announced and record.failing_since:
+                location = self.archive.location
+                notice = self._messages().of_recovery(self._record, location, record.failing_since)
+                self._courier.send([notice])
+                return
 
     def _messages(self, with_links: bool = True) -> Messages:
         address = None

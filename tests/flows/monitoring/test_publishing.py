@@ -16,13 +16,15 @@ from prefect import flow
 
 from flows.cli.session import print_summary
 from flows.monitoring import artifacts, markdown, progress, publish
+from flows.monitoring.publishing import published_summaries
 from flows.outcome import Attempt, attempted
+from flows.runtime.report_site import register_report
 from flows.settings import Settings
 from storage import Archive
 from storage.bases import BasisDecision
 from storage.schemas import TSUNAMIS
 from tasks.news import with_history, with_news
-from tasks.summary import Disturbance, HealthChange, RunSummary, StationResult, Tsunami
+from tasks.summary import Disturbance, HealthChange, RunSummary, StationResult, Tsunami, Wave
 from tests.operations import NOW, ROOT, artifacts_of, ask, eventually, latest_run
 
 HOSTILE = "<img src=x onerror=f()> ![a](b) | **c**\n# d `e` ~~f~~ &lt; \\ http://g www.h.i j@k.l"
@@ -130,6 +132,20 @@ def test_a_disturbance_is_an_event(prefect_server, summary):
     assert event["payload"]["message"] == (
         "Disturbance (not a warning) at 22222: wave from 2024-03-10 05:00 UTC, up to 0.250 m"
     )
+
+
+def test_a_notice_links_to_its_page_where_the_report_is_served(prefect_server, summary):
+    register_report(str(summary.archive / "reports"), "http://127.0.0.1:1/report/")
+    waves = (Wave("33333", NOW, float("nan"), -0.25, "t"), Wave("44444", NOW, 0.1, 0.1))
+    with published_summaries() as summaries:
+        publish_in_a_flow(replace(summary, flow="watch", waves=waves))
+    matched, alone = summaries[0].notices
+    assert matched.message == (
+        "Wave (not a warning) at 33333: arrived 2024-03-10 06:30 UTC, 0.250 m so far. "
+        "See http://127.0.0.1:1/report/tsunamis/t.html"
+    )
+    assert matched.payload["first_crest_m"] is None
+    assert alone.message.endswith("See http://127.0.0.1:1/report/")
 
 
 @pytest.fixture

@@ -9,11 +9,13 @@ from http import HTTPStatus
 import pytest
 
 from flows.nightly import nightly
-from storage import Archive
+from flows.outcome import Attempt, attempted
+from flows.run import start_run
+from storage import Archive, ArchiveBusyError
 from storage.files import Folder, cannot_write
 from storage.lock import writer_lock
 from storage.runs import FILE_SIZE, load_runs, save_run
-from tests.archives import night, poll
+from tests.archives import night, poll, settings_for
 from tests.loopback import Fault, Response, simulated_server
 from tests.operations import NOW, ask, eventually, latest_run, write_small_site
 from tests.webhook import TOKEN
@@ -153,6 +155,16 @@ def test_a_killed_run_stays_unfinished_and_the_second_is_told(archive, site, web
     assert (last_run(archive).outcome, webhook.events()) == ("unfinished", [])
     night(archive, site, NIGHT, notify=webhook.url)
     assert webhook.events("run") == ["run.failed", "run.recovered"]
+
+
+def test_a_night_that_gave_up_waiting_is_cleared_by_the_one_it_waited_for(archive, site, webhook):
+    settings = settings_for(archive, site, NIGHT, notify=webhook.url)
+    with attempted(Attempt("nightly", settings, NOW)) as first, start_run(first):
+        with pytest.raises(ArchiveBusyError):
+            night(archive, site, NIGHT, notify=webhook.url, lock_wait_s=0)
+        assert last_run(archive).outcome == "failed"
+    assert webhook.events("run") == ["run.failed", "run.recovered"]
+    assert last_run(archive).outcome == "good"
 
 
 def test_the_longest_cause_fits_the_record(archive):
