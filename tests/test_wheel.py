@@ -39,10 +39,12 @@ USES_OF_EXTRAS = {
             assert tideeof.read_record(name).height_m.round(3).tolist() == HEIGHTS_M
     """,
     "dask": """
-        import flows.runtime.cluster
-        from distributed import Client
-        with Client(processes=False, dashboard_address=None, host="127.0.0.1") as client:
-            assert client.submit(max, HEIGHTS_M).result() == max(HEIGHTS_M)
+        from distributed import LocalCluster
+        from flows.runtime.cluster import dask_cluster
+        loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        with LocalCluster(n_workers=1, processes=False, protocol="tcp", **loopback) as cluster:
+            with dask_cluster(cluster.scheduler_address) as (run, _):
+                assert run(lambda: max(HEIGHTS_M)) == max(HEIGHTS_M)
     """,
     "benchmarks": """
         import pandas, utide

@@ -34,6 +34,8 @@ def infer_dart_types(seconds: Ints, heights: Floats) -> NDArray[np.int16]:
     # From here on, an array has one entry for each distinct time.
     times, first_rows, row_counts = np.unique(seconds[order], return_index=True, return_counts=True)
     steps = _steps_by_spacing(times)
+    if (steps == SLOT_S).all():  # no event, as in most records
+        return np.full(len(seconds), SLOT_S, np.int16)
     is_on_slot = _is_on_slot(times, steps)
     is_shared = row_counts > 1
     differs = is_shared & (heights[first_rows + row_counts - 1] != heights[first_rows])
