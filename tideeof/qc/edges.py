@@ -55,7 +55,8 @@ def surprise(sigmas: Floats | float) -> Floats:
 
 def measure_jumps(seconds: Ints, heights: Floats, rows: Ints) -> MeasuredJumps:
     """Measure the jump into each row. `heights` are with the known spikes and jumps taken out."""
-    spacings = np.diff(seconds).take(rows[:, None] + [-2, -1, 0], mode="clip")
+    # The interval into each row, and those on either side of it.
+    spacings = np.diff(seconds).take(rows[:, None] + np.arange(-2, 1), mode="clip")
     is_hole = 2 * spacings[:, 1] > 3 * spacings[:, [0, 2]].max(axis=1)
     size_m, error_m = _slide_stencil(seconds, heights, rows, slope_share=1)
 

@@ -26,8 +26,9 @@ class Measured:
         if not is_dropped.any():
             return self
         kept = np.flatnonzero(~is_dropped)
-        columns = (self.record_row, self.seconds, self.interval_s, self.heights)
-        return Measured(*(column.take(kept) for column in columns))
+        return Measured(
+            self.record_row[kept], self.seconds[kept], self.interval_s[kept], self.heights[kept]
+        )
 
     @cached_property
     def errors(self) -> Floats:

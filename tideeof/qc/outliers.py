@@ -183,7 +183,7 @@ def _is_shaking(guesses: Outliers, spikes_m: Floats, jumps_m: Floats) -> Bools:
     swings_back = -spikes.min(axis=1) >= SWING_SHARE
     jumps_again = jumps.max(axis=1) >= SWING_SHARE
     is_restless = np.count_nonzero(np.abs(np.hstack([spikes, jumps])) > SWING_SHARE / 2, axis=1) > 1
-    return np.where(guesses.is_jump, jumps_again & is_restless, swings_back)
+    return np.asarray(np.where(guesses.is_jump, jumps_again & is_restless, swings_back))
 
 
 def _trust_in_errors(seconds: Ints, heights: Floats, errors: Floats, rows: Ints) -> Floats:

@@ -32,7 +32,7 @@ def overlapping(seconds: Ints, interval_s: Ints) -> Bools:
     mark(means[~is_on_the_minute], means[is_on_the_minute], -45, 0)
     # A 15-minute row that has a finer one within 15 seconds is among that row's nearest.
     event_mode = np.sort(np.append(quick, means))
-    beside = np.clip(event_mode[:, None] + [-2, -1, 1, 2], 0, len(seconds) - 1)
+    beside = np.clip(event_mode[:, None] + np.array([-2, -1, 1, 2]), 0, len(seconds) - 1)
     mark(beside[interval_s[beside] == SLOT_S], event_mode, -15, 15)
     return found
 

@@ -23,7 +23,9 @@ from tideeof.qc.steps import SHORTEST_LEVEL_S, SHORTEST_SHAKEN_LEVEL_S
 from tideeof.roughness.prediction import gaps, prediction_errors
 
 REVISABLE_S = DAY_S
+# At once; when a spike has shown its return, and all its errors; when the sea after it is known.
 SAMPLES_AFTER_A_SURPRISE = (0, 2, 4, 13)
+# When a jump, a step and a step under shaking can each be judged, and once more with half a day.
 SECONDS_AFTER_A_BREAK = (HOUR_S, SHORTEST_LEVEL_S, 7 * HOUR_S, 13 * HOUR_S)
 
 
@@ -80,7 +82,7 @@ def replay(record: pd.DataFrame, settings: QcSettings | None = None) -> Replay:
 
 
 def surprises(seconds: Ints, heights: Floats, settings: QcSettings) -> Bools:
-    """The measured samples that the ones before them did not foreshadow."""
+    """Mark the samples that the ones before them did not predict. Every row must have a height."""
     errors = prediction_errors(seconds, heights)
     surprising = np.zeros(len(seconds), dtype=bool)
     surprising[stand_out(seconds, errors, settings, later=-1)] = True
@@ -92,67 +94,83 @@ def surprises(seconds: Ints, heights: Floats, settings: QcSettings) -> Bools:
 def _replay(
     seconds: Ints, interval_s: Ints, heights: Floats, settings: QcSettings | None
 ) -> Replay:
+    """Run the checks at each checkpoint, and then at every row for as long as the newest fails."""
     settings = settings or QcSettings()
-    measured = np.flatnonzero(~np.isnan(heights))
-    reason = np.where(np.isnan(heights), Reason.MISSING, Reason.NONE)
-    # An instrument that was recovered sent nothing live, so its time on deck is always known.
-    is_off = off_the_sea_floor(seconds[measured], heights[measured])
-    reason[measured[is_off]] = Reason.OFF_SEA_FLOOR
-    measured = measured[~is_off]
-    on_the_floor_m = np.where(reason == Reason.NONE, heights, np.nan)
-    echo = telemetry.echoes(seconds[measured], interval_s[measured], heights[measured])
-    reason[measured[echo]] = Reason.ECHO
-    first_flag = FLAG_OF_REASON[reason]
-    usable = first_flag == Flag.PASS
-    rows = measured[~echo]
-    due = np.zeros(len(seconds), dtype=bool)
-    due[rows[_checkpoints(seconds[rows], heights[rows], settings)]] = True
+    reason = _reasons_known_at_once(seconds, interval_s, heights)
+    on_the_floor_m = np.where(reason == Reason.OFF_SEA_FLOOR, np.nan, heights)
+    rows = np.flatnonzero(reason == Reason.NONE)
+    is_checkpoint = np.zeros(len(seconds), dtype=bool)
+    is_checkpoint[rows[_checkpoints(seconds[rows], heights[rows], settings)]] = True
 
+    flag_as_newest = FLAG_OF_REASON[reason]
+    held_usable = flag_as_newest == Flag.PASS
     segment_start = np.zeros(len(seconds), dtype=np.int64)
     revisions = []
-    unsettled, began = False, 0
-    for previous, newest in zip(np.r_[rows[:1], rows[:-1]], rows, strict=True):
-        if not (due[newest] or unsettled):
+    newest_is_doubted = False
+    for position, newest in enumerate(rows):
+        if not (is_checkpoint[newest] or newest_is_doubted):
             continue
-        # The context reaches back across an outage, to judge the level on its far side.
-        recent = int(np.searchsorted(seconds, seconds[newest] - REVISABLE_S))
-        before = rows[max(int(np.searchsorted(rows, recent)) - 1, 0)]
-        start = int(np.searchsorted(seconds, seconds[min(before, previous)] - DAY_S))
+        # Rows from `recent` on may be revised. The checks also see a day before them, which
+        # reaches back across an outage, to judge the level on its far side.
+        recent = int(seconds.searchsorted(seconds[newest] - REVISABLE_S))
+        last_final = rows[max(min(int(rows.searchsorted(recent)), position) - 1, 0)]
+        start = int(seconds.searchsorted(seconds[last_final] - DAY_S))
         part = slice(start, newest + 1)
         known = run_checks(seconds[part], interval_s[part], on_the_floor_m[part], settings).samples
-        first_flag[newest], usable[newest] = known.flag[-1], known.usable[-1]
-        unsettled = not known.usable[-1]
-        changed = recent + np.flatnonzero(
-            known.usable[recent - start :] != usable[recent : newest + 1]
-        )
-        if changed.size:
-            usable[changed] = ~usable[changed]
-            revisions.append(Revision(int(newest), changed, usable[changed]))
+
+        flag_as_newest[newest] = known.flag[-1]
+        held_usable[newest] = known.usable[-1]
+        newest_is_doubted = not known.usable[-1]
+        is_revised = known.usable[recent - start :] != held_usable[recent : newest + 1]
+        if is_revised.any():
+            revised = recent + np.flatnonzero(is_revised)
+            held_usable[revised] = ~held_usable[revised]
+            revisions.append(Revision(int(newest), revised, held_usable[revised]))
+
         steps = start + 1 + np.flatnonzero(np.diff(known.segment))
+        began = segment_start[newest]
         if steps.size and steps[-1] >= recent:
-            began = int(steps[-1])
-        elif began >= recent:
+            segment_start[newest:] = steps[-1]
+        elif began >= recent and began > 0:
             # The step was an offset run after all: back to the segment before it.
-            began = int(segment_start[began - 1]) if began else 0
-        segment_start[newest:] = began
-    samples = Samples(seconds, interval_s, heights, first_flag, np.zeros_like(seconds))
+            segment_start[newest:] = segment_start[began - 1]
+    samples = Samples(seconds, interval_s, heights, flag_as_newest, np.zeros_like(seconds))
     return Replay(samples, segment_start, tuple(revisions))
 
 
+def _reasons_known_at_once(seconds: Ints, interval_s: Ints, heights: Floats) -> Ints:
+    """The reasons that no later row changes."""
+    reason = np.where(np.isnan(heights), Reason.MISSING, Reason.NONE)
+    # An instrument that was recovered sent nothing live, so its time on deck is always known.
+    rows = np.flatnonzero(reason == Reason.NONE)
+    reason[rows[off_the_sea_floor(seconds[rows], heights[rows])]] = Reason.OFF_SEA_FLOOR
+    rows = np.flatnonzero(reason == Reason.NONE)
+    reason[rows[telemetry.echoes(seconds[rows], interval_s[rows], heights[rows])]] = Reason.ECHO
+    return reason
+
+
 def _checkpoints(seconds: Ints, heights: Floats, settings: QcSettings) -> Ints:
-    found = np.flatnonzero(surprises(seconds, heights, settings))
-    shaken = found[np.diff(seconds[found], prepend=-np.inf) > SHORTEST_SHAKEN_LEVEL_S]
-    breaks = np.r_[gaps(seconds), shaken]
-    later = np.searchsorted(seconds, np.add.outer(seconds[breaks], SECONDS_AFTER_A_BREAK))
-    # A stuck sensor and a repeated day may begin without a jump.
-    yesterday = np.searchsorted(seconds, seconds - DAY_S)
-    stuck = seconds - np.maximum.accumulate(
-        np.where(np.diff(heights, prepend=np.nan) != 0, seconds, seconds[:1])
-    )
-    copied = (seconds[yesterday] == seconds - DAY_S) & (heights[yesterday] == heights)
-    copied = (
-        neighbourhoods(copied.astype(np.float64), 11, 0).all(axis=1) if len(seconds) else copied
-    )
-    stale = np.flatnonzero((stuck >= settings.flat_hours * HOUR_S / 2) | copied)
-    due = np.r_[np.add.outer(found, SAMPLES_AFTER_A_SURPRISE).ravel(), later.ravel(), stale]
-    return np.asarray(due[due < len(seconds)])
+    """The rows on whose arrival a verdict could change."""
+    surprising = np.flatnonzero(surprises(seconds, heights, settings))
+    after_surprises = np.add.outer(surprising, SAMPLES_AFTER_A_SURPRISE)
+
+    follows_a_calm = np.diff(seconds[surprising], prepend=-np.inf) > SHORTEST_SHAKEN_LEVEL_S
+    breaks = np.r_[gaps(seconds), surprising[follows_a_calm]]
+    after_breaks = seconds.searchsorted(np.add.outer(seconds[breaks], SECONDS_AFTER_A_BREAK))
+
+    rows = np.r_[after_surprises.ravel(), after_breaks.ravel(), _stale(seconds, heights, settings)]
+    return np.asarray(rows[rows < len(seconds)])
+
+
+def _stale(seconds: Ints, heights: Floats, settings: QcSettings) -> Ints:
+    """The rows of what may be a stuck sensor or a repeated day. Both can begin without a jump."""
+    if not len(seconds):
+        return np.zeros(0, dtype=np.int64)
+    has_changed = np.diff(heights, prepend=np.nan) != 0
+    last_change_s = np.maximum.accumulate(np.where(has_changed, seconds, seconds[0]))
+    may_be_stuck = seconds - last_change_s >= settings.flat_hours * HOUR_S / 2
+
+    day_before = seconds.searchsorted(seconds - DAY_S)
+    is_same = (seconds[day_before] == seconds - DAY_S) & (heights[day_before] == heights)
+    latest = neighbourhoods(is_same.astype(np.float64), telemetry.FEWEST_REPEATED_SAMPLES - 1, 0)
+    return np.flatnonzero(may_be_stuck | latest.all(axis=1))

@@ -18,8 +18,9 @@ import numpy as np
 
 from tideeof.core.arrays import HOUR_S, SLOT_S, Bools, Ints, runs, totals
 from tideeof.qc.edges import faint_jumps, large_moves_near
+from tideeof.qc.explanations import MOST_EDGES
 from tideeof.qc.measured import Measured
-from tideeof.qc.offsets import MOST_EDGES, find_offsets
+from tideeof.qc.offsets import find_offsets
 from tideeof.qc.outliers import Outliers, find_outliers
 from tideeof.qc.reasons import Reason
 from tideeof.qc.settings import QcSettings

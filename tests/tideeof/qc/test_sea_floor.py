@@ -75,7 +75,7 @@ def test_no_fit_event_or_forecast_uses_the_deck():
     on_the_floor = record[record["time"].between(LANDS, LEAVES)]
     detided = tideeof.detide(record)
     assert detided["residual_m"].abs().max() < 0.02
-    assert set(tideeof.find_events(detided)["classification"]) <= {"glitch"}
+    assert tideeof.find_events(detided).empty
     pd.testing.assert_frame_equal(tideeof.forecast(record), tideeof.forecast(on_the_floor))
     live = tideeof.detide(record, realtime=True)
     assert live["residual_m"][live["time"] > at(4)].abs().max() < 0.05
