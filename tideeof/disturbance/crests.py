@@ -14,7 +14,7 @@ from numpy.polynomial import polynomial
 
 from tideeof.core.arrays import Ints
 from tideeof.disturbance.half_cycles import HalfCycles
-from tideeof.disturbance.waveform import CLEAR_RATIO, DENSE_STEP_S, SMOOTHING_S, Waveform
+from tideeof.disturbance.waveform import CLEAR_RATIO, DENSE_STEP_S, SMOOTHING_S
 
 SHARPEST_CREST = 2.0  # a sample over its three-minute mean: 1.9 at a period of five minutes
 SHAKING_BEFORE_S = 600  # before a crest's top, where the roughness is not yet the wave's own
@@ -46,7 +46,7 @@ def peak_of(cycles: HalfCycles, cycle: int) -> Peak:
     side = np.sign(cycles.height_m[cycle])
     fitted = Peak(int(cycles.seconds[cycle]), cycles.height_m[cycle])
     for _ in range(2):  # the second fit is centred on the crest that the first one found
-        fitted = _fit_crest(sea, fitted, side, reach_s)
+        fitted = _fit_crest(cycles, fitted, side, reach_s)
 
     nearest = top[np.abs(sea.seconds[top] - fitted.time_s).argmin()]
     sample = Peak(int(sea.seconds[nearest]), float(sea.residual_m[nearest]))
@@ -87,14 +87,16 @@ def _width_s(cycles: HalfCycles, cycle: int) -> float:
     return float(np.sqrt(max(smoothed_s**2 - SMOOTHING_S**2, 0)))
 
 
-def _fit_crest(sea: Waveform, guess: Peak, side: float, reach_s: float) -> Peak:
+def _fit_crest(cycles: HalfCycles, guess: Peak, side: float, reach_s: float) -> Peak:
     """Fit the samples around a guess, and give the fit's extreme on that side of the tide.
 
     The guess stands if the samples are too few.
     """
     # Five 1-minute samples are the fewest that fix a quartic.
     reach_s = max(reach_s, (DEGREE + 1) * 60 / 2 + 1)
-    rows = sea.between(guess.time_s - int(reach_s) + 1, guess.time_s + int(reach_s) - 1)
+    sea = cycles.sea
+    near = sea.between(guess.time_s - int(reach_s) + 1, guess.time_s + int(reach_s) - 1)
+    rows = near.start + np.flatnonzero(~cycles.is_explained[near])
     position = (sea.seconds[rows] - guess.time_s) / reach_s
     if len(np.unique(position)) <= DEGREE:
         return guess

@@ -32,11 +32,13 @@ class HalfCycles:
 
     Attributes:
         visible_m: by row, the long wave, or 0 where shaking, a fault or the tide may cause it.
+        is_explained: by row, whether a fault or a change of level could account for it.
         starts, stops, peaks: by half-cycle, its first row, the row after its last, and its peak.
     """
 
     sea: Waveform
     visible_m: Floats
+    is_explained: Bools
     starts: Ints
     stops: Ints
     peaks: Ints
@@ -52,7 +54,8 @@ class HalfCycles:
 
         size_m = np.abs(wave_m)
         shows_through_shaking = sea.is_clear | (size_m > VISIBLE_RATIO * sea.shaking_m)
-        visible_size_m = size_m * ((size_m > explained_m) & shows_through_shaking)
+        is_explained = size_m < explained_m
+        visible_size_m = size_m * (~is_explained & shows_through_shaking)
         height_m = np.maximum.reduceat(visible_size_m, starts)
         highest = np.flatnonzero(visible_size_m == height_m[cycle_of_row])
         peaks = highest[np.diff(cycle_of_row[highest], prepend=-1) > 0]  # the first of a tie
@@ -64,7 +67,7 @@ class HalfCycles:
         is_kept = (height_m > 0) & (top_s <= LONGEST_TOP_S)
 
         visible_m = np.sign(wave_m) * visible_size_m * is_kept[cycle_of_row]
-        return cls(sea, visible_m, starts[is_kept], stops[is_kept], peaks[is_kept])
+        return cls(sea, visible_m, is_explained, starts[is_kept], stops[is_kept], peaks[is_kept])
 
     @cached_property
     def seconds(self) -> Ints:

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, runs
-from tideeof.disturbance.waveform import RINGING_RATIO, SMALLEST_M, SMOOTHING_S, Waveform
+from tideeof.disturbance.waveform import SMALLEST_M, SMOOTHING_S, Waveform
 
 JUMP_RATIO = 4.0  # to the changes around it; a wave's steepest change has its like beside it
 JUMP_NEIGHBOURS = np.r_[-15:-1, 2:16]  # not the next, since a jump may fall within one sample
 LONGEST_BLOCK_S = HOUR_S  # a jump that is undone this soon disturbs nothing around it
 JUMP_REACH_S = 4 * HOUR_S  # a sensor creeps for hours around a jump, and the tide fit bends
 JUMP_OVERSHOOT = 1.25  # the most by which that residual exceeds the jump
+FEWEST_SWINGS = 6  # of a wave in that reach; a sag, a jump and a slow return make three
 FEWEST_DIPS = 4  # within an hour to each side; they come every 8 or 16 minutes
 DIP_TIMING = 0.15  # of their spacing, to which they keep time
 ONE_SIDED = 0.7  # crests to troughs; a wave train is as high as it is deep
@@ -54,11 +55,13 @@ def fault_sizes(sea: Waveform) -> Floats:
 def _rows_disturbed_by(jump: _Jump, sea: Waveform) -> slice:
     """The rows to distrust around a jump that is not undone.
 
-    In a calm sea that is hours. A sea that has begun to ring holds a wave whatever the sensor did,
+    In a calm sea that is hours. A sea that swings to and fro holds a wave whatever the sensor did,
     so there it is only the rows that the jump has left far from the tide.
     """
     near = sea.between(jump.time_s - JUMP_REACH_S, jump.time_s + JUMP_REACH_S)
-    if not sea.roughening(jump.time_s - JUMP_REACH_S, jump.time_s + 1) > RINGING_RATIO:
+    wave_m = sea.long_wave_m[near][sea.is_dense[near] & sea.is_clear[near]]
+    swings = np.count_nonzero(np.diff(wave_m[np.abs(wave_m) > SMALLEST_M / 2] > 0))
+    if swings < FEWEST_SWINGS:
         return near
     seconds = sea.seconds[near]
     on_the_tide_s = seconds[np.abs(sea.residual_m[near]) < abs(jump.size_m) / 4]

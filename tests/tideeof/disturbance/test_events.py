@@ -1,48 +1,11 @@
-from functools import cache
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import tideeof
-from benchmarks.accuracy.kamchatka import judge
+from tests.residuals import MINUTE, classes, detided, events_in, shaking, train
 from tests.seas import at, sea, shifted, without
-from tideeof.disturbance.expected import measure_window
 from tideeof.simulation import Degradation, Glitch, LevelStep, Trigger, Tsunami
-
-MINUTE = pd.Timedelta(minutes=1)
-
-
-def events_in(record):
-    return tideeof.find_events(tideeof.detide(record))
-
-
-def detided(residual, step_s=60, days=4, level=np.zeros_like, noise_m=0.0015):
-    """A table of `detide`'s form. The residual and the level are functions of the hour."""
-    seconds = np.arange(0, days * 86400, step_s)
-    hours = seconds / 3600
-    tide = 4000 + level(hours) + 0.8 * np.cos(hours / 1.977) + 0.4 * np.cos(hours / 4.109)
-    residual = residual(hours) + np.random.default_rng(1).normal(0, noise_m, len(hours))
-    columns = {"height_m": tide + residual, "tide_m": tide, "residual_m": residual}
-    times = at() + pd.to_timedelta(seconds, unit="s")
-    fixed = {"interval_s": step_s, "qc_flag": 1, "is_final": True}
-    return pd.DataFrame({"time": times, **columns, **fixed})
-
-
-def train(hours, start, height_m, period_h=0.5, decay_h=6):
-    """A wave whose first crest has this height, a quarter of a period after the start."""
-    elapsed = np.maximum(hours - start, 0)
-    fading = np.exp(-(elapsed - period_h / 4) / decay_h)
-    return height_m * np.sin(2 * np.pi * elapsed / period_h) * fading
-
-
-def shaking(hours, start, size_m, decay_h):
-    fading = (hours >= start) * np.exp(-np.abs(hours - start) / decay_h)
-    return size_m * fading * np.random.default_rng(2).normal(size=len(hours))
-
-
-def classes(table):
-    return tideeof.find_events(table)["classification"].tolist()
 
 
 def test_a_quiet_sea_has_none():
@@ -236,18 +199,6 @@ def test_a_record_cut_anywhere_gives_orderly_events():
         assert (events["arrival"].notna() == (events["classification"] == "wave")).all()
 
 
-def test_a_window_shows_a_wave_too_small_to_be_an_event():
-    table = detided(lambda hours: train(hours, 48, 0.011))
-    assert classes(table) == []
-    found = measure_window(table, at(0, 47), at(0, 51))
-    assert found.seen
-    assert abs(found.first_crest_time - at(0, 48, 7.5)) <= 3 * MINUTE
-    calm = measure_window(table, at(0, 30), at(0, 38))
-    assert not calm.seen
-    assert calm.noise_m == pytest.approx(0.0015 / np.sqrt(3), rel=0.3)
-    assert measure_window(table, at(9), at(10)) is None
-
-
 def test_a_table_that_is_not_one_stations_detided_rows_is_refused():
     with pytest.raises(tideeof.TideeofError, match="output of detide"):
         tideeof.find_events(sea(2))
@@ -255,89 +206,41 @@ def test_a_table_that_is_not_one_stations_detided_rows_is_refused():
         tideeof.find_events(detided(np.zeros_like, 900)[::-1])
 
 
-@pytest.fixture(scope="module")
-def real_events(flagged):
-    return {name: events_in(checked) for name, checked in flagged.items()}
-
-
-def holding(events, time):
-    events = events[events["classification"] != "level_change"]
-    return events[(events["onset"] <= time) & (time <= events["end"])]
-
-
-def test_every_real_crest_is_the_first_of_a_wave(real, real_events):
-    for crest in real.crests():
-        (event,) = holding(real_events[crest.name], crest.time).itertuples()
-        assert event.classification == "wave"
-        assert abs(event.first_crest_time - crest.time) <= pd.Timedelta(minutes=1)
-        assert event.first_crest_m == pytest.approx(crest.height_m, abs=0.01)
-
-
-def test_no_real_glitch_makes_a_wave(real, real_events):
-    for fault in real.faults():
-        if fault["kind"] in ("glitch", "burst"):
-            events = real_events[f"{fault['station']}t{fault['first'].year}"]
-            (event,) = holding(events, fault["first"]).itertuples()
-            if "during a tsunami" in fault["note"]:
-                assert "failed samples left out" in event.evidence
-            else:
-                assert event.classification != "wave"
-
-
-def test_the_only_waves_in_the_quiet_months_are_the_foreshocks_tsunami(real, real_events):
-    waves = [
-        (name, f"{event.onset:%m-%d}")
-        for name, events in real_events.items()
-        for event in events.itertuples()
-        if event.classification == "wave" and event.onset < real.first_months[name]["time"].max()
-    ]
-    assert waves == [("21401t2011", "03-09"), ("21418t2011", "03-09")]
-
-
-@pytest.fixture(scope="module")
-def events_of(real):
-    @cache
-    def find(name, as_feed):
-        return events_in(real.read(name, as_feed))
-
-    return lambda name, as_feed: find(name, as_feed and name.startswith("kamchatka"))
-
-
-@pytest.mark.parametrize("as_feed", [True, False])
-def test_each_kamchatka_station_has_one_wave_as_labelled(real, events_of, as_feed):
-    unclear = 0
-    for label in real.kamchatka_waves():
-        terms = judge(events_of(f"kamchatka/{label['station']}", as_feed), label)
-        unclear += terms.pop("unclear events")
-        missed = [term for term, is_met in terms.items() if not is_met]
-        assert len(missed) == (3 if pd.isna(label["crest_time"]) else 0), (label, missed)
-    assert unclear <= 2
-
-
-@pytest.mark.parametrize("as_feed", [True, False])
 @pytest.mark.parametrize(
-    "kind", ["wave", "shaking", "sensor", "offset_block", "wrong_day", "calm", "level_change"]
+    ("size_m", "back_after_h", "changes"),
+    [(-0.14, 40, 0), (0.14, 40, 0), (0.14, 150, 2), (1, 40, 2)],
 )
-def test_the_hard_cases_give_the_events_that_their_kind_must(real, events_of, kind, as_feed):
-    cases = [case for case in real.hard_cases() if case["kind"] == kind]
-    assert cases
-    for case in cases:
-        events, span = events_of(case["record"], as_feed), (case["first"], case["last"])
-        events = events[(events["onset"] <= span[1]) & (events["end"] >= span[0])]
-        found = events["classification"].tolist()
-        waves = events[events["classification"] == "wave"]
-        if kind in ("wave", "level_change"):
-            assert found == [kind], case
-        elif kind == "calm":
-            assert not found, case
-        elif kind == "wrong_day":
-            assert waves.empty, case
-        else:
-            for time in ("arrival", "first_crest_time", "largest_time"):
-                assert not waves[time].between(*span).any(), case
+def test_a_small_change_of_level_that_soon_comes_back_is_weather(size_m, back_after_h, changes):
+    def level(hours):
+        return size_m * np.interp(hours - 120, [0, 8, back_after_h, back_after_h + 8], [0, 1, 1, 0])
+
+    assert classes(detided(np.zeros_like, 900, 18, level)) == ["level_change"] * changes
 
 
-def test_the_seamount_has_tohokus_crest_and_its_own_sinking(events_of):
-    events = events_of("hard/seamount_2011_15s.csv.gz", False).set_index("classification")
-    assert events.loc["wave", "first_crest_m"] == pytest.approx(0.145, abs=0.005)
-    assert events.loc["level_change", "largest_m"] == pytest.approx(2.3, abs=0.1)
+@pytest.mark.parametrize("after_h", [-1, 1, 3])
+def test_a_block_with_a_hidden_edge_does_not_hide_a_small_wave(after_h):
+    def residual(hours):
+        block = (hours >= 48 + after_h) & (hours < 48.06 + after_h)
+        return train(hours, 48, 0.025, decay_h=8) - 0.07 * block
+
+    table = without(detided(residual, 15), at(2, after_h, -4), at(2, after_h))
+    events = tideeof.find_events(table)
+    (wave,) = events[events["classification"] == "wave"].itertuples()
+    assert abs(wave.arrival - at(2)) <= 3 * MINUTE
+    assert abs(wave.largest_m) < 0.032
+
+
+def test_a_missed_glitch_neither_makes_a_sparse_wave_the_sensors_nor_splits_it():
+    def residual(hours):
+        return train(hours, 30, 0.04, period_h=0.9, decay_h=22) + 0.15 * (hours == 60)
+
+    assert classes(detided(residual, 900)) == ["wave"]
+
+
+def test_an_instruments_days_on_deck_are_no_event():
+    table = detided(np.zeros_like, 900)
+    on_deck = ~table["time"].between(at(1), at(3))
+    table.loc[on_deck, ["height_m", "qc_flag"]] = [10.0, 4]
+    assert classes(table) == []
+    table.loc[table["time"] == at(2), ["height_m", "qc_flag"]] = [10.0, 4]
+    assert classes(table) == ["glitch"]
