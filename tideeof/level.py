@@ -1,4 +1,13 @@
-"""The slow sea level that is not tide."""
+"""The slow sea level that is not tide.
+
+The heights are taken as the sum of a slow level, the daily and shorter tides, and noise, each with
+a known covariance. The level is then its expected value given the heights (kriging)::
+
+    level = mean + C_level @ inverse(C_level + C_tide + C_noise) @ (heights - mean)
+
+Unlike a filter's, this answer holds across gaps and up to a record's ends. It is solved for eight
+days at a time, from one height an hour.
+"""
 
 from dataclasses import replace
 from functools import cache
@@ -13,13 +22,16 @@ from tideeof.core.gaussian import Gaussian
 from tideeof.core.samples import Samples
 from tideeof.errors import TooFewSamplesError
 from tideeof.qc import flagged_samples
-from tideeof.roughness.nodes import to_nodes
+from tideeof.roughness.nodes import Nodes, to_nodes
 
 LONGEST_BRIDGED_S = 25 * HOUR_S
 FEWEST_HOURS = 25  # in less than a lunar day, a tide cannot be told from a change of level
-BATCH_HOURS, CONTEXT_HOURS = 8 * 24, 5 * 24  # the context lies to each side of a batch
+BATCH_HOURS = 8 * 24
+CONTEXT_HOURS = 5 * 24  # to each side of a batch
 # Together these pass what is slower than about a day and a half.
-LEVEL_RMS_M, LEVEL_MEMORY_DAYS, NOISE_M = 3.0, 30.0, 0.005
+LEVEL_RMS_M = 3.0
+LEVEL_MEMORY_DAYS = 30.0
+NOISE_M = 0.005
 SLOWEST_TIDE_CPD = 0.8
 LARGE_TIDE_M = (1.0, 2.0)  # K1 and M2 in the prior, so that the largest tides are removed as well
 
@@ -58,8 +70,9 @@ def find_level(record: pd.DataFrame) -> pd.DataFrame:
     samples = samples[samples.usable]
     breaks = (np.diff(samples.seconds) > LONGEST_BRIDGED_S) | (np.diff(samples.segment) != 0)
     bounds = np.unique(np.r_[0, np.flatnonzero(breaks) + 1, len(samples)])
-    stretches = [_level(samples[start:stop]) for start, stop in pairwise(bounds)]
-    if not (found := [stretch for stretch in stretches if stretch is not None]):
+    levels = [_level(samples[start:stop]) for start, stop in pairwise(bounds)]
+    found = [level for level in levels if level is not None]
+    if not found:
         raise TooFewSamplesError(
             "the level needs a day of usable samples with no level step; give a longer record"
         )
@@ -67,38 +80,44 @@ def find_level(record: pd.DataFrame) -> pd.DataFrame:
 
 
 def _level(stretch: Samples) -> pd.DataFrame | None:
-    """The mean of the level, given one height an hour and the covariance of level and tide."""
+    """Find the level of a stretch that has no step or long gap; None if it is too short."""
     nodes = to_nodes(stretch, stretch.phase_s)
-    slots = np.flatnonzero(~np.isnan(nodes.height_m))
-    slots = slots[np.diff(slots // (HOUR_S // SLOT_S), prepend=-1) != 0]
+    filled = np.flatnonzero(~np.isnan(nodes.height_m))
+    is_first_of_hour = np.diff(filled // (HOUR_S // SLOT_S), prepend=-1) != 0
+    slots = filled[is_first_of_hour]
     if len(slots) < FEWEST_HOURS:
         return None
-    hours = np.arange(-(-stretch.seconds[0] // HOUR_S), stretch.seconds[-1] // HOUR_S + 1)
-    seconds, levels = nodes.first_s + slots * SLOT_S, []
-    for first in range(0, len(hours), BATCH_HOURS):
-        asked_s = hours[first : first + BATCH_HOURS] * HOUR_S
-        near = np.abs(seconds - np.clip(seconds, *asked_s[[0, -1]])) <= CONTEXT_HOURS * HOUR_S
-        used = slots[near]
-        covariance = _covariance_by_slot()[np.abs(used[:, None] - used)]
-        covariance += np.diag(NOISE_M**2 + nodes.wave_variance[used])
-        mean = nodes.height_m[used].mean()
-        weights = Gaussian(covariance).solve(nodes.height_m[used] - mean)
-        levels.append(mean + _level_covariance(asked_s[:, None] - seconds[near]) @ weights)
+    first_hour = -(-stretch.seconds[0] // HOUR_S)
+    hours_s = np.arange(first_hour, stretch.seconds[-1] // HOUR_S + 1) * HOUR_S
+    batches = np.split(hours_s, range(BATCH_HOURS, len(hours_s), BATCH_HOURS))
+    level_m = np.concatenate([_level_at(batch_s, nodes, slots) for batch_s in batches])
     segment = np.int32(stretch.segment[0])
-    return pd.DataFrame(
-        {"time": to_times(hours * HOUR_S), "level_m": np.concatenate(levels), "segment": segment}
-    )
+    return pd.DataFrame({"time": to_times(hours_s), "level_m": level_m, "segment": segment})
+
+
+def _level_at(asked_s: Ints, nodes: Nodes, slots: Ints) -> Floats:
+    """Estimate the level at one batch of times, from those of the slots that lie near it."""
+    seconds = nodes.first_s + slots * SLOT_S
+    outside_s = np.abs(seconds - np.clip(seconds, asked_s[0], asked_s[-1]))
+    is_near = outside_s <= CONTEXT_HOURS * HOUR_S
+    used = slots[is_near]
+
+    covariance = _covariance_by_slot()[np.abs(used[:, None] - used)]
+    covariance += np.diag(NOISE_M**2 + nodes.wave_variance[used])
+    mean_m = nodes.height_m[used].mean()
+    weights = Gaussian(covariance).solve(nodes.height_m[used] - mean_m)
+    return np.asarray(mean_m + _level_covariance(asked_s[:, None] - seconds[is_near]) @ weights)
 
 
 def _level_covariance(lag_s: Ints) -> Floats:
-    """Matérn's of order 3/2, under which the mean is close to a cubic smoothing spline."""
+    """The level's covariance: Matérn's of order 3/2, which makes it nearly a smoothing spline."""
     lag = np.abs(lag_s) / (LEVEL_MEMORY_DAYS * DAY_S)
     return np.asarray(LEVEL_RMS_M**2 * (1 + lag) * np.exp(-lag))
 
 
 @cache
 def _covariance_by_slot() -> Floats:
-    """Of level and tide together."""
+    """The covariance of level and tide together, at each lag in slots."""
     lag_s = np.arange(0, (BATCH_HOURS + 2 * CONTEXT_HOURS) * HOUR_S, SLOT_S)
     tidal = tuple(part for part in BUILTIN_SPECTRUM.background if part.cpd > SLOWEST_TIDE_CPD)
     tide = replace(BUILTIN_SPECTRUM, band_amplitudes_m=LARGE_TIDE_M, background=tidal)

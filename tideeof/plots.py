@@ -13,7 +13,9 @@ from tideeof.core.samples import Flag, is_kept
 from tideeof.roughness.prediction import gaps
 
 # Okabe and Ito's colours, which colour-blind readers tell apart.
-BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#A3ACB7"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREY = "#A3ACB7"
 CLOSE_UP = pd.Timedelta(hours=3)  # on each side of its subject
 WORTH_A_CLOSE_UP_M = 0.03  # what triggers a buoy
 HISTORY_SHOWN = pd.Timedelta(days=3)
@@ -35,23 +37,27 @@ def detided_figure(detided: pd.DataFrame, title: str = "", *, realtime: bool = F
     for axes in rest:
         _residual(axes, close_up)
         axes.set_title("The last hours" if realtime else "Around the largest residual", loc="left")
-    method = f"detided with {detided['method'].iloc[0]}" if len(detided) else ""
-    _finish(figure, [lower, *rest], title, method + " in real time" * realtime)
+    subject = f"detided with {detided['method'].iloc[0]}" if len(detided) else ""
+    if realtime:
+        subject += " in real time"
+    _finish(figure, [lower, *rest], title, subject)
     return figure
 
 
 def _close_up(detided: pd.DataFrame, realtime: bool) -> pd.DataFrame:
-    times, size = detided["time"], detided["residual_m"].abs().fillna(0)
+    """Choose the rows of the close-up; none if the record is short or calm."""
+    times = detided["time"]
     if detided.empty or times.iloc[-1] - times.iloc[0] < 4 * CLOSE_UP:
         return detided.iloc[:0]
     if realtime:
         return detided.iloc[np.flatnonzero(times >= times.iloc[-1] - CLOSE_UP)]
+    size = detided["residual_m"].abs().fillna(0)
     near = (times - times.iloc[int(size.argmax())]).abs() <= CLOSE_UP
     return detided.iloc[np.flatnonzero(near & (size.max() > WORTH_A_CLOSE_UP_M))]
 
 
 def _residual(axes: Axes, detided: pd.DataFrame) -> None:
-    """Failed samples, often metres off, are only ticks."""
+    """Draw the residual and the tide's uncertainty. Failed samples, often far off, are ticks."""
     failed = detided["qc_flag"] == Flag.FAIL
     _line(axes, detided, "residual_m", color=BLUE, linewidth=0.8, label="Residual")
     if detided["tide_sigma_m"].notna().any():
@@ -78,13 +84,15 @@ def forecast_figure(flagged: pd.DataFrame, forecast: pd.DataFrame, title: str = 
     """The last days and the forecast; below, its band and its error where the record goes on."""
     figure = Figure(figsize=(11, 6.5), layout="constrained")
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    origin, end = forecast["origin"].iloc[0], forecast["time"].iloc[-1]
+    origin = forecast["origin"].iloc[0]
+    end = forecast["time"].iloc[-1]
     shown = flagged[flagged["time"].between(origin - HISTORY_SHOWN, end)]
     shown = shown[is_kept(shown["qc_flag"], shown["height_m"])]
     _line(upper, shown, "height_m", color=GREY, linewidth=2.6, label="Measured")
     _line(upper, forecast, "tide_m", color=BLUE, linewidth=1.2, label="Forecast")
 
-    times, half_width = _times(forecast), _SIGMAS_FOR_95_PERCENT * forecast["sigma_m"]
+    times = _times(forecast)
+    half_width = _SIGMAS_FOR_95_PERCENT * forecast["sigma_m"]
     label = "95% interval"
     lower.fill_between(times, -half_width, half_width, color=GREY, alpha=0.4, lw=0, label=label)
     later = shown[shown["time"] >= forecast["time"].iloc[0]]
@@ -101,7 +109,9 @@ def forecast_figure(flagged: pd.DataFrame, forecast: pd.DataFrame, title: str = 
 
 
 def picture(figure: Figure, suffix: str) -> bytes:
-    figure.savefig(content := io.BytesIO(), format=suffix.lstrip(".").lower(), dpi=120)
+    """Render a figure in the format of a file's suffix."""
+    content = io.BytesIO()
+    figure.savefig(content, format=suffix.lstrip(".").lower(), dpi=120)
     return content.getvalue()
 
 
@@ -114,9 +124,10 @@ def _line(
 ) -> None:
     """Draw the values that exist, and nothing across a gap."""
     present = table[table[column].notna()]
-    times, values = _times(present), present[column].to_numpy()
+    times = _times(present)
     breaks = gaps(times.astype(np.int64))
-    times, values = np.insert(times, breaks, times[breaks]), np.insert(values, breaks, np.nan)
+    times = np.insert(times, breaks, times[breaks])
+    values = np.insert(present[column].to_numpy(), breaks, np.nan)
     axes.plot(times, values, color=color, linewidth=linewidth, label=label)
 
 
@@ -128,6 +139,7 @@ def _label(axes: Axes, name: str) -> None:
 
 
 def _finish(figure: Figure, timed: list[Axes], title: str, subject: str) -> None:
+    """Label the time axes, and set the title as plain text whatever it holds."""
     for axes in timed:
         locator = matplotlib.dates.AutoDateLocator()  # type: ignore[no-untyped-call]
         formatter = matplotlib.dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]

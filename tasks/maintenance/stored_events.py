@@ -27,35 +27,38 @@ class _Search:
     days: set[date] = field(default_factory=set)
     found: list[pa.Table] = field(default_factory=list)
     _record: pd.DataFrame | None = None
-    _settled_until: pd.Timestamp | None = None
+    _listed_until: pd.Timestamp | None = None
 
     def extend(self, rows: pd.DataFrame) -> None:
+        """Take the next rows, and list the events that they can no longer change."""
         self.days.update(rows["time"].dt.floor("D").drop_duplicates().dt.date)
         if self._record is not None:
-            self._settle(self._record, before=rows["time"].iloc[0] - MARGIN)
+            self._list_events(self._record, before=rows["time"].iloc[0] - MARGIN)
             rows = pd.concat([self._record, rows], ignore_index=True)
         self._record = rows
 
     def finish(self) -> pa.Table:
+        """List the remaining events, and give them all."""
         if self._record is not None:
-            self._settle(self._record, before=self._record["time"].iloc[-1] + MARGIN)
+            self._list_events(self._record, before=self._record["time"].iloc[-1] + MARGIN)
         return pa.concat_tables([EVENTS.schema.empty_table(), *self.found])
 
-    def _settle(self, record: pd.DataFrame, before: pd.Timestamp) -> None:
-        """Keep the events up to a calm moment `before` or earlier, and the rows for later ones."""
+    def _list_events(self, record: pd.DataFrame, before: pd.Timestamp) -> None:
+        """List the events that end before a time, and keep only the rows that later ones need."""
         events = find_events(record)
-        if self._settled_until is not None:
-            events = events[events["end"] >= self._settled_until]
+        if self._listed_until is not None:
+            events = events[events["end"] >= self._listed_until]
+        # Move the cut back until no event runs across it.
         for event in events.sort_values("end", ascending=False).to_dict("records"):
             if event["end"] >= before:
                 before = min(before, event["onset"])
         self.found.append(EVENTS.from_frame(events[events["end"] < before], station=self.station))
-        self._settled_until = before
+        self._listed_until = before
         self._record = record[record["time"] >= before - MARGIN]
 
 
 def events_from_residuals(archive: Archive, stored: dict[str, pa.Table]) -> dict[str, pa.Table]:
-    """Each station's events. A `stored` one stays where its residuals cannot be read."""
+    """Find each station's events. A `stored` one stays where its residuals cannot be read."""
     searches = {station: _Search(station) for station in stored}
     days = archive.days(DETIDED.name) if stored else []
     unreadable: set[date] = set()
@@ -79,6 +82,11 @@ def events_from_residuals(archive: Archive, stored: dict[str, pa.Table]) -> dict
 def _with_unconfirmed(
     found: pa.Table, stored: pa.Table, read: Collection[date], unreadable: set[date]
 ) -> pa.Table:
+    """Add to the events that were found those stored ones whose days could not be read.
+
+    Where the two overlap, the stored one stays.
+    """
+
     def days_of(event: dict[str, pd.Timestamp]) -> set[date]:
         return days_from(event["onset"].date(), event["end"].date())
 

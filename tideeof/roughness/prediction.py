@@ -1,12 +1,17 @@
-"""How the sea moves at one station at one moment.
+"""The sea's roughness: how well each height follows from the three before it.
 
 Over four samples the tide, and any wave that the sampling resolves, is close to an arc of a
-half-daily sinusoid; over less than an hour that is a parabola. So the model predicts each height
-from the three before it, and the size of its errors is the sea's roughness: about a millimetre in
-a calm, and more under shaking or a wave that is sampled too seldom. It needs no tide fit and works
-at any sampling.
+half-daily sinusoid; over less than an hour that is a parabola. A height's *prediction error* is its
+miss of the arc through the three before it. At a short even step it is the third difference::
 
-Every function takes the rows that have a height, in time order, and gives metres.
+    error[i] = (h[i] - 3 h[i-1] + 3 h[i-2] - h[i-3]) / sqrt(20)
+
+The divisor makes white noise keep its size. The size of the errors is the *roughness*: about a
+millimetre in a calm, and more under shaking or a wave that is sampled too seldom. It needs no tide
+fit and works at any sampling.
+
+Every function takes the rows that have a height, in time order, and gives metres. `rows` are
+indices into those.
 """
 
 import numpy as np
@@ -16,21 +21,60 @@ from tideeof.core.arrays import DAY_S, SLOT_S, Floats, Ints, neighbourhoods, row
 ORDER = 3  # a height is predicted from this many before it
 M2_RADIANS_PER_S = 1.405e-4
 GAP_S = 2 * SLOT_S  # no arc bridges a longer hole in a record sampled more often than this
+LONGEST_STEP_S = 4 * GAP_S  # nor one longer than this at any sampling
 RECENT_SAMPLES = 6  # few enough to follow the onset of shaking
 SIDE_SAMPLES = 24  # enough for a median, and few enough to follow a wave's decay
 SLIDES = 10  # trials to each side, enough for a median
-SHAKING_STEP_S = 90  # between samples further apart, shaking cannot be told from a wave
+SHAKING_STEP_S = 90  # between samples further apart, shaking does not average out within minutes
 RESOLUTION_M = 0.0005  # heights come in whole millimetres, so no sea is known to be smoother
 MEDIAN_TO_SIGMA = 1.4826  # the standard deviation of a normal variable over its median size
 QUARTILE_TO_SIGMA = 3.14  # and over the lower quartile of its size
 
+_STENCIL = np.arange(-ORDER, 1)  # the rows of a prediction, counted from the predicted one
+
+
+def prediction_errors(seconds: Ints, heights: Floats) -> Floats:
+    """Give each height's miss of the arc through the three before it. It uses nothing later.
+
+    The errors are NaN for the first three rows of the record and after each gap.
+    """
+    errors = np.full(len(seconds), np.nan)
+    if len(seconds) <= ORDER:
+        return errors
+    steps_s = np.diff(seconds)
+    errors[ORDER:] = _errors_at_even_steps(steps_s[2:], np.diff(heights))
+
+    step_changes = steps_s[1:] != steps_s[:-1]
+    uneven = ORDER + np.flatnonzero(step_changes[1:] | step_changes[:-1] | (steps_s[2:] == 0))
+    if uneven.size:
+        above_newest = heights[uneven[:, None] + _STENCIL] - heights[uneven, None]
+        errors[uneven] = (error_weights(seconds, uneven) * above_newest).sum(axis=1)
+    if steps_s.max() > GAP_S:
+        after_gaps = gaps(seconds)[:, None] + np.arange(ORDER)
+        errors[np.minimum(after_gaps, len(errors) - 1)] = np.nan
+    return errors
+
+
+def _errors_at_even_steps(steps_s: Ints, changes: Floats) -> Floats:
+    """The errors from the fourth row on, if each row's last step were also its two before.
+
+    The weights are then (-1, 1 + turn, -1 - turn, 1), where turn is 2 cos(step x M2's speed).
+    """
+    # A record has few runs of one step, and the cosine costs more than all the rest.
+    run_starts = np.flatnonzero(np.append(True, steps_s[1:] != steps_s[:-1]))
+    run_lengths = np.append(run_starts[1:], len(steps_s)) - run_starts
+    turn = 2 * np.cos(M2_RADIANS_PER_S * steps_s[run_starts])
+    norm = np.sqrt(2 + 2 * (1 + turn) ** 2)
+    misses = changes[2:] - turn.repeat(run_lengths) * changes[1:-1] + changes[:-2]
+    return np.asarray(misses / norm.repeat(run_lengths))
+
 
 def error_weights(seconds: Ints, rows: Ints) -> Floats:
-    """The weights (rows x 4) of the heights up to each row in its prediction error.
+    """Give the weights (rows x 4) of the heights up to each row in its prediction error.
 
     They are those of a trigonometric divided difference, scaled so that their squares sum to one.
     """
-    times = seconds[rows[:, None] + np.arange(-ORDER, 1)]
+    times = seconds[rows[:, None] + _STENCIL]
     apart = np.sin(M2_RADIANS_PER_S / 2 * (times[:, :, None] - times[:, None, :]))
     weights = 1 / np.where(apart == 0, 1, apart).prod(axis=2)
     # Two rows at one time have no slope between them.
@@ -39,45 +83,27 @@ def error_weights(seconds: Ints, rows: Ints) -> Floats:
 
 
 def gaps(seconds: Ints) -> Ints:
-    """The rows that follow a hole which no prediction can bridge. It uses nothing later."""
-    spacing = np.diff(seconds)
-    rows = np.flatnonzero(spacing > GAP_S)
-    earlier = spacing[np.maximum(rows[:, None] - np.arange(1, ORDER + 1), 0)].min(axis=1)
-    return np.asarray(rows[spacing[rows] > np.minimum(2 * earlier, 4 * GAP_S)] + 1)
+    """Find the rows that follow a hole which no prediction can bridge. It uses nothing later.
 
-
-def prediction_errors(seconds: Ints, heights: Floats) -> Floats:
-    """Each height's miss of the arc through the three before it. It uses nothing later.
-
-    The errors are scaled so that white noise keeps its size. They are NaN for the first three
-    rows of the record and after each gap.
+    In a record that is sampled seldom, a step is no hole unless it is twice those before it.
     """
-    errors = np.full(len(seconds), np.nan)
-    if len(seconds) <= ORDER:
-        return errors
-    spacing, jumps = np.diff(seconds), np.diff(heights)
-    # At an even step the weights are (-1, 1 + turn, -1 - turn, 1).
-    turn = 2 * np.cos(M2_RADIANS_PER_S * spacing[2:])
-    errors[ORDER:] = (jumps[2:] - turn * jumps[1:-1] + jumps[:-2]) / np.sqrt(
-        2 + 2 * (1 + turn) ** 2
-    )
-    changes = np.diff(spacing) != 0
-    uneven = np.flatnonzero(changes[1:] | changes[:-1] | (spacing[2:] == 0)) + ORDER
-    stencils = heights[uneven[:, None] + np.arange(-ORDER, 1)] - heights[uneven, None]
-    errors[uneven] = (error_weights(seconds, uneven) * stencils).sum(axis=1)
-    errors[np.minimum(gaps(seconds)[:, None] + np.arange(ORDER), len(errors) - 1)] = np.nan
-    return errors
+    steps_s = np.diff(seconds)
+    long = np.flatnonzero(steps_s > GAP_S)
+    steps_before = np.maximum(long[:, None] - np.arange(1, ORDER + 1), 0)
+    usual_s = steps_s[steps_before].min(axis=1)
+    is_hole = steps_s[long] > np.minimum(2 * usual_s, LONGEST_STEP_S)
+    return np.asarray(long[is_hole] + 1)
 
 
 def excess_jumps(seconds: Ints, heights: Floats, rows: Ints) -> Floats:
-    """The change of height into each of some rows, less what the slope around it accounts for."""
-    around = rows[:, None] + np.arange(-2, 3)
+    """Give the change of height into each of some rows, less what the slope around it explains."""
+    around = rows[:, None] + np.arange(-2, 3)  # the row itself is column 2
     inside = np.clip(around, 1, len(seconds) - 1)
-    jumps, spacing = (each[inside] - each[inside - 1] for each in (heights, seconds))
-    slopes = np.where(inside == around, jumps / np.maximum(spacing, 1), np.nan)
-    return np.asarray(
-        np.nan_to_num(jumps[:, 2] - row_quantile(slopes, 0.5) * spacing[:, 2]) * (rows > 0)
-    )
+    changes = heights[inside] - heights[inside - 1]
+    steps_s = seconds[inside] - seconds[inside - 1]
+    slopes = np.where(inside == around, changes / np.maximum(steps_s, 1), np.nan)
+    excess = changes[:, 2] - row_quantile(slopes, 0.5) * steps_s[:, 2]
+    return np.asarray(np.nan_to_num(excess) * (rows > 0))
 
 
 def spread(values: Floats) -> Floats:
@@ -88,9 +114,10 @@ def spread(values: Floats) -> Floats:
 def errors_around(seconds: Ints, errors: Floats, rows: Ints, later: int = SIDE_SAMPLES) -> Floats:
     """The errors from `SIDE_SAMPLES` before each row to `later` after; NaN if over a day away."""
     others = rows[:, None] + np.arange(-SIDE_SAMPLES, later + 1)
-    first, stop = seconds.searchsorted(np.add.outer([-DAY_S, DAY_S + 1], seconds[rows]))
-    near = (others >= first[:, None]) & (others < stop[:, None])
-    return np.where(near, errors.take(others, mode="clip"), np.nan)
+    first = seconds.searchsorted(seconds[rows] - DAY_S)
+    stop = seconds.searchsorted(seconds[rows] + DAY_S, "right")
+    is_near = (others >= first[:, None]) & (others < stop[:, None])
+    return np.where(is_near, errors.take(others, mode="clip"), np.nan)
 
 
 def calm_roughness(seconds: Ints, errors: Floats, rows: Ints, later: int = SIDE_SAMPLES) -> Floats:
@@ -102,17 +129,23 @@ def calm_roughness(seconds: Ints, errors: Floats, rows: Ints, later: int = SIDE_
 def uneven_roughness(seconds: Ints, heights: Floats, rows: Ints) -> Floats:
     """The usual error at rows that follow a hole or a change of sampling; NaN at the others.
 
-    It is measured by laying the same four times over the heights nearby.
+    The same four times are slid over the heights before and after, and the rougher side counts.
     """
-    times = seconds[np.maximum(rows[:, None] + np.arange(-ORDER, 1), 0)]
-    longest = np.diff(times).max(axis=1)
-    uneven = np.flatnonzero((2 * longest > 3 * np.diff(times).min(axis=1)) & (rows >= ORDER))
-    shifts = longest[uneven, None, None] * np.r_[-SLIDES:-1, 2 : SLIDES + 1][:, None]
-    nearby = np.interp(times[uneven, None] + shifts, seconds, heights, np.nan, np.nan)
+    times = seconds[np.maximum(rows[:, None] + _STENCIL, 0)]
+    steps_s = np.diff(times)
+    longest_s = steps_s.max(axis=1)
+    uneven = np.flatnonzero((longest_s > 1.5 * steps_s.min(axis=1)) & (rows >= ORDER))
+
+    # These arrays are uneven rows x slides x 4. A slide of one step would overlap the row itself.
+    slides = np.r_[-SLIDES:-1, 2 : SLIDES + 1]
+    slid_times = times[uneven, None] + longest_s[uneven, None, None] * slides[:, None]
+    slid_heights = np.interp(slid_times, seconds, heights, np.nan, np.nan)
     weights = error_weights(seconds, rows[uneven])[:, None]
-    errors = ((nearby - nearby[:, :, :1]) * weights).sum(axis=2)
+    errors = ((slid_heights - slid_heights[:, :, :1]) * weights).sum(axis=2)
+
+    errors_before, errors_after = np.split(errors, 2, axis=1)
     usual = np.full(len(rows), np.nan)
-    usual[uneven] = np.fmax(*map(spread, np.split(errors, 2, axis=1)))
+    usual[uneven] = np.fmax(spread(errors_before), spread(errors_after))
     return usual
 
 
@@ -125,23 +158,24 @@ def running_rms(errors: Floats, *, centred: bool) -> Floats:
     """The RMS of the errors up to each row, or around it; 0 where all of them are NaN."""
     if not len(errors):
         return np.zeros(0)
-    known = ~np.isnan(errors)
-    # A height shows in its own error and in the three after it.
-    window, lag = (2 * RECENT_SAMPLES, RECENT_SAMPLES + 1) if centred else (RECENT_SAMPLES, 0)
-    squares, count = (
-        np.convolve(each, np.ones(window))[lag : lag + len(errors)]
-        for each in (np.where(known, errors**2, 0), known)
-    )
+    window = np.ones(2 * RECENT_SAMPLES if centred else RECENT_SAMPLES)
+    # A height shows in its own error and in the three after it, so the centre lies a little later.
+    lead = RECENT_SAMPLES + 1 if centred else 0
+    rows = slice(lead, lead + len(errors))
+    is_known = ~np.isnan(errors)
+    squares = np.convolve(np.where(is_known, errors**2, 0), window)[rows]
+    count = np.convolve(is_known, window)[rows]
     return np.asarray(np.sqrt(squares / np.maximum(count, 1)))
 
 
 def shaking_variance(seconds: Ints, heights: Floats) -> Floats:
     """The variance, in m², of the motion up to each row that averages out within minutes."""
-    close = np.zeros(len(seconds), dtype=bool)
-    close[ORDER:] = seconds[ORDER:] - seconds[:-ORDER] <= ORDER * SHAKING_STEP_S
+    is_dense = np.zeros(len(seconds), dtype=bool)
+    is_dense[ORDER:] = seconds[ORDER:] - seconds[:-ORDER] <= ORDER * SHAKING_STEP_S
+    # Only those rows, and the three that predict each, need be looked at.
+    rows = np.flatnonzero(np.any([np.roll(is_dense, shift) for shift in _STENCIL], axis=0))
     variance = np.zeros(len(seconds))
-    rows = np.flatnonzero(close | np.roll(close, -1) | np.roll(close, -2) | np.roll(close, -3))
-    variance[rows] = roughness(seconds[rows], heights[rows]) ** 2 * close[rows]
+    variance[rows] = roughness(seconds[rows], heights[rows]) ** 2 * is_dense[rows]
     return variance
 
 
@@ -153,8 +187,13 @@ def noise_level(seconds: Ints, values: Floats, span_s: int = DAY_S) -> Floats:
     """
     if not len(seconds):
         return np.zeros(0)
-    is_first = np.diff(seconds // SLOT_S, prepend=seconds[0] // SLOT_S - 1) > 0
-    times, count = seconds[is_first], span_s // SLOT_S
-    recent = neighbourhoods(times.astype(np.float64), count, 0, -np.inf) > (times - span_s)[:, None]
-    level = spread(np.where(recent, neighbourhoods(values[is_first], count, 0), np.nan))
-    return np.asarray(np.fmax(level, RESOLUTION_M)[np.cumsum(is_first) - 1])
+    slots = seconds // SLOT_S
+    starts_slot = np.diff(slots, prepend=slots[0] - 1) > 0
+    slot_times = seconds[starts_slot]
+
+    count = span_s // SLOT_S
+    earlier_times = neighbourhoods(slot_times.astype(np.float64), count, 0, -np.inf)
+    earlier_values = neighbourhoods(values[starts_slot], count, 0)
+    is_recent = earlier_times > (slot_times - span_s)[:, None]
+    level = np.fmax(spread(np.where(is_recent, earlier_values, np.nan)), RESOLUTION_M)
+    return np.asarray(level[np.cumsum(starts_slot) - 1])

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 
 from tideeof.disturbance.tsunamis.geography import great_circle_km
 from tideeof.simulation.buoy import SimulatedBuoy
-from tideeof.simulation.incidents import Tsunami, epoch_seconds
+from tideeof.simulation.incidents import Trigger, Tsunami, epoch_seconds
 
 _SHAKES_WITHIN_KM = 2000.0
 _RAYLEIGH_KM_S = 3.8
@@ -18,7 +18,7 @@ _TRIGGER_M = 0.03  # a smaller wave leaves a buoy at its 15-minute samples
 
 @dataclass(frozen=True)
 class SimulatedEarthquake:
-    """Its wave falls off as distance to the power -0.75, from `height_m` at 500 km."""
+    """An earthquake whose wave is `height_m` high at 500 km, and falls as distance to the -0.75."""
 
     time: datetime
     latitude: float
@@ -34,31 +34,38 @@ class SimulatedEarthquake:
         return f"sim{epoch_seconds(self.time)}"
 
     def distance_km(self, buoy: SimulatedBuoy) -> float:
-        places = (self.latitude, self.longitude), (buoy.latitude, buoy.longitude)
-        return float(great_circle_km(*places))
+        epicentre = (self.latitude, self.longitude)
+        return float(great_circle_km(epicentre, (buoy.latitude, buoy.longitude)))
 
     def arrival(self, buoy: SimulatedBuoy) -> datetime:
         return self.time + timedelta(minutes=round(60 * self.distance_km(buoy) / self.speed_km_h))
 
     def reaching(self, buoy: SimulatedBuoy, height_m: float | None = None) -> SimulatedBuoy:
         """The buoy with the wave. Shaking puts it in event mode, or else the wave may."""
-        distance_km, arrival = self.distance_km(buoy), self.arrival(buoy)
+        distance_km = self.distance_km(buoy)
+        arrival = self.arrival(buoy)
         if height_m is None:
             height_m = self.height_m * (500 / max(distance_km, 500)) ** 0.75
-        start, hours, shaking_m = arrival, 12.0, 0.0
         if distance_km <= _SHAKES_WITHIN_KM:
-            start = self.time + timedelta(minutes=math.floor(distance_km / _RAYLEIGH_KM_S / 60))
-            hours, shaking_m = 18.0, 0.6 * abs(height_m)
-        elif abs(height_m) < _TRIGGER_M:
-            start, hours = self.time, 0.0
-        period_minutes = 22 + distance_km / 500  # the short waves fall behind
-        travel_minutes = (arrival - start).total_seconds() / 60
-        wave = Tsunami(start, hours, shaking_m, height_m, period_minutes, travel_minutes)
+            shaken = self.time + timedelta(minutes=math.floor(distance_km / _RAYLEIGH_KM_S / 60))
+            trigger = Trigger(shaken, hours=18.0, shaking_m=0.6 * abs(height_m))
+        elif abs(height_m) >= _TRIGGER_M:
+            trigger = Trigger(arrival, hours=12.0, shaking_m=0.0)
+        else:
+            trigger = Trigger(self.time, hours=0.0, shaking_m=0.0)
+        wave = Tsunami(
+            trigger.time,
+            trigger.hours,
+            trigger.shaking_m,
+            height_m,
+            period_minutes=22 + distance_km / 500,  # the short waves fall behind
+            travel_minutes=(arrival - trigger.time).total_seconds() / 60,
+        )
         return buoy.suffering(wave)
 
 
 def earthquake_list(earthquakes: Iterable[SimulatedEarthquake]) -> str:
-    """As CSV, with the columns of USGS's that name a source."""
+    """Write earthquakes as CSV, with the columns of USGS's that name a source."""
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     table.writerow(("time", "latitude", "longitude", "depth", "mag", "id", "place", "type"))

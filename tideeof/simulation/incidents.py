@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from tideeof.simulation.ocean import white_noise
+from tideeof.simulation.ocean import SHAKING_STREAM, white_noise
 
 _SHAKING_DECAY_S = 180.0
 _WAVE_DECAY_PERIODS = 1.5
@@ -61,9 +61,10 @@ class Trigger:
     shaking_m: float = 0.15
 
     def shaking(self, seconds: NDArray[np.int64], seed: int) -> NDArray[np.float64]:
+        """What the shaking adds to the heights at these times."""
         elapsed = seconds - epoch_seconds(self.time)
         envelope = (elapsed >= 0) * np.exp(-np.abs(elapsed) / _SHAKING_DECAY_S)
-        return self.shaking_m * envelope * white_noise(seconds, seed, 2)
+        return self.shaking_m * envelope * white_noise(seconds, seed, SHAKING_STREAM)
 
 
 @dataclass(frozen=True)
@@ -76,16 +77,19 @@ class Tsunami(Trigger):
     travel_minutes: float = 45.0
 
     def wave(self, seconds: NDArray[np.int64]) -> NDArray[np.float64]:
+        """What the wave adds to the heights at these times."""
         elapsed = np.maximum(seconds - epoch_seconds(self.time) - 60 * self.travel_minutes, 0.0)
         first_crest = self._shape(np.linspace(0, 30 * self.period_minutes, 200)).max()
         return np.asarray(self.height_m * self._shape(elapsed) / first_crest)
 
     def _shape(self, elapsed_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A quickly damped sine and a long coda, eased in so that the wave has no kink."""
         periods = elapsed_s / (60 * self.period_minutes)
         train = np.sin(2 * np.pi * periods) * np.exp(-periods / _WAVE_DECAY_PERIODS)
         coda = sum(share * np.sin(2 * np.pi * periods / ratio) for ratio, share in _CODA)
         coda *= -np.expm1(-periods) * np.exp(-elapsed_s / _CODA_DECAY_S)
-        return np.asarray((train + coda) * -np.expm1(-((6 * periods) ** 2)))
+        easing = -np.expm1(-((6 * periods) ** 2))
+        return np.asarray((train + coda) * easing)
 
 
 Incident = Outage | Glitch | LevelStep | Degradation | Trigger

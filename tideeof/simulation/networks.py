@@ -64,6 +64,7 @@ def typical_network(count: int, first_year: int, last_year: int) -> tuple[Simula
 
 
 def _typical_year(number: int, year: int) -> list[Incident]:
+    """Draw one year of a buoy's incidents."""
     random = np.random.default_rng([number, year])
 
     def moments(mean_count: float) -> list[datetime]:
@@ -73,7 +74,8 @@ def _typical_year(number: int, year: int) -> list[Incident]:
     incidents: list[Incident] = []
     for time in moments(_TRIGGERS_A_YEAR):
         if random.uniform() < _TSUNAMI_SHARE:
-            height_m, period = 0.02 * 25 ** random.uniform(), random.uniform(12, 50)
+            height_m = 0.02 * 25 ** random.uniform()  # 2 to 50 cm, evenly in the logarithm
+            period = random.uniform(12, 50)
             hours = random.uniform(12, 35)
             incidents.append(Tsunami(time, hours, height_m=height_m, period_minutes=period))
         else:

@@ -24,17 +24,24 @@ _SPECIES = ((_DIURNAL, (0.10, 0.40)), (_SEMIDIURNAL, (0.15, 0.75)), (_LONG_PERIO
 # Weather and currents: hours between independent values, and their standard deviation in metres.
 _RED_NOISE = ((1, 0.001), (3, 0.0015), (9, 0.0035), (27, 0.007), (81, 0.012), (243, 0.014))
 
+# Each use of a buoy's seed draws on its own stream of random numbers.
+LOSS_STREAM = 0
+SENSOR_STREAM = 1
+SHAKING_STREAM = 2
+_FIRST_RED_STREAM = 100
+
 
 def tide(seconds: NDArray[np.int64], seed: int) -> NDArray[np.float64]:
-    """Equilibrium lines through a smooth admittance drawn for the seed; metres about zero."""
+    """A tide in metres about zero: the equilibrium lines, with gains and phases from the seed."""
     random = np.random.default_rng(seed)
     hours = seconds / 3600
     height = np.zeros(len(seconds))
     for lines, amplitudes in _SPECIES:
-        largest_m, gain_slope = random.uniform(*amplitudes), random.uniform(-0.25, 0.1)
-        centre = max(lines.values(), key=lambda line: line[1])[0]
+        largest_m = random.uniform(*amplitudes)
+        gain_slope = random.uniform(-0.25, 0.1)  # the ocean's response changes smoothly with speed
+        main_speed, _ = max(lines.values(), key=lambda line: line[1])
         for speed, share in lines.values():
-            amplitude_m = largest_m * share * np.exp(gain_slope * (speed - centre))
+            amplitude_m = largest_m * share * np.exp(gain_slope * (speed - main_speed))
             turns = hours * (speed / 360) + random.uniform()
             # Within one turn single precision is good to 1e-7 m, and several times as fast.
             angle = ((turns - np.floor(turns)) * (2 * np.pi)).astype(np.float32)
@@ -43,13 +50,15 @@ def tide(seconds: NDArray[np.int64], seed: int) -> NDArray[np.float64]:
 
 
 def red_noise(seconds: NDArray[np.int64], seed: int) -> NDArray[np.float64]:
+    """Weather and currents: layers of random values, each eased from one knot to the next."""
     height = np.zeros(len(seconds))
     if not len(seconds):
         return height
     for layer, (hours, sigma_m) in enumerate(_RED_NOISE):
         knots, rest = np.divmod(seconds, hours * 3600)
         first = int(knots.min())
-        values = sigma_m * white_noise(np.arange(first, int(knots.max()) + 2), seed, 100 + layer)
+        spanned = np.arange(first, int(knots.max()) + 2)
+        values = sigma_m * white_noise(spanned, seed, _FIRST_RED_STREAM + layer)
         share = rest / (hours * 3600)
         before, after = values[knots - first], values[knots - first + 1]
         height += before + (after - before) * share * share * (3 - 2 * share)
@@ -57,6 +66,7 @@ def red_noise(seconds: NDArray[np.int64], seed: int) -> NDArray[np.float64]:
 
 
 def white_noise(counters: NDArray[np.int64], seed: int, stream: int) -> NDArray[np.float64]:
+    """A standard normal number for each counter, always the same one."""
     return np.asarray(ndtri(uniform(counters, seed, stream)))
 
 
