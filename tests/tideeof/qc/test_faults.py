@@ -6,6 +6,7 @@ import pytest
 
 from tests.seas import at, sea, shifted, without
 from tideeof import FlagOverride, QcSettings, TideeofError, quality_control
+from tideeof.qc import flagged_samples
 from tideeof.simulation import Trigger, Tsunami
 
 QUIET = sea(6)
@@ -224,3 +225,16 @@ def test_a_threshold_can_be_changed():
 def test_nonsense_settings_are_refused(make):
     with pytest.raises(TideeofError):
         make()
+
+
+def test_flags_without_segments_keep_their_flags_and_get_their_steps_back():
+    checked = quality_control(shifted(QUIET, at(3), at(9), 0.5))
+    checked.loc[10, "qc_flag"] = 4
+    samples = flagged_samples(checked.drop(columns="segment"))
+    assert samples.flag.tolist() == checked["qc_flag"].tolist()
+    assert samples.segment.tolist() == (QUIET["time"] >= at(3)).astype(int).tolist()
+
+
+def test_times_and_heights_as_two_arguments_are_refused():
+    with pytest.raises(TideeofError, match="heights"):
+        quality_control(QUIET["time"], QUIET["height_m"])

@@ -5,6 +5,7 @@ import pytest
 
 import tideeof
 from benchmarks.accuracy import faults
+from benchmarks.accuracy.qc_recorders import qc_against_recorders
 from tests.seas import rms
 
 FAULTS, CRESTS = 22, 8
@@ -146,3 +147,17 @@ def test_a_jump_in_heavy_shaking_does_not_make_the_next_hours_provisional(real):
     record = real.read("kamchatka/46403", as_feed=True)
     checked = tideeof.quality_control(record[record["time"] <= "2025-07-30 03:30Z"])
     assert "provisional" not in set(checked["qc_reason"])
+
+
+def test_the_verdicts_agree_with_the_recovered_recorders(real):
+    table = qc_against_recorders(real)
+    assert table.loc[[("21416", "sound"), ("46402", "sound")], "pass"].tolist() == [1617, 3934]
+    assert table.xs("sound", level=1)[["suspect", "fail"]].to_numpy().sum() == 0
+    assert table.loc[("21416", "not stored"), ["pass", "fail"]].tolist() == [0, 142]
+    assert table.loc[("46402", "wrong"), "fail"] == 2
+
+
+def test_weather_starts_no_segment(real):
+    checked = tideeof.quality_control(real.recorders["21416"])
+    assert set(checked["qc_flag"]) == {1}
+    assert set(checked["segment"]) == {0}
