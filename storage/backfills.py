@@ -26,6 +26,7 @@ def begin_backfill(archive: Archive, name: str) -> str:
 
 
 def finish_backfill(archive: Archive, name: str) -> None:
+    """Forget the attempt, so that the same backfill run again asks the source afresh."""
     _path(archive, name).unlink()
 
 

@@ -57,7 +57,7 @@ class BasisStore:
         return self._folder.read_model(self.index_path, BasisIndex) or BasisIndex()
 
     def ids(self) -> list[str]:
-        """Every stored basis, rejected candidates included."""
+        """The id of every stored basis, whether or not it was promoted."""
         names = set(self._folder.names(self.index_path.parent)) - {self.index_path.name}
         return sorted(name.removesuffix(".json") for name in names if name.endswith(".json"))
 
@@ -129,14 +129,14 @@ class BasisStore:
         self._folder.write_model(self.index_path, index)
 
     def start(self) -> None:
-        """Store the built-in basis, which a later release may compute differently."""
+        """Begin a new archive with the built-in basis, stored since a release may change it."""
         index = self.index()
         if not index.lineage:
             index.lineage.append(self.keep(tideeof.builtin_basis()))
             self.save_index(index)
 
     def record(self, decision: BasisDecision, candidate: Basis | None) -> None:
-        """The verdict and the promotion are one write, so a crash cannot part them."""
+        """Store a refresh. Its verdict and promotion are one write, so no crash parts them."""
         index = self.index()
         index.decisions.append(decision)
         if candidate is not None:

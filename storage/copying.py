@@ -25,7 +25,10 @@ from tideeof.errors import TideeofError
 
 Result = TypeVar("Result")
 
-_UNCERTAIN = ""
+# By path: a table file's checksum, or another file's size and time.
+Versions = dict[str, str]
+
+_UNCERTAIN = ""  # The version of a file while it is being sent or removed.
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ def copy_archive(archive: Archive, publish_to: str) -> Copied:
 
 
 def _open_destination(archive: Archive, publish_to: str) -> Archive:
+    """Open the copy, unless writing there would spoil this archive or another."""
     copy = Archive(publish_to)
     if copy.folder.is_local and copy.root.resolve().is_relative_to(archive.root.resolve()):
         raise TideeofError(f"{copy.location} lies in the archive; give --publish-to another folder")
@@ -63,47 +67,64 @@ def _open_destination(archive: Archive, publish_to: str) -> Archive:
 
 def _update(archive: Archive, copy: Archive) -> Copied:
     manifest = read_manifest(archive)
-    if not (tables := checksums(manifest)):
+    tables = checksums(manifest)
+    if not tables:
         raise DamagedFileError(archive.path(MANIFEST), "it is missing")
-    wanted = tables | _versions_of_other_files(archive)
+    versions = tables | _versions_of_other_files(archive)
     copied_manifest = MANIFEST.schema.empty_table()
     with suppress(DamagedFileError):
         copied_manifest = read_manifest(copy)
-
     record_path = _record_path(archive, copy)
     written = _load_record(record_path).versions
-    # A copy with no manifest has been emptied, or was never finished.
-    there = written if len(copied_manifest) else {}
-    listed = checksums(copied_manifest)
-    to_send = [
-        path
-        for path, version in wanted.items()
-        if there.get(path, listed.get(path)) != version or listed.get(path) != tables.get(path)
-    ]
-    to_remove = sorted(written.keys() - wanted.keys())
 
-    def send(path: str) -> int:
-        if (content := archive.folder.read(archive.root / path)) is None:
-            raise DamagedFileError(archive.root / path, "it is missing")
-        if path in tables and hashlib.sha256(content).hexdigest() != tables[path]:
-            raise DamagedFileError(archive.root / path, "it differs from the manifest")
-        copy.folder.write(copy.root / path, content)
-        return len(content)
-
+    to_send = _outdated(versions, tables, written, checksums(copied_manifest))
+    to_remove = sorted(written.keys() - versions.keys())
     uncertain = dict.fromkeys([*to_send, *to_remove], _UNCERTAIN)
     archive.folder.write_model(record_path, CopyRecord(versions=written | uncertain))
-    sizes = _side_by_side(send, to_send)
+
+    sizes = _side_by_side(lambda path: _send(archive, copy, path, tables.get(path)), to_send)
     if not manifest.equals(copied_manifest):
-        sizes.append(send(archive.relative(archive.path(MANIFEST))))
+        sizes.append(_send(archive, copy, archive.relative(archive.path(MANIFEST))))
     # After the manifest, so that the one before it never lists a file that is gone.
     _side_by_side(lambda path: copy.folder.remove(copy.root / path), to_remove)
-    ours = {path: wanted[path] for path in sorted({*written, *to_send} - {*to_remove})}
+
+    ours = {path: versions[path] for path in sorted({*written, *to_send} - {*to_remove})}
     archive.folder.write_model(record_path, CopyRecord(versions=ours))
     return Copied(len(sizes), sum(sizes))
 
 
-def _versions_of_other_files(archive: Archive) -> dict[str, str]:
-    """A file that has not changed is never written again, so its size and time stand for it."""
+def _outdated(
+    versions: Versions, tables: Versions, written: Versions, listed: Versions
+) -> list[str]:
+    """The paths of `versions` that the copy lacks, or may hold in another version.
+
+    Args:
+        tables: what the archive's manifest lists.
+        written: what our record says is in the copy.
+        listed: what the copy's manifest lists.
+    """
+    # A copy with no manifest has been emptied, or was never finished.
+    there = listed | written if listed else {}
+    return [
+        path
+        for path, version in versions.items()
+        if there.get(path) != version or listed.get(path) != tables.get(path)
+    ]
+
+
+def _send(archive: Archive, copy: Archive, path: str, checksum: str | None = None) -> int:
+    """Copy one file, unless it is damaged. Returns its size."""
+    content = archive.folder.read(archive.root / path)
+    if content is None:
+        raise DamagedFileError(archive.root / path, "it is missing")
+    if checksum and hashlib.sha256(content).hexdigest() != checksum:
+        raise DamagedFileError(archive.root / path, "it differs from the manifest")
+    copy.folder.write(copy.root / path, content)
+    return len(content)
+
+
+def _versions_of_other_files(archive: Archive) -> Versions:
+    """List the identity, the bases and the report. A file that is unchanged is never rewritten."""
     folders = (archive.bases.index_path.parent, archive.reports)
     paths = [archive.identity_path, *(path for folder in folders for path in folder.rglob("[!.]*"))]
     found = {archive.relative(path): path.stat() for path in paths if path.is_file()}
@@ -122,6 +143,6 @@ def _load_record(path: Path) -> CopyRecord:
 
 
 def _side_by_side(work: Callable[[str], Result], paths: Iterable[str]) -> list[Result]:
-    """The first failure cancels what has not begun, so a store that is down costs one timeout."""
+    """Work on several paths at once. A failure cancels the rest, so it costs only one timeout."""
     with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
         return list(pool.map(work, paths))

@@ -28,6 +28,8 @@ Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 
 
 class RawEntry(BaseModel):
+    """One download: a line of index.jsonl."""
+
     model_config = ConfigDict(frozen=True)
 
     sequence: int = 0
@@ -72,8 +74,9 @@ class RawLog:
         """Store a body, then its entry, numbered above `after` and all earlier ones."""
         folder = self.root / str(entry.fetched_at.year)
         if newest := next(self.newest_first(), None):
-            folder = max(folder, newest[0])  # The clock may have been set back.
-            after = max(after, newest[1].sequence)
+            newest_folder, newest_entry = newest
+            folder = max(folder, newest_folder)  # The clock may have been set back.
+            after = max(after, newest_entry.sequence)
         entry = self._store_body(folder, entry.model_copy(update={"sequence": after + 1}), body)
         index = folder / "index.jsonl"
         lines = index.read_bytes() if index.exists() else b""
@@ -82,26 +85,40 @@ class RawLog:
         return entry
 
     def _store_body(self, folder: Path, entry: RawEntry, body: bytes) -> RawEntry:
-        content = body if body.startswith(GZIP_MAGIC) else _gzip(body)
-        entry = entry.model_copy(update={"packing": "as_received" if content is body else "gzip"})
-        neighbours = takewhile(lambda item: item[0] == folder, self.newest_first())
-        for earlier in (e for _, e in neighbours if e.address == entry.address):
+        """Store the body in the least room: not again, as a difference, or else whole.
+
+        Returns the entry, with the packing that was chosen.
+        """
+        is_packed = body.startswith(GZIP_MAGIC)
+        content = body if is_packed else _gzip(body)
+        entry = entry.model_copy(update={"packing": "as_received" if is_packed else "gzip"})
+        for earlier in self._earlier_from_address(folder, entry.address):
             with suppress(DamagedFileError):
                 if earlier.sha256 == entry.sha256 and read_body(folder, earlier):
-                    return entry.model_copy(update=earlier.model_dump(include={"packing", "base"}))
+                    return entry.model_copy(
+                        update={"packing": earlier.packing, "base": earlier.base}
+                    )
                 if earlier.packing == entry.packing == "gzip":
                     difference = _gzip(_difference(read_body(folder, earlier), body))
-                    slim = entry.model_copy(
-                        update={"packing": "difference", "base": earlier.sha256}
-                    )
+                    changes = {"packing": "difference", "base": earlier.sha256}
+                    as_difference = entry.model_copy(update=changes)
                     # A file of that name would serve an earlier entry, with another base.
-                    is_free = not (folder / slim.file_name).exists()
+                    is_free = not (folder / as_difference.file_name).exists()
                     if is_free and len(difference) <= _LARGEST_DIFFERENCE * len(content):
-                        entry, content = slim, difference
-            if earlier.packing != "difference":
-                break
+                        self._archive.folder.write(folder / as_difference.file_name, difference)
+                        return as_difference
         self._archive.folder.write(folder / entry.file_name, content)
         return entry
+
+    def _earlier_from_address(self, folder: Path, address: str) -> Iterator[RawEntry]:
+        """The folder's entries from that address, newest first, back to the last whole body."""
+        for place, entry in self.newest_first():
+            if place != folder:
+                return
+            if entry.address == address:
+                yield entry
+                if entry.packing != "difference":
+                    return
 
 
 def logged_stations(archive: Archive) -> list[str]:
@@ -116,7 +133,7 @@ def parse_entry(index: Path, line: bytes) -> RawEntry:
 
 
 def read_body(folder: Path, entry: RawEntry) -> bytes:
-    """The bytes that were added."""
+    """Recover a download's bytes, and check them against its checksum."""
     path = folder / entry.file_name
     base = b""
     if entry.base:
@@ -140,11 +157,11 @@ def _gzip(body: bytes) -> bytes:
 
 
 def _difference(base: bytes, body: bytes) -> bytes:
-    """Lines of "+text", to insert, and of "=first count", to copy lines of the base."""
+    """Describe the body as steps: "+text" inserts a line, "=first count" copies the base's."""
     base_lines = base.split(b"\n")
     places = {line: place for place, line in enumerate(base_lines)}
     steps: list[bytes] = []
-    first = count = 0
+    first = count = 0  # The run of the base's lines that the last step copies.
     for line in body.split(b"\n"):
         if count and first + count < len(base_lines) and base_lines[first + count] == line:
             count += 1
@@ -159,6 +176,7 @@ def _difference(base: bytes, body: bytes) -> bytes:
 
 
 def _apply(base: bytes, difference: bytes) -> bytes:
+    """Undo `_difference`."""
     base_lines = base.split(b"\n")
     lines: list[bytes] = []
     for step in difference.split(b"\n"):

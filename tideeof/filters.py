@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from tideeof.bases.constituents import K1_PERIOD_H, M2_PERIOD_H
 from tideeof.bases.modes import Modes
 from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, instant_seconds, to_times
 from tideeof.core.least_squares import least_squares
@@ -33,7 +34,7 @@ __all__ = [
 
 _DAY_MINUTES = 1440
 _SLOT_MINUTES = SLOT_S / 60
-_K1_M2_PERIODS_MINUTES = (23.93447 * 60, 12.4206 * 60)
+_K1_M2_PERIODS_MINUTES = (K1_PERIOD_H * 60, M2_PERIOD_H * 60)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +90,12 @@ class FilterBank:
     first_output: int
 
     def row(self, number: int) -> SlidingFilter:
+        """One row as a filter. Rows count from 1."""
         rows, inputs = self.matrix.shape
         if not 1 <= number <= rows:
             raise TideeofError(f"there is no row {number}; choose one from 1 to {rows}")
-        return SlidingFilter(self.matrix[number - 1, ::-1], self.first_output + number - inputs)
+        newest_first = self.matrix[number - 1, ::-1]
+        return SlidingFilter(newest_first, first_lag=self.first_output + number - inputs)
 
 
 def projection_bank(modes: Modes) -> FilterBank:
@@ -154,7 +157,8 @@ def fit_k1_m2(minutes: ArrayLike, heights: ArrayLike) -> Floats:
     >>> np.allclose(fit_k1_m2(minutes, heights), heights, rtol=0, atol=1e-6)
     True
     """
-    times, values = _series(minutes, "minutes"), _series(heights, "heights")
+    times = _series(minutes, "minutes")
+    values = _series(heights, "heights")
     if times.shape != values.shape or not np.isfinite(times).all():
         raise TideeofError("give one finite time for each height")
     phases = 2 * np.pi * times[:, None] / np.array(_K1_M2_PERIODS_MINUTES)
@@ -168,7 +172,7 @@ def fit_k1_m2(minutes: ArrayLike, heights: ArrayLike) -> Floats:
 
 
 def amplitude_spectrum(errors: ArrayLike, step_minutes: float = _SLOT_MINUTES) -> pd.DataFrame:
-    """cycles_per_day and amplitude_m of a regular series, less its mean.
+    """The spectrum of a regular series less its mean, as cycles_per_day and amplitude_m.
 
     A sinusoid of amplitude a at one of the frequencies reads a. NaN counts as no sample.
 
@@ -219,12 +223,15 @@ def replay_event(
     if not len(samples):
         raise TooFewSamplesError(f"the record has no samples in the fragment that ends at {cut}")
     samples = samples[samples.segment == samples.segment[-1]]
+
     first, last = (instant_seconds(edge, "gap") for edge in gap) if gap else (end, end)
     if last < first:
         raise TideeofError("the gap ends before it starts; give its start first")
     withheld = (samples.seconds > first) & (samples.seconds < last)
+
     minutes = (samples.seconds - start) / 60
-    tide = modes.at(minutes) @ fit_fragment(modes, minutes[~withheld], samples.height_m[~withheld])
+    coefficients = fit_fragment(modes, minutes[~withheld], samples.height_m[~withheld])
+    tide = modes.at(minutes) @ coefficients
     return pd.DataFrame(
         {
             "time": to_times(samples.seconds),

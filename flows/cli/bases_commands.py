@@ -26,8 +26,8 @@ def list_bases(*, archive: ArchiveFlag = None) -> None:
     def state(basis_id: str) -> str:
         if basis_id == current:
             return "current, pinned" if index.pinned else "current"
-        rejected = basis_id in decisions and not decisions[basis_id].promoted
-        return "not promoted" if rejected and basis_id not in index.lineage else "earlier"
+        was_promoted = basis_id not in decisions or decisions[basis_id].promoted
+        return "earlier" if was_promoted or basis_id in index.lineage else "not promoted"
 
     rows = [(basis_id, state(basis_id), "-", "built in", "") for basis_id in untrained]
     for basis_id, decision in decisions.items():

@@ -21,7 +21,7 @@ class UsageError(TideeofError):
 
 
 def describe(error: BaseException) -> str:
-    """The cause, then the remedy."""
+    """Put any error into words: the cause, then the remedy."""
     if isinstance(error, TideeofError):
         return str(error)
     if isinstance(error, OSError) and error.errno in _REMEDIES:
@@ -33,7 +33,7 @@ def describe(error: BaseException) -> str:
 
 
 def one_line(text: object) -> str:
-    """Outside text must not break the line or steer the terminal."""
+    """Make outside text safe to print: it cannot break the line or steer the terminal."""
     return "".join(c if c.isprintable() else "?" for c in " ".join(str(text).split()))
 
 

@@ -60,7 +60,7 @@ def reproduce(
 
 
 def _fetch(source: "Source", excerpt: "Excerpt") -> "pd.DataFrame":
-    """A record that could not be asked for must not pass for one that the source lacks."""
+    """Fetch an excerpt. A failure is an error, lest it pass for a record that the source lacks."""
     from storage.spans import Span
 
     span = Span(excerpt.start, excerpt.end)

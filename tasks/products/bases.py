@@ -21,19 +21,22 @@ _SLACK = timedelta(hours=2)
 
 
 def refresh_is_due(archive: Archive, as_of: datetime, every_days: float, *, past: bool) -> bool:
-    """Once a period; but a `past` span is trained on once, whatever has been done since."""
+    """Whether `every_days` have gone by since the last refresh, and the basis is not pinned.
+
+    A `past` span is due until it has been trained on, whatever has been done since.
+    """
     index = archive.bases.index()
     if not every_days or index.pinned:
         return False
     if past:
         return all(decision.as_of != as_of for decision in index.decisions)
     period = timedelta(days=every_days)
-    last = as_of - period + min(_SLACK, period / 2)
-    return all(decision.as_of <= last for decision in index.decisions)
+    a_period_ago = as_of - period + min(_SLACK, period / 2)
+    return all(decision.as_of <= a_period_ago for decision in index.decisions)
 
 
 def refresh(archive: Archive, as_of: datetime, train_on: str | None) -> BasisDecision | None:
-    """Returns None if the archive has nothing to train on yet."""
+    """Train and try a candidate, and store the verdict. None if there is nothing to train on."""
     records = _training_records(archive, as_of, train_on)
     if train_on and train_on not in records:
         raise TideeofError(
@@ -43,15 +46,14 @@ def refresh(archive: Archive, as_of: datetime, train_on: str | None) -> BasisDec
         return None
     current = archive.bases.current()
     result = challenge(current, records, train_on)
-    held_back = result.promoted and archive.bases.index().pinned
+    is_held_back = result.promoted and archive.bases.index().pinned
+    preamble = "the current basis is pinned, although " if is_held_back else ""
     decision = BasisDecision(
         as_of=as_of,
         current_id=current.id,
         candidate_id=result.candidate.id if result.candidate else None,
-        promoted=result.promoted and not held_back,
-        reason=f"the current basis is pinned, although {result.reason}"
-        if held_back
-        else result.reason,
+        promoted=result.promoted and not is_held_back,
+        reason=preamble + result.reason,
         trained_on=tuple(result.trained_on),
         tested_on=tuple(result.tested_on),
         data_spans={
@@ -68,28 +70,37 @@ def refresh(archive: Archive, as_of: datetime, train_on: str | None) -> BasisDec
 def _training_records(
     archive: Archive, as_of: datetime, train_on: str | None
 ) -> dict[str, pd.DataFrame]:
-    """The latest days of the stations that have most. Equals take turns from week to week."""
-    latest: dict[str, list[date]] = {}
-    for station in stations_with_ledgers(archive):
-        try:
-            ledger = load_ledger(archive, station)
-        except DamagedFileError:
-            continue  # Its own step reports this.
-        if ledger.is_checked and (days := sorted(d for d in ledger.observed if d <= as_of.date())):
-            latest[station] = days[-TRAINING_DAYS:]
+    """Read the latest days of the stations that have most. Equals take turns from week to week."""
+    latest = _latest_days(archive, as_of)
 
     def rank(station: str) -> tuple[bool, int, bytes]:
         turn = hashlib.sha256(f"{station} {as_of.date()}".encode()).digest()
         return station != train_on, -len(latest[station]), turn
 
+    chosen = sorted(latest, key=rank)[:TRAINING_STATIONS]
     records = {}
-    for station in sorted(sorted(latest, key=rank)[:TRAINING_STATIONS]):
+    for station in sorted(chosen):
         try:
             spans = runs_of(latest[station], bridge_days=TRAINING_DAYS)
             parts = [archive.read_observations(station, first, last + DAY) for first, last in spans]
         except DamagedFileError:
-            continue
+            continue  # The station's own step reports this.
         record = pd.concat(parts).drop(columns="station")
-        if len(record := record[record["time"] <= as_of]):
+        record = record[record["time"] <= as_of]
+        if len(record):
             records[station] = record.reset_index(drop=True)
     return records
+
+
+def _latest_days(archive: Archive, as_of: datetime) -> dict[str, list[date]]:
+    """For each station whose observations are checked, its latest days that have rows."""
+    latest = {}
+    for station in stations_with_ledgers(archive):
+        try:
+            ledger = load_ledger(archive, station)
+        except DamagedFileError:
+            continue  # The station's own step reports this.
+        days = sorted(day for day in ledger.observed if day <= as_of.date())
+        if ledger.is_checked and days:
+            latest[station] = days[-TRAINING_DAYS:]
+    return latest

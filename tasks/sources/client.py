@@ -39,17 +39,19 @@ _Verdict = TypeVar("_Verdict")
 
 
 class Client:
-    """Threads share its connections and what it has learned.
+    """Fetches files for one run. Threads share its connections and what it has learned.
 
     A request's `subject` is what it is made for: a station, or a list.
     """
 
     def __init__(self, place: Path | SplitResult, timeout_s: float, *, patient: bool) -> None:
+        self.folder: Path | None = None
+        self._session: Session | None = None
         if isinstance(place, Path):
-            self.folder: Path | None = place
-            self._session, self.location = None, str(place)
+            self.folder = place
+            self.location = str(place)
         else:
-            self.folder, self._session = None, Session(place)
+            self._session = Session(place)
             self.location = self._session.origin + place.path.rstrip("/")
         self.is_simulated = False  # Known after the first reply.
         self.last_errors: dict[str, DownloadError | None] = {}  # By subject; None for success.
@@ -69,14 +71,15 @@ class Client:
             self._session.close()
 
     def address(self, path: str) -> str:
-        """Fit to show and to store."""
+        """The path's whole address, with any secret masked, to show and to store."""
         return masked(f"{self.location}/{path}")
 
     def check_reachable(self) -> None:
+        """Raise if the source has been given up. This makes no request."""
         if self.down_because:
             raise SourceUnreachableError(
-                f"cannot reach {self.location}: {self.down_because}; check --source and the "
-                "network, or try `tideeof demo`, which needs neither"
+                f"cannot reach {self.location}: {self.down_because}",
+                "check --source and the network, or try `tideeof demo`, which needs neither",
             )
 
     def get(
@@ -88,7 +91,11 @@ class Client:
         known: Validators | None = None,
         retry: bool = True,
     ) -> _Verdict:
-        """What `judge` makes of the reply. It raises TransientError to have it fetched again."""
+        """Fetch the path, and return what `judge` makes of the reply.
+
+        `judge` raises TransientError to have it fetched again. With `known`, the server may
+        answer that nothing has changed.
+        """
         with self._connections:  # Held through the pauses, so a sick server sees few retries.
             try:
                 verdict = self._retried(lambda: judge(self._get(path, known)), retry)
@@ -103,7 +110,10 @@ class Client:
         return verdict
 
     def _retried(self, attempt: Callable[[], _Verdict], retry: bool) -> _Verdict:
-        started, pause_s, failures, stalls = time.monotonic(), FIRST_PAUSE_S, 0, 0
+        """Make the attempt until it succeeds or is given up, with pauses that double."""
+        started_s = time.monotonic()
+        pause_s = FIRST_PAUSE_S
+        failures: list[TransientError] = []
         while True:
             try:
                 return attempt()
@@ -111,20 +121,30 @@ class Client:
                 self._hold_back(error)
                 if self.folder or not retry:
                     raise
-                failures, stalls = failures + 1, stalls + isinstance(error, StalledError)
-                # A stall is dear: it gets one more try, and none if nothing has ever answered.
-                if failures >= ATTEMPTS or stalls > self._has_replied:
-                    # A server that has never answered is not waited for: the address may be wrong.
-                    if not (isinstance(error, OutageError) and self._has_replied):
-                        raise
-                    if time.monotonic() - started >= self._patience_s:
-                        self._patience_s = 0.0  # A run waits in vain only once.
-                        raise
+                failures.append(error)
+                if not (self._has_tries_left(failures) or self._waits_out(error, started_s)):
+                    raise
             time.sleep(pause_s)
             pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
 
+    def _has_tries_left(self, failures: list[TransientError]) -> bool:
+        # A stall is dear: it gets one more try, and none if nothing has ever answered.
+        stalls_allowed = 1 if self._has_replied else 0
+        stalls = sum(isinstance(error, StalledError) for error in failures)
+        return len(failures) < ATTEMPTS and stalls <= stalls_allowed
+
+    def _waits_out(self, error: TransientError, started_s: float) -> bool:
+        """Whether to keep trying through an outage. After one wait in vain, no request does."""
+        # A server that has never answered is not waited for: the address may be wrong.
+        if not (isinstance(error, OutageError) and self._has_replied):
+            return False
+        if time.monotonic() - started_s >= self._patience_s:
+            self._patience_s = 0.0
+            return False
+        return True
+
     def _hold_back(self, error: TransientError) -> None:
-        """Retry-After holds for every thread."""
+        """Make every thread obey the error's Retry-After, or give up if that is too long."""
         if (wait_s := error.retry_after_s) > max(self._patience_s, ALWAYS_WAITED_S):
             raise RateLimitedError(f"{error}, with a request to wait {wait_s:.0f} s", wait_s)
         with self._lock:
@@ -149,16 +169,19 @@ class Client:
         return reply
 
     def _note_failure(self, subject: str, error: DownloadError) -> None:
+        """Remember the failure, and give the source up if it is one too many."""
         with self._lock:
             if self.down_because:
                 return
-            self.last_errors[subject] = self._failures_in_a_row[subject] = error
-            failures = self._failures_in_a_row.values()
-            refusals = sum(isinstance(each, RefusedError | RateLimitedError) for each in failures)
-            is_absent = isinstance(error, NoConnectionError) or len(failures) >= _MOST_UNANSWERED
-            if not self.folder and (
-                (is_absent and not self._has_replied)
-                or refusals >= _MOST_REFUSED
-                or len(failures) >= _MOST_FAILED
-            ):
+            self.last_errors[subject] = error
+            self._failures_in_a_row[subject] = error
+            if not self.folder and self._seems_down(error):
                 self.down_because = error
+
+    def _seems_down(self, latest: DownloadError) -> bool:
+        failures = self._failures_in_a_row.values()
+        is_absent = isinstance(latest, NoConnectionError) or len(failures) >= _MOST_UNANSWERED
+        if is_absent and not self._has_replied:
+            return True
+        refusals = sum(isinstance(each, RefusedError | RateLimitedError) for each in failures)
+        return refusals >= _MOST_REFUSED or len(failures) >= _MOST_FAILED

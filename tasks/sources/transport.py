@@ -55,6 +55,7 @@ class Reply:
 
 
 def read_file(folder: Path, path: str, known: Validators) -> Reply:
+    """Answer from a folder as a server would."""
     if "?" in path:  # a folder runs no script
         return Reply(HTTPStatus.NOT_FOUND)
     try:
@@ -72,7 +73,10 @@ def read_file(folder: Path, path: str, known: Validators) -> Reply:
 
 
 def request(session: Session, url: str, known: Validators, timeout_s: float) -> Reply:
-    """A socket's timeout restarts with every byte, so the deadline is kept from outside."""
+    """Make one request, and abandon it at its deadline.
+
+    A socket's timeout restarts with every byte, so a thread transfers while this one keeps time.
+    """
     transfer = _Transfer(session, url, known, timeout_s)
     started = time.monotonic()
     transfer.start()
@@ -90,9 +94,14 @@ def request(session: Session, url: str, known: Validators, timeout_s: float) -> 
 
 
 class _Transfer(threading.Thread):
+    """One request. `body` grows as it arrives, and `outcome` is set at the end."""
+
     def __init__(self, session: Session, url: str, known: Validators, timeout_s: float) -> None:
         super().__init__(name="tideeof-download", daemon=True)
-        self.session, self.url, self.known, self.timeout_s = session, url, known, timeout_s
+        self.session = session
+        self.url = url
+        self.known = known
+        self.timeout_s = timeout_s
         self.body = bytearray()
         self.outcome: Reply | Exception = StalledError("no reply")
         self._response: requests.Response | None = None
@@ -126,7 +135,9 @@ class _Transfer(threading.Thread):
         raise DownloadError("too many redirects")
 
     def _read(self, response: requests.Response) -> Reply:
-        status, headers = response.status_code, response.headers
+        """Turn the response into a reply, or into the error that its status means."""
+        status = response.status_code
+        headers = response.headers
         simulated = SIMULATED_HEADER in headers
         if status in _BUSY or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
             raise OutageError(f"HTTP {status}", _seconds_to_wait(response))
@@ -139,15 +150,7 @@ class _Transfer(threading.Thread):
         if not missing and status not in (HTTPStatus.OK, HTTPStatus.NO_CONTENT):
             raise RejectedError(f"HTTP {status}")
 
-        # An error page is read too, so that the connection can be used again.
-        _check_size(response.raw.length_remaining or 0)
-        while chunk := response.raw.read1(_CHUNK_BYTES, decode_content=False):
-            self.body += chunk
-            _check_size(len(self.body))
-            if self._abandoned:
-                raise StalledError("abandoned")
-        if response.raw.length_remaining:
-            raise TransientError("the reply was cut off")
+        self._read_body(response)  # An error page too, so that the connection can be used again.
         if missing:
             return Reply(HTTPStatus.NOT_FOUND, is_simulated=simulated)
         # A file changed in this very second may change again under the same date.
@@ -156,6 +159,16 @@ class _Transfer(threading.Thread):
         validators = Validators(modified, headers.get("ETag"))
         return Reply(HTTPStatus.OK, bytes(self.body), validators, simulated)
 
+    def _read_body(self, response: requests.Response) -> None:
+        _check_size(response.raw.length_remaining or 0)
+        while chunk := response.raw.read1(_CHUNK_BYTES, decode_content=False):
+            self.body += chunk
+            _check_size(len(self.body))
+            if self._abandoned:
+                raise StalledError("abandoned")
+        if response.raw.length_remaining:
+            raise TransientError("the reply was cut off")
+
 
 def _check_size(size: int) -> None:
     if size > MAX_DOWNLOAD_BYTES:
@@ -163,6 +176,7 @@ def _check_size(size: int) -> None:
 
 
 def _redirected(url: str, location: str) -> str:
+    """Where a redirect leads. It may not leave the host, or go from https to http."""
     target = urljoin(url, location)
     old, new = urlsplit(url), urlsplit(target)
     if new.hostname != old.hostname or new.scheme not in (old.scheme, "https"):
@@ -171,7 +185,7 @@ def _redirected(url: str, location: str) -> str:
 
 
 def _seconds_to_wait(response: requests.Response) -> float:
-    """Retry-After is a count of seconds, or a date on the server's own clock."""
+    """Read Retry-After, which is a count of seconds or a date on the server's own clock."""
     value = response.headers.get("Retry-After", "").strip()
     if value.isascii() and value.isdigit():
         return float(value)
@@ -184,6 +198,7 @@ def _seconds_to_wait(response: requests.Response) -> float:
 
 
 def _explained(error: Exception, timeout_s: float) -> Exception:
+    """Our own error for one that requests or urllib3 raised."""
     if isinstance(error, DownloadError):
         return error
     reason = getattr(error.args[0], "reason", None) if error.args else None

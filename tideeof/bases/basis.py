@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -43,6 +43,7 @@ class Basis:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Basis":
+        """Restore a basis that `to_json` wrote."""
         try:
             stored = json.loads(text)
             return cls(
@@ -71,7 +72,9 @@ class Basis:
 
 
 def named_by_content(one_day: Modes, three_day: Modes, spectrum: Spectrum) -> Basis:
-    return Basis(Basis("", one_day, three_day, spectrum)._digest[:12], one_day, three_day, spectrum)
+    """A basis whose id is a digest of its numbers, so that equal trainings give equal ids."""
+    unnamed = Basis("", one_day, three_day, spectrum)
+    return replace(unnamed, id=unnamed._digest[:12])
 
 
 @cache

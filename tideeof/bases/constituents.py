@@ -44,23 +44,34 @@ _LINES = {
     "ETA2": (2, 3, 0, -1, 0.0064, 0.44, 0),
 }
 _TABLE = np.array(list(_LINES.values()))
+_CYCLES_PER_LUNAR_DAY = _TABLE[:, 0]
+_MULTIPLES = _TABLE[:, 1:4]
+_COEFFICIENT = _TABLE[:, 4]
+_SIDE_LINE_ABOVE = _TABLE[:, 5]
+_SIDE_LINE_BELOW = _TABLE[:, 6]
+
 _LUNAR_DAY_CPD = 0.96613681
-# Mean longitudes of the Moon, the Sun, the perigee and the negative of the node.
+# Mean longitudes of the Moon, the Sun, the perigee and the negative of the node, at J2000.
 _J2000_S = 946_728_000
 _LONGITUDES_DEG = np.array([218.3165, 280.4665, 83.3532, -125.0445])
 _SPEEDS_DEG_PER_DAY = np.array([13.17639648, 0.98564736, 0.11140353, 0.05295377])
 
+K1_PERIOD_H = 23.93447
+M2_PERIOD_H = 12.4206
+
+# One value for each line.
 NAMES = tuple(_LINES)
-BAND = _TABLE[:, 0].astype(np.int64) - 1  # 0 diurnal, 1 semidiurnal
-FREQUENCY_CPD = _TABLE[:, 0] * _LUNAR_DAY_CPD + _TABLE[:, 1:4] @ _SPEEDS_DEG_PER_DAY[:3] / 360
-AMPLITUDE = _TABLE[:, 4] / np.where(BAND == 0, abs(_LINES["K1"][4]), _LINES["M2"][4])
+BAND = _CYCLES_PER_LUNAR_DAY.astype(np.int64) - 1  # 0 diurnal, 1 semidiurnal
+FREQUENCY_CPD = _CYCLES_PER_LUNAR_DAY * _LUNAR_DAY_CPD + _MULTIPLES @ _SPEEDS_DEG_PER_DAY[:3] / 360
+_STRONGEST_OF_BAND = np.abs(_COEFFICIENT[[NAMES.index("K1"), NAMES.index("M2")]])
+AMPLITUDE = _COEFFICIENT / _STRONGEST_OF_BAND[BAND]
 
 
 def equilibrium(seconds: Ints) -> Complexes:
-    """Times x lines: each amplitude and phase, up to a phase that its whole band shares."""
-    angles = np.radians(
-        _LONGITUDES_DEG + np.outer((seconds - _J2000_S) / DAY_S, _SPEEDS_DEG_PER_DAY)
-    )
-    node = np.exp(1j * angles[:, 3:])
-    nodal = 1 + _TABLE[:, 5] * node + _TABLE[:, 6] / node
-    return np.asarray(AMPLITUDE * nodal * np.exp(1j * (angles[:, :3] @ _TABLE[:, 1:4].T)))
+    """Each line's amplitude and phase (times x lines), up to a phase that its band shares."""
+    days = (seconds - _J2000_S) / DAY_S
+    longitudes = np.radians(_LONGITUDES_DEG + np.outer(days, _SPEEDS_DEG_PER_DAY))
+    phases = longitudes[:, :3] @ _MULTIPLES.T
+    node = np.exp(1j * longitudes[:, 3:])
+    nodal_factors = 1 + _SIDE_LINE_ABOVE * node + _SIDE_LINE_BELOW / node
+    return np.asarray(AMPLITUDE * nodal_factors * np.exp(1j * phases))

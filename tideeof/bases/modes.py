@@ -79,9 +79,12 @@ def preassigned_modes(length: int, trend: bool = False) -> Floats:
 def leading_modes(covariance: Floats, n_eofs: int, trend: bool = False) -> Modes:
     """The pre-assigned modes and the leading eigenvectors of what they leave of a covariance."""
     given = preassigned_modes(len(covariance), trend)
+    # The projection onto all that the pre-assigned modes do not span.
     remainder = np.eye(len(covariance)) - given @ given.T
     variances, vectors = np.linalg.eigh(remainder @ covariance @ remainder)
-    variances, vectors = variances[::-1][:n_eofs], vectors[:, ::-1][:, :n_eofs]
+    # They come smallest first.
+    variances = variances[::-1][:n_eofs]
+    vectors = vectors[:, ::-1][:, :n_eofs]
     # An eigenvector's sign is arbitrary; fix it so that a basis is reproducible.
     vectors = vectors * np.where(vectors[0] < 0, -1, 1)
     return Modes(

@@ -7,7 +7,7 @@ from tideeof.paper.fits import MODES, RESIDUALS, UNIVERSALITY
 from tideeof.paper.month import MONTH
 from tideeof.paper.noise import WHITE_NOISE
 from tideeof.paper.page import claims_table, markdown_table, render
-from tideeof.paper.prediction import PREDICTOR, THREE_DAYS
+from tideeof.paper.prediction import PREDICTOR, THREE_DAY_FILTERS
 from tideeof.paper.study import Study
 
 __all__ = ["EXPERIMENTS", "Result", "Study", "claims_table", "markdown_table", "render"]
@@ -23,7 +23,7 @@ EXPERIMENTS: tuple[Experiment, ...] = (
     WHITE_NOISE,
     GAP,
     REPLAY,
-    THREE_DAYS,
+    THREE_DAY_FILTERS,
     PREDICTOR,
     MONTH,
 )

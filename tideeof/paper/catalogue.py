@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+STAND_IN_YEARS = (2009, 2010, 2011, 2018)
+
 
 @dataclass(frozen=True)
 class Excerpt:
@@ -37,11 +39,14 @@ def _utc(text: str) -> datetime:
 
 
 def _role(name: str, start: str, end: str, *neighbours: str) -> QuietRole:
-    """The same station in the next years stands in first, then its neighbours in those years."""
+    """List the paper's excerpt, then the same station's later years, then its neighbours'."""
     station = name.split()[0]
-    stand_ins = [(one, year) for one in (station, *neighbours) for year in (2009, 2010, 2011, 2018)]
-    years = (Excerpt(one, _utc(f"{y}-01-01"), _utc(f"{y + 1}-01-01")) for one, y in stand_ins)
-    return QuietRole(name, (Excerpt(station, _utc(start), _utc(end)), *years))
+    stand_ins = [
+        Excerpt(stand_in, _utc(f"{year}-01-01"), _utc(f"{year + 1}-01-01"))
+        for stand_in in (station, *neighbours)
+        for year in STAND_IN_YEARS
+    ]
+    return QuietRole(name, (Excerpt(station, _utc(start), _utc(end)), *stand_ins))
 
 
 TRAINING = _role("46412 in 2007", "2007-01-01", "2008-01-01", "46411", "46404")

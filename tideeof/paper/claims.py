@@ -22,7 +22,7 @@ FEW_MM = 5.0
 
 @dataclass(frozen=True)
 class Claim:
-    """It holds if every measured value lies from `lowest` to `highest`."""
+    """A statement of the paper. It holds if every value lies from `lowest` to `highest`."""
 
     text: str
     paper_value: str
@@ -44,12 +44,15 @@ class Claim:
         return numbers + (self.unit if self.unit in ("", "%", "°") else f" {self.unit}")
 
     def found(self, values: ArrayLike, record: str, note: str = "") -> "Finding":
+        """The finding for these measured values, from the record with that label."""
         measured = np.asarray(values, dtype=np.float64)
         return Finding(self, float(measured.min()), float(measured.max()), record, note)
 
 
 @dataclass(frozen=True)
 class Finding:
+    """The least and the greatest value measured for a claim. Both are NaN if it was not tested."""
+
     claim: Claim
     least: float = math.nan
     most: float = math.nan
@@ -87,13 +90,15 @@ class Result:
 
 @dataclass(frozen=True)
 class Experiment:
+    """`steps` yields a finding for each claim that the records allow, and the drawings."""
+
     title: str
     method: str
     claims: tuple[Claim, ...]
     steps: Callable[[Study], Outputs]
 
     def run(self, study: Study) -> Result:
-        """One finding for each claim. Those that the records did not allow are not tested."""
+        """Give one finding for each claim. Those that the records did not allow are not tested."""
         outputs: list[Finding | Drawing] = []
         lack = "The source has neither the paper's record nor a stand-in."
         try:

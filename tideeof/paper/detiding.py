@@ -15,7 +15,8 @@ from tideeof.paper.claims import FEW_MM, Claim, Drawing, Experiment, Outputs
 from tideeof.paper.drawing import BLUE, GREY, ORANGE, panes
 from tideeof.paper.study import Record, Study, rms_mm
 
-HOUR, MINUTE = timedelta(hours=1), timedelta(minutes=1)
+HOUR = timedelta(hours=1)
+MINUTE = timedelta(minutes=1)
 GAP_LENGTH = 4 * HOUR
 # The paper's geometry at 32401: one-minute data from 39 minutes before the wave, and three cuts.
 GAP_ENDS_BEFORE_ARRIVAL = 39 * MINUTE
@@ -44,11 +45,11 @@ CREST = Claim(
 def reference(record: Record) -> pd.DataFrame:
     """The samples with the paper's reference: a low-pass of the record resampled to minutes."""
     rows = record.rows[record.rows["interval_s"] >= 60].drop_duplicates("time")
-    seconds, heights = to_seconds(rows["time"]), rows["height_m"].to_numpy()
+    seconds = to_seconds(rows["time"])
+    heights = rows["height_m"].to_numpy()
     grid = np.arange(seconds[0], seconds[-1] + 1, 60)
-    tide = np.interp(
-        seconds, grid, cosine_lanczos().apply(PchipInterpolator(seconds, heights)(grid))
-    )
+    resampled = PchipInterpolator(seconds, heights)(grid)
+    tide = np.interp(seconds, grid, cosine_lanczos().apply(resampled))
     known = rows.assign(tide_m=tide, residual_m=heights - tide).dropna(subset="tide_m")
     if not (known["interval_s"] == 60).any():
         raise TooFewSamplesError(f"{record.label} lacks half a day on each side of the wave")
@@ -69,13 +70,16 @@ def _gap(study: Study) -> Outputs:
     yield UNMOVED.found(rms_mm(change[gappy["time"] >= resumed]), record.label)
     if gappy["is_withheld"].any():
         yield FILLED.found(rms_mm(change[gappy["is_withheld"]]), record.label)
+    yield _draw_gap(record, gappy, tsunami.earthquake, resumed)
 
+
+def _draw_gap(record: Record, gappy: pd.DataFrame, quake: datetime, resumed: datetime) -> Drawing:
     figure, (heights, wave) = panes("a;b", 5.5)
-    _draw_fit(heights, gappy, tsunami.earthquake)
+    _draw_fit(heights, gappy, quake)
     minutes = gappy[(gappy["interval_s"] == 60) & (gappy["time"] >= resumed)]
-    wave.plot(_hours(minutes, tsunami.earthquake), 1000 * minutes["residual_m"], color=BLUE, lw=1)
+    wave.plot(_hours(minutes, quake), 1000 * minutes["residual_m"], color=BLUE, lw=1)
     wave.set(xlabel="Time after the earthquake (h)", ylabel="Height less tide (mm)")
-    yield Drawing("gap", f"{record.label}: the fit through a gap, and the residual.", figure)
+    return Drawing("gap", f"{record.label}: the fit through a gap, and the residual.", figure)
 
 
 def _replay(study: Study) -> Outputs:
@@ -85,38 +89,52 @@ def _replay(study: Study) -> Outputs:
 
 
 def _cuts(study: Study, tsunami: Tsunami, record: Record) -> Outputs:
+    """Detide the record as it stood at each of three moments, and compare with the reference."""
     quake = tsunami.earthquake
     arrival = quake + (tsunami.arrival_minutes or 0) * MINUTE
     resumed = arrival - GAP_ENDS_BEFORE_ARRIVAL
+    gap = (resumed - GAP_LENGTH, resumed)
     truth = reference(record)
+    yield _draw_reference(record, truth, quake, arrival)
+
+    fits = []
+    comparisons = []
+    for claim, minutes in zip(CUTS, CUT_MINUTES, strict=True):
+        fit = replay_event(record.rows, study.trained.seven, arrival + minutes * MINUTE, gap)
+        both = fit.merge(truth, on=["time", "interval_s"], suffixes=("", "_reference"))
+        fits.append(fit)
+        comparisons.append(both[both["time"] >= resumed])
+        wave = both[both["time"] >= arrival]
+        if len(wave):
+            true_m = wave["residual_m_reference"].to_numpy()
+            error_mm = rms_mm(wave["residual_m"].to_numpy() - true_m)
+            note = f"The wave so far is {rms_mm(true_m):.0f} mm RMS."
+            yield claim.found(error_mm, record.label, note)
+    yield _draw_cuts(fits[0], comparisons, quake, arrival)
+
+
+def _draw_reference(
+    record: Record, truth: pd.DataFrame, quake: datetime, arrival: datetime
+) -> Drawing:
     figure, (heights, wave) = panes("a;b", 5)
     shown = truth[truth["time"].between(arrival - 6 * HOUR, arrival + 8 * HOUR)]
+    hours = _hours(shown, quake)
     level = round(shown["tide_m"].mean(), 1)
-    heights.plot(
-        _hours(shown, quake), shown["height_m"] - level, ".", color=GREY, ms=3, label="record"
-    )
-    heights.plot(_hours(shown, quake), shown["tide_m"] - level, color=BLUE, label="low-pass")
+    heights.plot(hours, shown["height_m"] - level, ".", color=GREY, ms=3, label="record")
+    heights.plot(hours, shown["tide_m"] - level, color=BLUE, label="low-pass")
     heights.set(xlabel="Time after the earthquake (h)", ylabel=f"Height above {level:.1f} m (m)")
     heights.legend(frameon=False)
-    wave.plot(_hours(shown, quake), 1000 * shown["residual_m"], color=BLUE, lw=1)
+    wave.plot(hours, 1000 * shown["residual_m"], color=BLUE, lw=1)
     wave.set(xlabel="Time after the earthquake (h)", ylabel="Reference wave (mm)")
-    yield Drawing("reference", f"{record.label}, and its cosine-Lanczos reference.", figure)
+    return Drawing("reference", f"{record.label}, and its cosine-Lanczos reference.", figure)
 
+
+def _draw_cuts(
+    first_fit: pd.DataFrame, comparisons: list[pd.DataFrame], quake: datetime, arrival: datetime
+) -> Drawing:
     figure, (heights, *axes) = panes("aaa;bcd", 5.8)
-    for claim, minutes, pane in zip(CUTS, CUT_MINUTES, axes, strict=True):
-        cut = arrival + minutes * MINUTE
-        fit = replay_event(record.rows, study.trained.seven, cut, (resumed - GAP_LENGTH, resumed))
-        if pane is axes[0]:
-            _draw_fit(heights, fit, quake)
-        both = fit.merge(truth, on=["time", "interval_s"], suffixes=("", "_reference"))
-        both = both[both["time"] >= resumed]
-        since = both[both["time"] >= arrival]
-        if len(since):
-            error = (since["residual_m"] - since["residual_m_reference"]).to_numpy()
-            note = (
-                f"The wave so far is {rms_mm(since['residual_m_reference'].to_numpy()):.0f} mm RMS."
-            )
-            yield claim.found(rms_mm(error), record.label, note)
+    _draw_fit(heights, first_fit, quake)
+    for both, minutes, pane in zip(comparisons, CUT_MINUTES, axes, strict=True):
         after = 60 * _hours(both, arrival)
         pane.plot(after, 1000 * both["residual_m_reference"], color=GREY, lw=3, label="reference")
         pane.plot(after, 1000 * both["residual_m"], color=BLUE, lw=1, label="EOF")
@@ -126,11 +144,12 @@ def _cuts(study: Study, tsunami: Tsunami, record: Record) -> Outputs:
     axes[0].set(ylabel="Height less tide (mm)")
     axes[0].autoscale()
     axes[0].legend(frameon=False, loc="upper left")
-    yield Drawing("cuts", "The fit at the first cut, and the wave as known at each cut.", figure)
+    return Drawing("cuts", "The fit at the first cut, and the wave as known at each cut.", figure)
 
 
 def _crests(study: Study) -> Outputs:
-    crests = {}
+    """Cut each record at its highest crest, and compare that crest with the reference's."""
+    crests = {}  # By the record's label: the reference's height, and the fit's.
     for tsunami in CRESTS:
         if (record := study.tsunami(tsunami)) is None:
             continue
@@ -152,14 +171,18 @@ def _crests(study: Study) -> Outputs:
     )
     stations = ", ".join(label.split(",")[0] for label in crests)
     yield CREST.found(np.median(np.abs(found - true)), f"tsunamis at {stations}", note)
+    yield _draw_crests(list(crests), true, found)
+
+
+def _draw_crests(labels: list[str], true: Floats, found: Floats) -> Drawing:
     figure, (pane,) = panes("a", 3.4)
-    places = np.arange(len(crests))
+    places = np.arange(len(labels))
     pane.bar_label(pane.bar(places - 0.2, true, 0.4, color=GREY, label="reference"), fmt="%.0f")
     pane.bar_label(pane.bar(places + 0.2, found, 0.4, color=BLUE, label="EOF"), fmt="%.0f")
-    pane.set_xticks(places, [label.replace(", ", "\n") for label in crests], fontsize=8)
+    pane.set_xticks(places, [label.replace(", ", "\n") for label in labels], fontsize=8)
     pane.set(ylabel="Crest (mm)")
     pane.legend(frameon=False)
-    yield Drawing("crests", "The highest crest of each record, when cut at that crest.", figure)
+    return Drawing("crests", "The highest crest of each record, when cut at that crest.", figure)
 
 
 def _hours(rows: pd.DataFrame, since: datetime) -> Floats:

@@ -73,3 +73,13 @@ def draw_phases(pane: Axes, filters: Mapping[str, SlidingFilter], highest: float
     shade_bands(pane)
     pane.set(xlabel=FREQUENCY, ylabel="Phase (degrees)", xlim=(0, highest), ylim=(-190, 190))
     pane.set_yticks([-180, -90, 0, 90, 180])
+
+
+def rows_figure(rows: Mapping[str, SlidingFilter], layout: str, highest_cpd: float) -> Figure:
+    """A pane for each row's impulse response, then one for all their gains and one for phases."""
+    figure, (*impulses, gains, phases) = panes(layout, 7.5)
+    for pane, (name, row) in zip(impulses, rows.items(), strict=True):
+        draw_impulses(pane, {name: row}, name)
+    draw_gains(gains, rows, highest_cpd)
+    draw_phases(phases, rows, highest_cpd)
+    return figure

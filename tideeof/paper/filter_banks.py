@@ -1,9 +1,15 @@
 """The one-day projection as a bank of filters."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from tideeof.bases.basis import ONE_DAY_EOFS
+from tideeof.bases.modes import Modes
+from tideeof.core.arrays import LUNAR_DAY_SLOTS
 from tideeof.eof import train_modes
 from tideeof.filters import SlidingFilter, projection_bank
+from tideeof.forecasting.operator import SLOTS_A_DAY
 from tideeof.paper.catalogue import UNSTEADY
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs
 from tideeof.paper.drawing import (
@@ -11,12 +17,14 @@ from tideeof.paper.drawing import (
     IN_BANDS_CPD,
     draw_gains,
     draw_impulses,
-    draw_phases,
     panes,
+    rows_figure,
 )
-from tideeof.paper.study import ONE_DAY, Study
+from tideeof.paper.study import Record, Study
 
+COMPARED_ROWS = (50, 90)  # The centred row, and one near the live edge.
 SYMMETRY_DRAWS = 21
+SYMMETRY_FRAGMENTS = 130  # As in the paper.
 _NEAR_CPD = np.linspace(0, 8, 801)
 _UNDER_AN_HOUR_CPD = np.linspace(24, 48, 801)
 
@@ -46,6 +54,7 @@ ALIKE = Claim(
 
 
 def in_band_error(one: SlidingFilter) -> float:
+    """The largest distance of the response from 1 in the tidal bands."""
     return float(np.abs(one.response(IN_BANDS_CPD) - 1).max())
 
 
@@ -55,43 +64,53 @@ def _pass_band_cpd(one: SlidingFilter) -> float:
     return float(_NEAR_CPD[stopped].min(initial=_NEAR_CPD[-1]))
 
 
-def _compare_pass_bands(
-    pairs: list[tuple[SlidingFilter, SlidingFilter]],
-) -> tuple[list[float], str]:
-    edges = [(_pass_band_cpd(before), _pass_band_cpd(after)) for before, after in pairs]
-    moves = " and ".join(f"from {before:.2f} to {after:.2f}" for before, after in edges)
-    return [after / before for before, after in edges], f"Half gain moves {moves} cycles a day."
+@dataclass(frozen=True)
+class _Change:
+    """One row of the projection, before and after a change to the modes."""
+
+    number: int
+    before: SlidingFilter
+    after: SlidingFilter
+
+    @property
+    def pass_band_ratio(self) -> float:
+        return _pass_band_cpd(self.after) / _pass_band_cpd(self.before)
+
+
+def _changes(before: Modes, after: Modes) -> list[_Change]:
+    old, new = projection_bank(before), projection_bank(after)
+    return [_Change(number, old.row(number), new.row(number)) for number in COMPARED_ROWS]
 
 
 def _rows(study: Study) -> Outputs:
-    bank, label = projection_bank(study.trained.seven), study.trained.label
-    every = [bank.row(number) for number in range(1, ONE_DAY + 1)]
+    label = study.trained.label
+    bank = projection_bank(study.trained.seven)
+    every = [bank.row(number) for number in range(1, LUNAR_DAY_SLOTS + 1)]
     shown = {f"row {number}": bank.row(number) for number in (50, 90, 99)}
     yield GAIN.found([row.amplitude(IN_BANDS_CPD) for row in every], label)
     yield PHASE.found(np.abs([row.phase_degrees(IN_BANDS_CPD) for row in every]).max(), label)
-    yield LOW_PASS.found(
-        max(row.amplitude(_UNDER_AN_HOUR_CPD).max() for row in shown.values()), label
-    )
+    fast_gains = [row.amplitude(_UNDER_AN_HOUR_CPD) for row in shown.values()]
+    yield LOW_PASS.found(np.max(fast_gains), label)
 
-    figure, (*impulses, gains, phases) = panes("abc;ddd;eee", 7.5)
-    for pane, (name, row) in zip(impulses, shown.items(), strict=True):
-        draw_impulses(pane, {name: row}, name)
-    draw_gains(gains, shown, 12)
-    draw_phases(phases, shown, 12)
+    figure = rows_figure(shown, "abc;ddd;eee", highest_cpd=12)
     caption = "Impulse, amplitude and phase responses of three rows. The tidal bands are shaded."
     yield Drawing("rows", caption, figure)
 
 
 def _four_against_seven(study: Study) -> Outputs:
-    four, seven = (projection_bank(study.trained.one_day.first(n)) for n in (4, 7))
-    pairs = [(four.row(number), seven.row(number)) for number in (50, 90)]
     label = study.trained.label
-    yield FLATTER.found([in_band_error(b) / in_band_error(a) for a, b in pairs], label)
-    ratios, note = _compare_pass_bands(pairs)
-    yield NO_WIDER.found(ratios, label, note)
+    changes = _changes(study.trained.one_day.first(4), study.trained.seven)
+    yield FLATTER.found([in_band_error(c.after) / in_band_error(c.before) for c in changes], label)
+    moves = " and ".join(
+        f"from {_pass_band_cpd(change.before):.2f} to {_pass_band_cpd(change.after):.2f}"
+        for change in changes
+    )
+    ratios = [change.pass_band_ratio for change in changes]
+    yield NO_WIDER.found(ratios, label, f"Half gain moves {moves} cycles a day.")
+
     figure, axes = panes("ab", 3.4)
-    for pane, number, (few, all_seven) in zip(axes, (50, 90), pairs, strict=True):
-        draw_gains(pane, {"7+1": all_seven, "4+1": few}, 8, f"row {number}")
+    for pane, change in zip(axes, changes, strict=True):
+        draw_gains(pane, {"7+1": change.after, "4+1": change.before}, 8, f"row {change.number}")
     yield Drawing("four-against-seven", "Amplitude responses with four and seven EOFs.", figure)
 
 
@@ -99,32 +118,40 @@ def _symmetry(study: Study) -> Outputs:
     record = study.quiet(UNSTEADY)
     if record is None:
         return
-    usual = projection_bank(study.trained.seven).row(50).amplitude(_NEAR_CPD)
-    draws = []
-    for seed in range(SYMMETRY_DRAWS):
-        fragments = record.fragments(ONE_DAY, 130, seed)
-        plain, mirrored = (projection_bank(train_modes(fragments, 7, one)) for one in (False, True))
-        draws.append([(plain.row(number), mirrored.row(number)) for number in (50, 90)])
-    ratios = np.array([_compare_pass_bands(pairs)[0] for pairs in draws])
-    narrower = (ratios < 1).sum(axis=0)
-    note = f"Row 50 is narrower in {narrower[0]} draws, and row 90 in {narrower[1]}."
+    usual_gain = projection_bank(study.trained.seven).row(50).amplitude(_NEAR_CPD)
+    draws = [_symmetrised(record, seed) for seed in range(SYMMETRY_DRAWS)]
+
+    ratios = np.array([[change.pass_band_ratio for change in draw] for draw in draws])
+    narrower_50, narrower_90 = (ratios < 1).sum(axis=0)
+    note = f"Row 50 is narrower in {narrower_50} draws, and row 90 in {narrower_90}."
     yield NARROWER.found(np.median(ratios, axis=0), record.label, note)
-    apart = [np.abs(pairs[0][1].amplitude(_NEAR_CPD) - usual).max() for pairs in draws]
+
+    gains = [row_50.after.amplitude(_NEAR_CPD) for row_50, _ in draws]
+    apart = [np.abs(gain - usual_gain).max() for gain in gains]
     note = f"The draws give {min(apart):.2f} to {max(apart):.2f}."
     yield ALIKE.found(np.median(apart), record.label, note)
+    yield _draw_symmetry(record, draws[0])
 
+
+def _symmetrised(record: Record, seed: int) -> list[_Change]:
+    """What symmetrising the covariance does, for one draw of the fragments."""
+    fragments = record.fragments(LUNAR_DAY_SLOTS, SYMMETRY_FRAGMENTS, seed)
+    plain = train_modes(fragments, ONE_DAY_EOFS, symmetric=False)
+    return _changes(plain, train_modes(fragments, ONE_DAY_EOFS, symmetric=True))
+
+
+def _draw_symmetry(record: Record, changes: list[_Change]) -> Drawing:
     figure, (series, *axes) = panes("aa;bc;de", 7.5)
     heights = record.rows.set_index("time")["height_m"].resample("15min").mean()
-    days = np.arange(len(heights)) / 96
+    days = np.arange(len(heights)) / SLOTS_A_DAY
     series.plot(days, heights - heights.median(), color=GREY, linewidth=0.7)
     series.set(xlabel=f"Days from {heights.index[0]:%Y-%m-%d}", ylabel="Less median (m)")
-    for column, (number, (before, after)) in enumerate(zip((50, 90), draws[0], strict=True)):
-        both = {"symmetrised": after, "plain": before}
-        draw_impulses(axes[column], both, f"row {number}")
-        draw_gains(axes[2 + column], both, 8)
-    yield Drawing(
-        "symmetry", f"The record of {record.label}, and the filters of the first draw.", figure
-    )
+    for change, impulses, gains in zip(changes, axes[:2], axes[2:], strict=True):
+        both = {"symmetrised": change.after, "plain": change.before}
+        draw_impulses(impulses, both, f"row {change.number}")
+        draw_gains(gains, both, 8)
+    caption = f"The record of {record.label}, and the filters of the first draw."
+    return Drawing("symmetry", caption, figure)
 
 
 ROWS = Experiment(

@@ -2,16 +2,19 @@
 
 import numpy as np
 
+from tideeof.bases.basis import ONE_DAY_EOFS
 from tideeof.bases.modes import Modes
-from tideeof.core.arrays import Floats
+from tideeof.core.arrays import LUNAR_DAY_SLOTS, Floats
 from tideeof.eof import train_modes
 from tideeof.filters import fit_k1_m2
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs
 from tideeof.paper.drawing import BLUE, GREY, ORANGE, panes
-from tideeof.paper.study import ONE_DAY, Study, rms_mm
+from tideeof.paper.study import Record, Study, rms_mm
+from tideeof.training.fitting import FRAGMENTS_PER_STATION
 
 ABOUT_3_MM = 3 * LEEWAY
-_MINUTES = 15.0 * np.arange(ONE_DAY)
+FEWEST_FOR_CORRELATION = 4  # Buoys.
+_MINUTES = 15.0 * np.arange(LUNAR_DAY_SLOTS)
 
 PARITY = Claim("Modes that are even or odd, in both sets", "all", "%", lowest=100, digits=0)
 PAIRS = Claim(
@@ -32,94 +35,119 @@ ANY_BUOY = Claim(
 
 
 def fit_mm(modes: Modes, fragments: Floats) -> float:
+    """The RMS residual of the modes' fit to whole fragments."""
     anomalies = fragments - fragments.mean(axis=1, keepdims=True)
     return rms_mm(anomalies - anomalies @ modes.vectors @ modes.vectors.T)
 
 
 def _modes(study: Study) -> Outputs:
     trained = study.trained
-    sets = (trained.one_day, trained.three_day)
-    mirrored = np.concatenate([(one.vectors * one.vectors[::-1]).sum(axis=0) for one in sets])
-    yield PARITY.found(100 * np.isclose(np.abs(mirrored), 1).mean(), trained.label)
+    # A unit vector times its mirror image is 1 if it is even, and -1 if it is odd.
+    vectors = [*trained.one_day.vectors.T, *trained.three_day.vectors.T]
+    parities = [vector @ vector[::-1] for vector in vectors]
+    yield PARITY.found(100 * np.isclose(np.abs(parities), 1).mean(), trained.label)
+
     eofs = trained.one_day.vectors[:, 1:].T
-    tidal = [np.square(fit_k1_m2(_MINUTES, eof)).sum() for eof in eofs[:4]]
-    yield PAIRS.found(100 * np.mean(tidal), trained.label)
+    tidal_shares = [np.square(fit_k1_m2(_MINUTES, eof)).sum() for eof in eofs[:4]]
+    yield PAIRS.found(100 * np.mean(tidal_shares), trained.label)
     if len(eofs) >= 8:
         # The RMS slope of a unit vector is proportional to its RMS frequency.
         slopes = np.linalg.norm(np.diff(eofs), axis=1)
         yield EIGHTH.found(slopes[7] / slopes[:7].max(), trained.label)
-    for name, modes in zip(("one-day", "three-day"), sets, strict=True):
-        figure, axes = panes("abc;def;ghi", 4.6)
-        for number, pane in enumerate(axes, start=1):
-            if number < modes.vectors.shape[1]:
-                shape = modes.vectors[:, number] / modes.vectors[0, 0]
-                pane.plot(np.arange(modes.length) / 4, shape, color=BLUE)
-                pane.set_title(f"EOF {number}", fontsize=10)
-            else:
-                pane.set_visible(False)
-        figure.supxlabel("Time in the fragment (h)", fontsize=10)
-        figure.supylabel("Amplitude (the constant mode is 1)", fontsize=10)
-        yield Drawing(f"{name}-modes", f"The {name} EOFs of {trained.label}.", figure)
+
+    yield _draw_modes("one-day", trained.one_day, trained.label)
+    yield _draw_modes("three-day", trained.three_day, trained.label)
+
+
+def _draw_modes(name: str, modes: Modes, label: str) -> Drawing:
+    figure, axes = panes("abc;def;ghi", 4.6)
+    for number, pane in enumerate(axes, start=1):
+        if number < modes.vectors.shape[1]:
+            shape = modes.vectors[:, number] / modes.vectors[0, 0]
+            pane.plot(np.arange(modes.length) / 4, shape, color=BLUE)
+            pane.set_title(f"EOF {number}", fontsize=10)
+        else:
+            pane.set_visible(False)
+    figure.supxlabel("Time in the fragment (h)", fontsize=10)
+    figure.supylabel("Amplitude (the constant mode is 1)", fontsize=10)
+    return Drawing(f"{name}-modes", f"The {name} EOFs of {label}.", figure)
 
 
 def _residuals(study: Study) -> Outputs:
     if not study.oceans:
         return
-    rows = []
-    # The fit is linear, so its matrix does for all the fragments at once.
-    k1_m2 = np.array([fit_k1_m2(_MINUTES, unit) for unit in np.eye(ONE_DAY)])
-    for record in study.oceans:
-        fragments = record.fragments(ONE_DAY)
-        baseline = rms_mm(fragments - fragments @ k1_m2)
-        fits = [fit_mm(study.trained.one_day.first(n), fragments) for n in (4, 5, 6, 7)]
-        rows.append([baseline, *fits])
-    errors, label = np.array(rows), study.oceans_label
-    ranges = [
-        record.rows.groupby("segment")["height_m"].agg(np.ptp).max() for record in study.oceans
-    ]
-    yield SEVEN.found(errors[:, 4], label, f"The median is {np.median(errors[:, 4]):.1f} mm.")
-    yield FOUR.found(errors[:, 1], label, f"The median is {np.median(errors[:, 1]):.1f} mm.")
-    if len(errors) >= 4:
-        yield RANGE.found(np.corrcoef(ranges, errors[:, 1])[0, 1], label)
-    margins = errors[:, 0] - errors[:, 1]
+    label = study.oceans_label
+    errors_mm = _errors_by_fit(study)
+    four_mm = errors_mm["4+1"]
+    seven_mm = errors_mm["7+1"]
+    ranges_m = [_tidal_range_m(record) for record in study.oceans]
+
+    yield SEVEN.found(seven_mm, label, f"The median is {np.median(seven_mm):.1f} mm.")
+    yield FOUR.found(four_mm, label, f"The median is {np.median(four_mm):.1f} mm.")
+    if len(ranges_m) >= FEWEST_FOR_CORRELATION:
+        yield RANGE.found(np.corrcoef(ranges_m, four_mm)[0, 1], label)
+    margins = errors_mm["K1+M2"] - four_mm
     note = f"Its residual less that of 4+1 is from {margins.min():.1f} to {margins.max():.1f} mm."
     yield BASELINE.found(100 * (margins > 0).mean(), label, note)
+    yield _draw_residuals(study, errors_mm, ranges_m)
 
+
+def _errors_by_fit(study: Study) -> dict[str, Floats]:
+    """For each way to fit a day, its RMS residual at each buoy."""
+    by_buoy = [record.fragments(LUNAR_DAY_SLOTS) for record in study.oceans]
+    # The fit is linear, so its matrix does for all the fragments at once.
+    k1_m2 = np.array([fit_k1_m2(_MINUTES, unit) for unit in np.eye(LUNAR_DAY_SLOTS)])
+    errors_mm = {"K1+M2": np.array([rms_mm(days - days @ k1_m2) for days in by_buoy])}
+    for count in (4, 5, 6, 7):
+        modes = study.trained.one_day.first(count)
+        errors_mm[f"{count}+1"] = np.array([fit_mm(modes, days) for days in by_buoy])
+    return errors_mm
+
+
+def _tidal_range_m(record: Record) -> float:
+    return float(record.rows.groupby("segment")["height_m"].agg(np.ptp).max())
+
+
+def _draw_residuals(study: Study, errors_mm: dict[str, Floats], ranges_m: list[float]) -> Drawing:
     figure, (pane,) = panes("a", 3.8)
-    places = np.arange(len(errors))
+    places = np.arange(len(ranges_m))
     colours = (ORANGE, GREY, "#9ccbe8", "#4d9fd1", BLUE)
-    for column, name in enumerate(("K1+M2", "4+1", "5+1", "6+1", "7+1")):
+    for column, (name, errors) in enumerate(errors_mm.items()):
         offset = 0.16 * (column - 2)
-        pane.bar(places + offset, errors[:, column], 0.15, label=name, color=colours[column])
-    names = [f"{one.station}\n{size:.1f} m" for one, size in zip(study.oceans, ranges, strict=True)]
-    pane.set_xticks(places, names)
+        pane.bar(places + offset, errors, 0.15, label=name, color=colours[column])
+    buoys = zip(study.oceans, ranges_m, strict=True)
+    pane.set_xticks(places, [f"{record.station}\n{range_m:.1f} m" for record, range_m in buoys])
     pane.set(xlabel="Buoy and its tidal range", ylabel="RMS residual (mm)")
     pane.legend(frameon=False)
-    yield Drawing("residuals", f"One-day fits with the modes of {study.trained.label}.", figure)
+    return Drawing("residuals", f"One-day fits with the modes of {study.trained.label}.", figure)
 
 
 def _universality(study: Study) -> Outputs:
     records = study.oceans
     if len(records) < 2:
         return
-    bases = [train_modes(record.fragments(ONE_DAY, 250), 7) for record in records]
-    tests = [record.fragments(ONE_DAY) for record in records]
+    training = [record.fragments(LUNAR_DAY_SLOTS, FRAGMENTS_PER_STATION) for record in records]
+    bases = [train_modes(fragments, ONE_DAY_EOFS) for fragments in training]
+    tests = [record.fragments(LUNAR_DAY_SLOTS) for record in records]
+    # A row for each buoy trained on, and a column for each buoy tested on.
     errors = np.array([[fit_mm(modes, fragments) for fragments in tests] for modes in bases])
     others = errors[~np.eye(len(records), dtype=bool)]
     note = f"The median is {np.median(others):.1f} mm, and the worst pair {others.max():.1f} mm."
     yield ANY_BUOY.found(100 * (others <= ABOUT_3_MM).mean(), study.oceans_label, note)
+    yield _draw_universality([record.station for record in records], errors)
 
+
+def _draw_universality(stations: list[str], errors: Floats) -> Drawing:
     figure, (pane,) = panes("a", 4)
     image = pane.imshow(errors, cmap="Blues", vmin=0, vmax=2 * errors.max(), aspect="auto")
     for (row, column), error in np.ndenumerate(errors):
         pane.text(column, row, f"{error:.1f}", ha="center", va="center")
-    stations = [record.station for record in records]
-    pane.set_xticks(range(len(records)), stations)
-    pane.set_yticks(range(len(records)), stations)
+    pane.set_xticks(range(len(stations)), stations)
+    pane.set_yticks(range(len(stations)), stations)
     pane.set(xlabel="Tested on", ylabel="Trained on")
     pane.grid(False)
     figure.colorbar(image, label="RMS residual (mm)")
-    yield Drawing("universality", "The 7+1 fit of each buoy by the modes of each other.", figure)
+    return Drawing("universality", "The 7+1 fit of each buoy by the modes of each other.", figure)
 
 
 MODES = Experiment(

@@ -3,17 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from tideeof.bases.basis import builtin_basis
-from tideeof.core.arrays import SLOT_S, Floats, to_seconds
-from tideeof.filters import FilterBank, amplitude_spectrum, predicting_bank
+from tideeof.bases.basis import THREE_DAY_SLOTS, builtin_basis
+from tideeof.bases.modes import Modes
+from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, to_seconds
+from tideeof.filters import amplitude_spectrum, predicting_bank
+from tideeof.forecasting.operator import SLOTS_A_DAY
 from tideeof.paper.catalogue import FORECAST_21413, FORECAST_46403
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs
 from tideeof.paper.drawing import BLUE, FREQUENCY, GREY, STYLES, lines_cpd, panes
-from tideeof.paper.prediction import ROW_20_HOURS
-from tideeof.paper.study import ONE_DAY, THREE_DAYS, Record, Study, rms_mm
+from tideeof.paper.prediction import AMPLIFIED_LINES, ROW_20_HOURS
+from tideeof.paper.study import Record, Study, rms_mm
 
-MONTH_SLOTS = 30 * 96 + THREE_DAYS
-SHOWN_SLOTS = 7 * 96
+MONTH_SLOTS = 30 * SLOTS_A_DAY + THREE_DAY_SLOTS
+SHOWN_SLOTS = 7 * SLOTS_A_DAY
+AROUND_A_LINE_CPD = 0.3
 
 # For each buoy: the whole predicting matrix, then its 20-hour row alone.
 ERRORS = {
@@ -35,75 +38,101 @@ PEAKS = Claim("Error at Q1 and N2 over the median within 0.3 cycles a day", "pro
 
 
 def _fullest_month(record: Record) -> "pd.Series[float]":
-    """Heights at one level and one phase of the quarter hour, NaN in the gaps."""
+    """The month with most heights at one level and one phase of the quarter hour; NaN in gaps."""
     phase = to_seconds(record.rows["time"]) % SLOT_S
     rows = max((part for _, part in record.rows.groupby(["segment", phase])), key=len)
     heights = rows.set_index("time")["height_m"].asfreq("15min")
-    start = max(
-        int(heights.rolling(MONTH_SLOTS, min_periods=0).count().argmax()) + 1 - MONTH_SLOTS, 0
-    )
+    counts = heights.rolling(MONTH_SLOTS, min_periods=0).count()
+    start = max(int(counts.argmax()) + 1 - MONTH_SLOTS, 0)
     return pd.Series(heights.iloc[start : start + MONTH_SLOTS] - heights.median(), dtype=float)
 
 
-def _errors(bank: FilterBank, heights: Floats) -> Floats:
-    """One row for each lead."""
-    return np.array([bank.row(k).apply(heights) - heights for k in range(1, ONE_DAY + 1)])
+def _errors(modes: Modes, heights: Floats) -> Floats:
+    """The errors of the modes' forecasts, as leads x times forecast."""
+    bank = predicting_bank(modes)
+    return np.array(
+        [bank.row(lead).apply(heights) - heights for lead in range(1, LUNAR_DAY_SLOTS + 1)]
+    )
 
 
 def _month(study: Study) -> Outputs:
-    bank = predicting_bank(study.trained.three_day)
     spectra: dict[str, pd.DataFrame] = {}
     labels = []
     for role, (all_leads, one_lead) in ERRORS.items():
         if (record := study.quiet(role)) is None:
             continue
         month = _fullest_month(record)
-        heights = np.asarray(month, dtype=np.float64)
-        errors = _errors(bank, heights)
-        builtin_mm = rms_mm(_errors(predicting_bank(builtin_basis().three_day), heights))
-        error = errors[ROW_20_HOURS - 1]
-        spectra[record.station] = amplitude_spectrum(error)
+        errors = _errors(study.trained.three_day, np.asarray(month, dtype=np.float64))
+        errors_at_20_h = errors[ROW_20_HOURS - 1]
+        spectra[record.station] = amplitude_spectrum(errors_at_20_h)
         labels.append(record.label)
-        # The paper joined forecasts end to end, which uses one origin in 99.
-        chain = (np.arange(len(heights)) - np.arange(1, ONE_DAY + 1)[:, None]) % ONE_DAY
-        scored = np.isfinite(errors)
-        chains = pd.Series(errors[scored] ** 2).groupby(chain[scored]).mean() ** 0.5 * 1000
-        scope = (
-            f"{np.isfinite(error).sum() / 96:.0f} days from {month.index[0]:%Y-%m-%d}; the tidal "
-            f"range is {month.max() - month.min():.1f} m. Forecasts joined end to end, as in the "
-            f"paper, give {chains.min():.0f} to {chains.max():.0f} mm, by where the first begins. "
-            f"The built-in modes, which no one buoy's month has shaped, give {builtin_mm:.1f} mm."
-        )
-        yield all_leads.found(rms_mm(errors), record.label, scope)
-        yield one_lead.found(rms_mm(error), record.label)
-        yield _draw_month(record, month, error)
+        yield all_leads.found(rms_mm(errors), record.label, _month_note(month, errors))
+        yield one_lead.found(rms_mm(errors_at_20_h), record.label)
+        yield _draw_month(record, month, errors_at_20_h)
     if not spectra:
         return
 
+    shares = [_percent_under_one_cycle(spectrum) for spectrum in spectra.values()]
+    yield LONG_WAVES.found(shares, "; ".join(labels))
+    lines = lines_cpd(*AMPLIFIED_LINES)
+    peaks = [_prominence(spectrum, line) for spectrum in spectra.values() for line in lines]
+    yield PEAKS.found(peaks, "; ".join(labels))
+    yield _draw_spectra(spectra)
+
+
+def _month_note(month: "pd.Series[float]", errors: Floats) -> str:
+    days = np.isfinite(errors[ROW_20_HOURS - 1]).sum() / SLOTS_A_DAY
+    joined_mm = _end_to_end_rms_mm(errors)
+    builtin_mm = rms_mm(_errors(builtin_basis().three_day, np.asarray(month, dtype=np.float64)))
+    return (
+        f"{days:.0f} days from {month.index[0]:%Y-%m-%d}; the tidal "
+        f"range is {month.max() - month.min():.1f} m. Forecasts joined end to end, as in the "
+        f"paper, give {joined_mm.min():.0f} to {joined_mm.max():.0f} mm, by where the first "
+        f"begins. The built-in modes, which no one buoy's month has shaped, give "
+        f"{builtin_mm:.1f} mm."
+    )
+
+
+def _end_to_end_rms_mm(errors: Floats) -> "pd.Series[float]":
+    """The error of forecasts laid end to end, by the slot where the first begins."""
+    leads = np.arange(1, LUNAR_DAY_SLOTS + 1)[:, None]
+    origins = np.arange(errors.shape[1]) - leads
+    is_scored = np.isfinite(errors)
+    squares = pd.Series(errors[is_scored] ** 2)
+    return squares.groupby(origins[is_scored] % LUNAR_DAY_SLOTS).mean() ** 0.5 * 1000
+
+
+def _percent_under_one_cycle(spectrum: pd.DataFrame) -> float:
+    variance = spectrum["amplitude_m"] ** 2
+    return float(100 * variance[spectrum["cycles_per_day"] < 1].sum() / variance.sum())
+
+
+def _prominence(spectrum: pd.DataFrame, line_cpd: float) -> float:
+    """The amplitude at a tidal line, over the median around it."""
+    amplitude = spectrum["amplitude_m"]
+    distance = (spectrum["cycles_per_day"] - line_cpd).abs()
+    # A line between two frequencies of the spectrum shows in both.
+    peak = amplitude[distance.nsmallest(2).index].max()
+    return float(peak / amplitude[distance < AROUND_A_LINE_CPD].median())
+
+
+def _draw_spectra(spectra: dict[str, pd.DataFrame]) -> Drawing:
     figure, (pane,) = panes("a", 3.6)
-    shares, peaks = [], []
     for (station, spectrum), style in zip(spectra.items(), STYLES, strict=False):
-        frequency, amplitude = spectrum["cycles_per_day"], spectrum["amplitude_m"]
-        shares.append(100 * (amplitude[frequency < 1] ** 2).sum() / (amplitude**2).sum())
-        for line in lines_cpd("Q1", "N2"):
-            distance = (frequency - line).abs()
-            # A line between two frequencies of the spectrum shows in both.
-            peak = amplitude[distance.nsmallest(2).index].max()
-            peaks.append(peak / amplitude[distance < 0.3].median())
-        pane.plot(frequency, 1000 * amplitude, label=station, **style)
-    for name, line in zip(("Q1", "N2"), lines_cpd("Q1", "N2"), strict=True):
+        amplitude_mm = 1000 * spectrum["amplitude_m"]
+        pane.plot(spectrum["cycles_per_day"], amplitude_mm, label=station, **style)
+    for name, line in zip(AMPLIFIED_LINES, lines_cpd(*AMPLIFIED_LINES), strict=True):
         pane.axvline(line, color=GREY, linestyle=":")
         pane.text(line, 1.01, name, ha="center", transform=pane.get_xaxis_transform())
     pane.set(xlabel=FREQUENCY, ylabel="Amplitude of the error (mm)", xlim=(0, 3), ylim=(0, None))
     pane.legend(frameon=False)
-    yield LONG_WAVES.found(shares, "; ".join(labels))
-    yield PEAKS.found(peaks, "; ".join(labels))
-    yield Drawing("error-spectra", "Amplitude spectra of the 20-hour errors.", figure)
+    return Drawing("error-spectra", "Amplitude spectra of the 20-hour errors.", figure)
 
 
 def _draw_month(record: Record, month: "pd.Series[float]", error: Floats) -> Drawing:
     figure, (tide, errors) = panes("a;b", 4.8)
-    days, heights = np.arange(len(month)) / 96, month.to_numpy()
+    days = np.arange(len(month)) / SLOTS_A_DAY
+    heights = month.to_numpy()
     since = f"Days from {month.index[0]:%Y-%m-%d}"
     first = int(np.isfinite(error).argmax())
     week = slice(first, first + SHOWN_SLOTS)

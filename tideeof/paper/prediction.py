@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tideeof.filters import predicting_bank, projection_bank
+from tideeof.bases.basis import THREE_DAY_SLOTS
+from tideeof.filters import SlidingFilter, predicting_bank, projection_bank
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs
 from tideeof.paper.drawing import (
     BLUE,
@@ -14,14 +15,15 @@ from tideeof.paper.drawing import (
     draw_phases,
     lines_cpd,
     panes,
+    rows_figure,
 )
 from tideeof.paper.filter_banks import in_band_error
 from tideeof.paper.fits import fit_mm
-from tideeof.paper.study import THREE_DAYS as THREE_DAY_SLOTS
 from tideeof.paper.study import Study
 
 ROW_20_HOURS = 80
 MAJOR_LINES = ("O1", "P1", "K1", "M2", "S2", "K2")
+AMPLIFIED_LINES = ("Q1", "N2")
 LINES_BY_BAND = (("Q1", "O1", "P1", "K1"), ("N2", "M2", "S2", "K2"))
 
 FIT = Claim("Three-day fit by 9+1", "6 to 12 mm", "mm", 6 / LEEWAY, 12 * LEEWAY)
@@ -45,17 +47,10 @@ def _three_days(study: Study) -> Outputs:
     shown = {f"row {number}": bank.row(number) for number in (149, 99)}
     centres = np.mean(TIDAL_BANDS_CPD, axis=1)
     yield CENTRES.found([row.amplitude(centres) for row in shown.values()], trained.label)
-    long, short = (
-        in_band_error(bank.row(149)),
-        in_band_error(projection_bank(trained.seven).row(50)),
-    )
+    long = in_band_error(bank.row(149))
+    short = in_band_error(projection_bank(trained.seven).row(50))
     yield LESS_FLAT.found(long / short, trained.label, f"They are {long:.3f} and {short:.3f}.")
-
-    figure, (*impulses, gains, phases) = panes("ab;cc;dd", 7.5)
-    for pane, (name, row) in zip(impulses, shown.items(), strict=True):
-        draw_impulses(pane, {name: row}, name)
-    draw_gains(gains, shown, 4)
-    draw_phases(phases, shown, 4)
+    figure = rows_figure(shown, "ab;cc;dd", highest_cpd=4)
     yield Drawing("three-day-rows", "Two rows of the three-day projection matrix.", figure)
 
 
@@ -64,14 +59,17 @@ def _predictor(study: Study) -> Outputs:
     row = predicting_bank(study.trained.three_day).row(ROW_20_HOURS)
     yield MAJOR_GAIN.found(row.amplitude(lines_cpd(*MAJOR_LINES)), label)
     yield MAJOR_PHASE.found(np.abs(row.phase_degrees(lines_cpd(*MAJOR_LINES))).max(), label)
-    q1, n2 = row.amplitude(lines_cpd("Q1", "N2"))
+    q1, n2 = row.amplitude(lines_cpd(*AMPLIFIED_LINES))
     yield AMPLIFIED.found([q1, n2], label, f"Q1 has {q1:.2f} and N2 {n2:.2f}.")
     frequencies = np.linspace(0, 48, 4801)
     gains = row.amplitude(frequencies)
     yield NOISIEST.found(
         frequencies[gains.argmax()], label, f"The gain there is {gains.max():.2f}."
     )
+    yield _draw_predictor(row)
 
+
+def _draw_predictor(row: SlidingFilter) -> Drawing:
     figure, (impulse, gain, phase, *bands) = panes("ab;ac;de", 7)
     shown = {"20 h ahead": row}
     draw_impulses(impulse, shown)
@@ -79,7 +77,8 @@ def _predictor(study: Study) -> Outputs:
     draw_gains(gain, shown, 4)
     draw_phases(phase, shown, 4)
     for pane, band, names in zip(bands, TIDAL_BANDS_CPD, LINES_BY_BAND, strict=True):
-        within, lines = np.linspace(*band, 101), lines_cpd(*names)
+        within = np.linspace(*band, 101)
+        lines = lines_cpd(*names)
         pane.plot(within, row.amplitude(within), color=BLUE)
         pane.plot(lines, row.amplitude(lines), "o", color=BLUE)
         for name, line, offset in zip(names, lines, (8, 8, 8, -15), strict=True):
@@ -87,10 +86,10 @@ def _predictor(study: Study) -> Outputs:
             pane.annotate(name, point, (0, offset), textcoords="offset points", ha="center")
         pane.margins(y=0.2)
         pane.set(xlabel=FREQUENCY, ylabel=GAIN)
-    yield Drawing("predictor", "The 20-hour predictor, and its gain in each band.", figure)
+    return Drawing("predictor", "The 20-hour predictor, and its gain in each band.", figure)
 
 
-THREE_DAYS = Experiment(
+THREE_DAY_FILTERS = Experiment(
     "The three-day filters",
     "The 9+1 modes of 297 samples, fitted to every fragment of each buoy and seen as filters.",
     (FIT, CENTRES, LESS_FLAT),

@@ -7,21 +7,22 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 
-from tideeof.bases.basis import builtin_basis
+from tideeof.bases.basis import ONE_DAY_EOFS, THREE_DAY_EOFS, THREE_DAY_SLOTS, builtin_basis
 from tideeof.bases.modes import Modes
 from tideeof.core.arrays import DAY_S, LUNAR_DAY_SLOTS, SLOT_S, Floats, to_seconds
 from tideeof.core.samples import is_kept
 from tideeof.eof import sample_fragments, train_modes
+from tideeof.forecasting.operator import SLOTS_A_DAY
 from tideeof.paper.catalogue import OCEANS, TRAINING, Excerpt, QuietRole, Tsunami
 from tideeof.qc import quality_control
+from tideeof.training.fitting import FRAGMENTS_PER_STATION
 from tideeof.validation.samples import Disturbances
 
-ONE_DAY, THREE_DAYS = LUNAR_DAY_SLOTS, 3 * LUNAR_DAY_SLOTS
 # A great tsunami rings for days after the buoys have left event mode.
 RINGING_S = 3 * DAY_S
 # A record serves if this many three-day fragments fit in it: two weeks, a spring-neap cycle.
-LEAST_FRAGMENT_STARTS = 11 * 96
-LEAST_EVENT_MINUTES = 120
+LEAST_FRAGMENT_STARTS = 11 * SLOTS_A_DAY
+LEAST_EVENT_MINUTES = 120  # Of event mode after an earthquake, for its record to serve.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +44,15 @@ class Trained:
 
     @property
     def seven(self) -> Modes:
-        return self.one_day.first(7)
+        """The paper's 7+1 set."""
+        return self.one_day.first(ONE_DAY_EOFS)
 
 
 class Study:
-    """`fetch` gives an excerpt's record, empty if the source has none."""
+    """Finds the paper's records, or stand-ins, and remembers which it used.
+
+    `fetch` gives an excerpt's record, which is empty if the source has none.
+    """
 
     def __init__(self, fetch: Callable[[Excerpt], pd.DataFrame]) -> None:
         self._fetch = fetch
@@ -58,21 +63,17 @@ class Study:
         """The 15-minute samples of quiet water in the first excerpt that has enough."""
         for excerpt in role.excerpts:
             rows = _quiet_rows(self._flagged(excerpt))
-            if (
-                len(rows)
-                and len(sample_fragments(rows, THREE_DAYS, LEAST_FRAGMENT_STARTS))
-                == LEAST_FRAGMENT_STARTS
-            ):
-                first, last = rows["time"].iloc[[0, -1]]
-                label = role.paper_name
-                if excerpt != role.excerpts[0]:
-                    replaced = label.removeprefix(f"{excerpt.station} in ")
-                    label = f"{excerpt.station} in {first.year} (stand-in for {replaced})"
-                self.used[role.paper_name] = (
-                    f"{excerpt.station}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
-                    f"{'' if excerpt == role.excerpts[0] else ' (stand-in)'}"
-                )
-                return Record(excerpt.station, label, rows)
+            if not _is_long_enough(rows):
+                continue
+            first, last = rows["time"].iloc[[0, -1]]
+            label = role.paper_name
+            used = f"{excerpt.station}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+            if excerpt != role.excerpts[0]:
+                replaced = role.paper_name.removeprefix(f"{excerpt.station} in ")
+                label = f"{excerpt.station} in {first.year} (stand-in for {replaced})"
+                used += " (stand-in)"
+            self.used[role.paper_name] = used
+            return Record(excerpt.station, label, rows)
         self.used[role.paper_name] = "none"
         return None
 
@@ -87,6 +88,7 @@ class Study:
         return Record(tsunami.station, label, rows) if after.sum() >= LEAST_EVENT_MINUTES else None
 
     def first_tsunami(self, choices: Sequence[Tsunami]) -> tuple[Tsunami, Record] | None:
+        """The first of these that the source has. The paper's own comes first."""
         paper_name = f"{choices[0].station}, {choices[0].name}"
         self.used[paper_name] = "none"
         for choice in choices:
@@ -108,8 +110,8 @@ class Study:
             return Trained(label, basis.one_day, basis.three_day)
         return Trained(
             record.label,
-            train_modes(record.fragments(ONE_DAY, 250), 8),
-            train_modes(record.fragments(THREE_DAYS, 250), 9),
+            train_modes(record.fragments(LUNAR_DAY_SLOTS, FRAGMENTS_PER_STATION), ONE_DAY_EOFS + 1),
+            train_modes(record.fragments(THREE_DAY_SLOTS, FRAGMENTS_PER_STATION), THREE_DAY_EOFS),
         )
 
     @cached_property
@@ -128,14 +130,21 @@ class Study:
 
 
 def _quiet_rows(flagged: pd.DataFrame) -> pd.DataFrame:
+    """The 15-minute rows that QC kept, less those of the days after event mode."""
     if not len(flagged):
         return flagged
     seconds = to_seconds(flagged["time"])
     is_regular = flagged["interval_s"].to_numpy() == SLOT_S
     is_calm = Disturbances.find(flagged, None).since_event_mode_s(seconds) > RINGING_S
-    return flagged.iloc[
-        np.flatnonzero(is_regular & is_kept(flagged["qc_flag"], flagged["height_m"]) & is_calm)
-    ]
+    is_sound = is_kept(flagged["qc_flag"], flagged["height_m"])
+    return flagged.iloc[np.flatnonzero(is_regular & is_sound & is_calm)]
+
+
+def _is_long_enough(rows: pd.DataFrame) -> bool:
+    if not len(rows):
+        return False
+    fragments = sample_fragments(rows, THREE_DAY_SLOTS, LEAST_FRAGMENT_STARTS)
+    return len(fragments) == LEAST_FRAGMENT_STARTS
 
 
 def rms_mm(errors: Floats) -> float:

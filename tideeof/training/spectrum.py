@@ -1,4 +1,13 @@
-"""Measure the spectrum's amplitudes from fortnights of quiet record, by maximum likelihood."""
+"""Measure the spectrum's amplitudes from fortnights of quiet record, by maximum likelihood.
+
+The covariance of the heights is a sum of parts, C = Σ scale[k] · C[k], where C[k] is the built-in
+spectrum's: a tidal band, a part of the background, or the noise. For a fortnight y and P = C⁻¹,
+the likelihood is greatest where each part explains as much as it is expected to:
+
+    explained[k] = yᵀ P C[k] P y        expected[k] = trace(P C[k])
+
+Each iteration multiplies a part's scale by the ratio of the two, averaged over the fortnights.
+"""
 
 from dataclasses import replace
 
@@ -21,23 +30,7 @@ def train_spectrum(fortnights: Floats) -> Spectrum:
     start = BUILTIN_SPECTRUM
     if not len(fortnights):
         return start
-    lags = LAGS[LAGS < FORTNIGHT_SLOTS]
-    heights = fortnights[:, -1 - lags]
-    heights = heights - heights.mean(axis=1, keepdims=True)
-    apart = np.abs(np.subtract.outer(lags, lags))
-    shapes = _covariance_by_part(start)
-    scales = np.ones(len(shapes))
-    for _ in range(ITERATIONS):
-        precision = Gaussian((scales @ shapes)[apart] + LEVEL_PRIOR_M**2).solve(np.eye(len(lags)))
-        whitened = heights @ precision
-        # The likelihood's gradient for each part is what it explains less what it is expected to.
-        explained = shapes @ np.bincount(
-            apart.ravel(), (whitened.T @ whitened).ravel(), FORTNIGHT_SLOTS
-        )
-        expected = shapes @ np.bincount(apart.ravel(), precision.ravel(), FORTNIGHT_SLOTS)
-        scales *= (explained / expected + PRIOR_FORTNIGHTS / scales) / (
-            len(heights) + PRIOR_FORTNIGHTS
-        )
+    scales = _fit_scales(fortnights, _covariance_by_part(start))
     # Rounded so that the last digits of a processor's arithmetic do not name a new basis.
     diurnal, semidiurnal, *background, noise = np.sqrt(scales).round(4).tolist()
     return Spectrum(
@@ -48,6 +41,30 @@ def train_spectrum(fortnights: Floats) -> Spectrum:
         ),
         start.noise_m * noise,
     )
+
+
+def _fit_scales(fortnights: Floats, parts: Floats) -> Floats:
+    """The factor on each part's variance. `parts` is their covariance, as parts x lags."""
+    # Only the samples that a forecast would use, which thin out into the past.
+    lags = LAGS[LAGS < FORTNIGHT_SLOTS]
+    heights = fortnights[:, -1 - lags]
+    heights = heights - heights.mean(axis=1, keepdims=True)
+    slots_apart = np.abs(np.subtract.outer(lags, lags))
+
+    def trace_with_each_part(matrix: Floats) -> Floats:
+        sums_by_lag = np.bincount(slots_apart.ravel(), matrix.ravel(), FORTNIGHT_SLOTS)
+        return np.asarray(parts @ sums_by_lag)
+
+    scales = np.ones(len(parts))
+    for _ in range(ITERATIONS):
+        covariance = (scales @ parts)[slots_apart] + LEVEL_PRIOR_M**2
+        precision = Gaussian(covariance).solve(np.eye(len(lags)))
+        whitened = heights @ precision
+        explained = trace_with_each_part(whitened.T @ whitened)
+        expected = trace_with_each_part(precision)
+        summed_ratios = explained / expected + PRIOR_FORTNIGHTS / scales
+        scales *= summed_ratios / (len(heights) + PRIOR_FORTNIGHTS)
+    return scales
 
 
 def _covariance_by_part(spectrum: Spectrum) -> Floats:

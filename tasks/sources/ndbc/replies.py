@@ -38,7 +38,7 @@ class NoRows(Enum):
 
 
 def parse_download(body: bytes, span: tuple[datetime, datetime] | None = None) -> pd.DataFrame:
-    """The rows of a stored download again."""
+    """Parse a stored download again, and keep the rows of the span."""
     record = parse_record(_without_page(unpack(body, MAX_UNPACKED_BYTES)), _IN_METRES).record
     return rows_within(record, Span(*span)) if span else record
 
@@ -60,6 +60,7 @@ def unpacked(reply: Reply) -> bytes:
 
 
 def judge_rows(reply: Reply, station: str, from_script: bool) -> ParsedRecord | NoRows:
+    """The reply's rows, or the way in which it has none. A spoilt reply raises a DownloadError."""
     if reply.status != HTTPStatus.OK:
         return NoRows.NOT_FOUND if reply.status == HTTPStatus.NOT_FOUND else NoRows.UNCHANGED
     text = _without_page(unpacked(reply))
@@ -71,6 +72,7 @@ def judge_rows(reply: Reply, station: str, from_script: bool) -> ParsedRecord | 
             return NoRows.DOUBTFUL
         if _HEADER_ONLY.fullmatch(head):
             return NoRows.DOUBTFUL if _SAYS_MISSING.search(head) else empty
+
     try:
         parsed = parse_record(text, _IN_METRES)
     except TooLargeError as error:
@@ -90,13 +92,20 @@ def judge_rows(reply: Reply, station: str, from_script: bool) -> ParsedRecord | 
         if _SAYS_MISSING.search(head):
             return NoRows.DOUBTFUL
         raise TransientError("no row of it can be read")
-    if not text.endswith(b"\n") and text.count(b"\n") + 1 in parsed.damaged_lines[-1:]:
+    if _ends_in_half_a_line(text, parsed):
         raise TransientError("the reply was cut off")
     return empty if parsed.record.empty else parsed
 
 
+def _ends_in_half_a_line(text: bytes, parsed: ParsedRecord) -> bool:
+    if text.endswith(b"\n"):
+        return False
+    last_line = text.count(b"\n") + 1
+    return last_line in parsed.damaged_lines[-1:]
+
+
 def _without_page(text: bytes) -> bytes:
-    """A script may set its rows in a page."""
+    """Take the rows out of a web page, if a script has set them in one."""
     if text[:_SNIFFED_BYTES].lstrip().startswith(b"<") and (area := _TEXT_AREA.search(text)):
         inner, closed, _ = text[area.end() :].partition(b"</")
         if closed and b"HEIGHT" in inner:
