@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,9 +17,11 @@ from tideeof.errors import TideeofError
 
 if TYPE_CHECKING:
     from tasks.summary import RunSummary
+    from tideeof.simulation import SimulatedBuoy
 
 MARKER = "SIMULATED.txt"
 SOURCE = "source"  # The buoys' files as NDBC would serve them, to try other commands on.
+EARTHQUAKES = "earthquakes.csv"
 _MARKER_TEXT = "`tideeof demo` made this archive from simulated buoys. The next demo replaces it.\n"
 
 
@@ -36,13 +39,14 @@ def demo(
     The last nights bring a tsunami, an outage and a glitch. TIDEEOF_* settings are not used.
     """
     folder = archive.expanduser().absolute()
+    last_night = _last_night()
     _make_room(folder)
     print("Running the nightly flow on SIMULATED buoys. No real data is used.", flush=True)
     # Settings meant for the real archive, such as its stations, must not reach this one.
     unset = {name: "" for name in os.environ if name.startswith("TIDEEOF_")}
     unset.pop("TIDEEOF_DEBUG", None)
     with environment_variables(unset | proxy_exemption()):
-        summary = _run_nights(folder, nights)
+        summary = _run_nights(folder, nights, last_night)
         print()
         status(archive=folder)
     print_labelled("Report", str(summary.report))
@@ -50,22 +54,52 @@ def demo(
     for tsunami in summary.tsunamis:
         export = ("--archive", archive, "--tsunami", tsunami.tsunami_id, "-o", "demo-tsunami")
         print_labelled("Try next", own_command("export", *export))
+    print_labelled("Try next", replay_command(archive, last_night))
 
 
-def _run_nights(folder: Path, nights: int) -> "RunSummary":
-    last_night = datetime.now(UTC).replace(hour=6, minute=30, second=0, microsecond=0)
-    if last_night > datetime.now(UTC):
-        last_night -= timedelta(days=1)
+def write_source(folder: Path, last_night: datetime) -> Sequence["SimulatedBuoy"]:
+    """Write the demo's feeds and its list of earthquakes. Returns its buoys."""
+    from tasks.sources.ndbc.loopback import write_site
+    from tideeof.simulation.earthquakes import earthquake_list
+    from tideeof.simulation.networks import demo_earthquake, demo_network
+
+    buoys = demo_network(last_night)
+    write_site(buoys, folder, last_night, last_night)
+    listed = earthquake_list([demo_earthquake(last_night)])
+    (folder / EARTHQUAKES).write_text(listed, encoding="utf-8")
+    return buoys
+
+
+def replay_command(archive: Path, last_night: datetime) -> str:
+    """The command that follows the demo's tsunami poll by poll, for its first hour."""
+    from tideeof.simulation.networks import demo_earthquake
+
+    origin = demo_earthquake(last_night).time
+    return own_command(
+        "watch",
+        *("--source", archive / SOURCE),
+        *("--earthquakes", archive / SOURCE / EARTHQUAKES),
+        *("--archive", "my-replay"),
+        *("--as-of", f"{origin:%Y-%m-%dT%H:%M}"),
+        *("--until", f"{origin + timedelta(hours=1):%Y-%m-%dT%H:%M}"),
+    )
+
+
+def _last_night() -> datetime:
+    """When the default schedule last came round."""
+    now = datetime.now(UTC)
+    today = now.replace(hour=6, minute=30, second=0, microsecond=0)
+    return today if today <= now else today - timedelta(days=1)
+
+
+def _run_nights(folder: Path, nights: int, last_night: datetime) -> "RunSummary":
     with flow_session("nightly", lambda: resolve_settings(archive=folder)) as session:
-        from tasks.sources.ndbc.loopback import simulated_server, write_site
+        from tasks.sources.ndbc.loopback import BuoyServer
         from tasks.summary import RunFailedError
-        from tideeof.simulation.earthquakes import earthquake_list
-        from tideeof.simulation.networks import demo_earthquake, demo_network
 
-        buoys, earthquakes = demo_network(last_night), folder / SOURCE / "earthquakes.csv"
-        write_site(buoys, folder / SOURCE, last_night, last_night)
-        earthquakes.write_text(earthquake_list([demo_earthquake(last_night)]), encoding="utf-8")
-        with simulated_server(buoys) as server:
+        buoys = write_source(folder / SOURCE, last_night)
+        earthquakes = folder / SOURCE / EARTHQUAKES
+        with BuoyServer(buoys, last_night).running() as server:
             for night in range(1, nights + 1):
                 server.now = last_night - timedelta(days=nights - night)
                 summary = session.run(
@@ -92,7 +126,7 @@ def _print_night(label: str, summary: "RunSummary") -> None:
 
 
 def _make_room(folder: Path) -> None:
-    """Only what an earlier demo made is ever deleted."""
+    """Make the folder, or clear an earlier demo from it. Nothing else is ever deleted."""
     if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
         if not (folder / MARKER).is_file():
             raise TideeofError(f"{folder} is in use and is no demo's; give --archive a new folder")
@@ -104,7 +138,7 @@ def _make_room(folder: Path) -> None:
 def _clear_earlier_demo(folder: Path) -> None:
     from storage import Archive
     from storage.lock import writer_lock
-    from tasks.maintenance.export import own_paths
+    from storage.writers import own_paths
 
     archive = Archive(folder)
     if archive.stations_with_data() and not archive.simulated:

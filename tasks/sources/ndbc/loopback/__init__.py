@@ -1,7 +1,6 @@
-"""NDBC's server imitated on loopback, over simulated buoys or a folder, with faults to order."""
+"""Simulated buoys' files as NDBC would serve them, on loopback or in a folder, for the demo."""
 
-from tasks.sources.ndbc.loopback.faults import Fault, Response
-from tasks.sources.ndbc.loopback.server import LoopbackServer, Request, simulated_server
+from tasks.sources.ndbc.loopback.server import BuoyServer
 from tasks.sources.ndbc.loopback.site import write_site
 
-__all__ = ["Fault", "LoopbackServer", "Request", "Response", "simulated_server", "write_site"]
+__all__ = ["BuoyServer", "write_site"]

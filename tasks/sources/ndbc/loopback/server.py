@@ -1,194 +1,69 @@
-"""The HTTP server: a clock that can be moved, a log of requests, and faults on demand."""
+"""An HTTP server on loopback that answers as NDBC would, if its buoys were simulated ones."""
 
-import gzip
-import socket
-import struct
 import threading
-import time
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from datetime import UTC, datetime
-from email.utils import format_datetime
+from datetime import datetime
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 from socketserver import TCPServer
+from typing import Self
 
-from tasks.sources.ndbc.loopback.faults import NOT_FOUND, Fault, Response, spoil
-from tasks.sources.ndbc.loopback.site import Page, Site, folder_page
+from tasks.sources.ndbc.loopback.site import Site
 from tasks.sources.transport import SIMULATED_HEADER
 from tideeof.simulation import SimulatedBuoy
 
-_POLL_S = 0.02  # how soon the server notices that it is to stop
-_TRICKLE_S = 0.05
+_POLL_S = 0.01  # How soon the server notices that it is to stop.
 
 
-@dataclass(frozen=True)
-class Request:
-    path: str  # with its query, and no leading slash
-    status: int | None  # None if the connection was the fault
-    headers: dict[str, str]
-    monotonic_s: float
+class BuoyHandler(BaseHTTPRequestHandler):
+    server: "BuoyServer"
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def do_GET(self) -> None:
+        page = Site(self.server.buoys, self.server.now).page(self.path.lstrip("/"))
+        body = page.body if page else b""
+        self.send_response(HTTPStatus.OK if page else HTTPStatus.NOT_FOUND)
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header(SIMULATED_HEADER, "true")
+        self.end_headers()
+        self.wfile.write(body)
+
+    def handle(self) -> None:
+        with suppress(OSError):  # The client has given up.
+            super().handle()
+
+    def log_message(self, format: str, *args: object) -> None:
+        """Print nothing."""
 
 
-@dataclass
-class _Injection:
-    part_of_path: str
-    outcome: Fault | Response
-    times: int | None
-    retry_after: str
-
-
-class LoopbackServer(ThreadingHTTPServer):
-    """`now` and `buoys` may be changed between requests."""
+class BuoyServer(ThreadingHTTPServer):
+    """It takes a free port. `buoys` and `now` may be changed between requests."""
 
     request_queue_size = 64
+    handler = BuoyHandler
 
-    def __init__(self, content: Sequence[SimulatedBuoy] | Path, now: datetime, port: int) -> None:
-        super().__init__(("127.0.0.1", port), _Handler)
-        self.folder = content if isinstance(content, Path) else None
-        self.buoys = [] if isinstance(content, Path) else list(content)
+    def __init__(self, buoys: Sequence[SimulatedBuoy], now: datetime, port: int = 0) -> None:
+        super().__init__(("127.0.0.1", port), self.handler)
+        self.buoys = list(buoys)
         self.now = now
-        self.requests: list[Request] = []
-        self.stopping = threading.Event()
-        self._injections: list[_Injection] = []
-        self._lock = threading.Lock()
 
     @property
     def url(self) -> str:
         return f"http://127.0.0.1:{self.server_address[1]}"
 
-    def inject(
-        self,
-        part_of_path: str,
-        outcome: Fault | Response | bytes,
-        times: int | None = None,
-        retry_after: float | str = 1,
-    ) -> None:
-        """Answer so wherever the path holds that text: `times` times, or until `heal`."""
-        answer = Response(HTTPStatus.OK, outcome) if isinstance(outcome, bytes) else outcome
-        with self._lock:
-            self._injections.append(_Injection(part_of_path, answer, times, str(retry_after)))
-
-    def heal(self) -> None:
-        with self._lock:
-            self._injections.clear()
+    @contextmanager
+    def running(self) -> Iterator[Self]:
+        """Serve in a thread until the block ends, and then close."""
+        with self:
+            thread = threading.Thread(target=self.serve_forever, args=(_POLL_S,), daemon=True)
+            thread.start()
+            try:
+                yield self
+            finally:
+                self.shutdown()
+                thread.join()
 
     def server_bind(self) -> None:
-        TCPServer.server_bind(self)  # HTTPServer's would look its own name up
-
-    def clock(self) -> datetime:
-        if self.folder:
-            return datetime.now(UTC)
-        return self.now.astimezone(UTC) if self.now.tzinfo else self.now.replace(tzinfo=UTC)
-
-    def page(self, target: str) -> Page | None:
-        if self.folder:
-            return folder_page(self.folder, target)
-        return Site(self.buoys, self.clock()).page(target)
-
-    def injection_for(self, target: str) -> _Injection | None:
-        with self._lock:
-            for injection in self._injections:
-                if injection.part_of_path in target and injection.times != 0:
-                    injection.times = injection.times and injection.times - 1
-                    return injection
-        return None
-
-
-@contextmanager
-def simulated_server(
-    content: Sequence[SimulatedBuoy] | Path, now: datetime | None = None, port: int = 0
-) -> Iterator[LoopbackServer]:
-    """Serve buoys as NDBC would at `now`, or a folder's files, on a free port of loopback."""
-    with LoopbackServer(content, now or datetime.now(UTC), port) as server:
-        thread = threading.Thread(target=server.serve_forever, args=(_POLL_S,), daemon=True)
-        thread.start()
-        try:
-            yield server
-        finally:
-            server.stopping.set()
-            server.shutdown()
-            thread.join()
-
-
-class _Handler(BaseHTTPRequestHandler):
-    server: LoopbackServer
-    protocol_version = "HTTP/1.1"
-    disable_nagle_algorithm = True
-
-    def handle(self) -> None:
-        with suppress(OSError):  # the client has given up
-            super().handle()
-
-    def log_message(self, format: str, *args: object) -> None:
-        """Requests go to `server.requests` instead."""
-
-    def do_GET(self) -> None:
-        target = self.path.lstrip("/")
-        injection = self.server.injection_for(target)
-        outcome = Fault.RESET if self.server.stopping.is_set() else injection and injection.outcome
-        if isinstance(outcome, Response):
-            response = outcome
-        else:
-            response = self._sound_response(target, conditional=injection is None)
-            if injection and outcome:
-                response = spoil(response, outcome, injection.retry_after)
-        silent = outcome in (Fault.RESET, Fault.STALL)
-        status = None if silent else int(response.status)
-        self.server.requests.append(Request(target, status, dict(self.headers), time.monotonic()))
-        self._deliver(response, outcome if isinstance(outcome, Fault) else None)
-
-    def _sound_response(self, target: str, conditional: bool) -> Response:
-        page = self.server.page(target)
-        if page is None:
-            return NOT_FOUND
-        headers, body = {}, page.body
-        if page.modified:
-            headers["Last-Modified"] = format_datetime(page.modified.astimezone(UTC), usegmt=True)
-        # A simulated file can change under an old date, as when a test reissues a year.
-        if page.modified and not self.server.folder:
-            headers["ETag"] = f'"{zlib.crc32(body):x}"'
-        name, asked = ("ETag", "If-None-Match")
-        if asked not in self.headers:
-            name, asked = ("Last-Modified", "If-Modified-Since")
-        if conditional and name in headers and self.headers[asked] == headers[name]:
-            return Response(HTTPStatus.NOT_MODIFIED)
-        if target.endswith(".dart") and "gzip" in self.headers.get("Accept-Encoding", ""):
-            headers["Content-Encoding"] = "gzip"
-            body = gzip.compress(body, compresslevel=1, mtime=0)
-        return Response(HTTPStatus.OK, body, headers)
-
-    def _deliver(self, response: Response, fault: Fault | None) -> None:
-        self.close_connection |= fault is not None
-        if fault is Fault.RESET:
-            self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-            self.rfile.close()
-            self.connection.close()
-        elif fault is Fault.STALL:
-            self.server.stopping.wait()
-        elif fault in (Fault.TRICKLE, Fault.TRICKLE_HEADERS, Fault.FLOOD):
-            ended = b"X-Slow: " if fault is Fault.TRICKLE_HEADERS else b"\r\n"
-            self.wfile.write(b"HTTP/1.1 200 OK\r\n" + ended)
-            size, pause_s = (2**16, 0.0) if fault is Fault.FLOOD else (1, _TRICKLE_S)
-            while not self.server.stopping.wait(pause_s):
-                self.wfile.write(b"#" * size)
-        else:
-            self._send_headers(response)
-            body = response.body
-            self.wfile.write(body[: len(body) // 2] if fault is Fault.CUT_OFF else body)
-
-    def _send_headers(self, response: Response) -> None:
-        self.send_response_only(response.status)
-        headers = {"Date": format_datetime(self.server.clock(), usegmt=True), **response.headers}
-        if response.status != HTTPStatus.NOT_MODIFIED:
-            headers.setdefault("Content-Length", str(len(response.body)))
-        if not self.server.folder:
-            headers[SIMULATED_HEADER] = "true"
-        if self.close_connection:
-            headers["Connection"] = "close"
-        for name, value in headers.items():
-            self.send_header(name, value)
-        self.end_headers()
+        TCPServer.server_bind(self)  # HTTPServer's would look its own name up.

@@ -48,20 +48,22 @@ class Site:
             return self._feed(buoy, FEED_LENGTH)
         if path == addresses.short_feed(buoy.station):
             return self._feed(buoy, SHORT_FEED_LENGTH)
-        last_month = (self.now.replace(day=1) - timedelta(days=1)).timetuple()[:2]
-        if path == addresses.newest_monthly_file(buoy.station, last_month[1]):
-            return self._archive(buoy, month_span(*last_month), packed=False)
-        if not (dated := re.search(rf"([t{MONTH_CODES}])(20\d\d)\.txt\.gz$", path)):
+        last_month = self.now.replace(day=1) - timedelta(days=1)
+        if path == addresses.newest_monthly_file(buoy.station, last_month.month):
+            return self._archive(buoy, month_span(last_month.year, last_month.month), packed=False)
+
+        dated = re.search(rf"(?P<code>[t{MONTH_CODES}])(?P<year>20\d\d)\.txt\.gz$", path)
+        if not dated:
             return None
-        year = int(dated[2])
-        has_yearly_file = self.now >= year_span(year).end + YEARLY_FILE_DELAY
-        if dated[1] == "t":
-            exists = has_yearly_file and path == addresses.yearly_file(buoy.station, year)
-            return self._archive(buoy, year_span(year)) if exists else None
-        month = MONTH_CODES.index(dated[1]) + 1
-        exists = (year, month) < last_month and not has_yearly_file
-        exists &= path == addresses.monthly_file(buoy.station, year, month)
-        return self._archive(buoy, month_span(year, month)) if exists else None
+        year = int(dated["year"])
+        if self.now >= year_span(year).end + YEARLY_FILE_DELAY:  # It replaces the monthly files.
+            is_yearly_file = path == addresses.yearly_file(buoy.station, year)
+            return self._archive(buoy, year_span(year)) if is_yearly_file else None
+        month = MONTH_CODES.find(dated["code"]) + 1
+        is_older_month = month > 0 and (year, month) < (last_month.year, last_month.month)
+        if is_older_month and path == addresses.monthly_file(buoy.station, year, month):
+            return self._archive(buoy, month_span(year, month))
+        return None
 
     def _feed(self, buoy: SimulatedBuoy, length: timedelta) -> Page | None:
         start = (self.now - length).replace(hour=0, minute=0, second=0, microsecond=0)
@@ -127,10 +129,3 @@ def write_site(
         if page := site.page(path):
             (folder / path).parent.mkdir(parents=True, exist_ok=True)
             (folder / path).write_bytes(page.body)
-
-
-def folder_page(folder: Path, target: str) -> Page | None:
-    path = (folder / target.partition("?")[0]).resolve()
-    if not path.is_relative_to(folder.resolve()) or not path.is_file():
-        return None
-    return Page(path.read_bytes(), datetime.fromtimestamp(path.stat().st_mtime, UTC))

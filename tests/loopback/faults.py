@@ -7,7 +7,7 @@ from enum import Enum, auto
 from http import HTTPStatus
 
 from tasks.sources.ndbc.loopback.site import UNABLE
-from tideeof.records.decoding import unpack
+from tideeof.records.containers.decoding import unpack
 from tideeof.simulation.text import HEADER
 
 
