@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from prefect.deployments.runner import RunnerDeployment
 
 # How soon a run started from the UI begins, and how soon its end is logged.
-POLL_INTERVAL_S = 5
+POLL_INTERVAL_S = int(os.environ.get("PREFECT_RUNNER_POLL_FREQUENCY") or 5)
 # Time for runs in progress to be cancelled in order. What they leave undone, the next one does.
 CANCEL_GRACE_S = 3
 # Time for that and for recording their end, on a busy machine.

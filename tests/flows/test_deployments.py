@@ -2,10 +2,11 @@
 
 import os
 import re
+import shutil
 import signal
 import socket
 from contextlib import chdir
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import httpx
 import pytest
@@ -43,6 +44,8 @@ from tests.operations import (
     without_api,
     write_small_site,
 )
+from tests.webhook import open_webhook
+from tideeof.simulation import Tsunami
 
 NIGHTLY_ARTIFACTS = {f"simulated-nightly-{page}" for page in ("summary", "stations", "basis")}
 ONE_OF_THREE = ["Pending", "Cancelled", "Cancelled"]
@@ -154,13 +157,25 @@ def test_a_worker_completes_a_scheduled_run_of_prefect_yaml(prefect_server, tmp_
     assert Archive(tmp_path / "archive").stations_with_data() == ["99001", "99002"]
 
 
-def test_serve_completes_a_scheduled_run_and_ctrl_c_leaves_no_process(tmp_path):
+def test_serve_completes_a_scheduled_run_and_ctrl_c_leaves_no_process(
+    empty_prefect_database, tmp_path
+):
     (tmp_path / "tasks.py").write_text("raise SystemExit('the wrong tasks was imported')\n")
     log = tmp_path / "serve.log"
-    environment = without_api(PREFECT_HOME=tmp_path / "prefect", TIDEEOF_AS_OF=NOW.isoformat())
-    with simulated_server(write_small_site(tmp_path / "site")) as source:
+    (tmp_path / "prefect").mkdir()
+    shutil.copy(empty_prefect_database, tmp_path / "prefect/prefect.db")
+    environment = without_api(
+        PREFECT_HOME=tmp_path / "prefect",
+        PREFECT_RUNNER_POLL_FREQUENCY=1,
+        PREFECT_SERVER_REGISTER_BLOCKS_ON_START=False,
+        TIDEEOF_AS_OF=NOW.isoformat(),
+    )
+    wave = Tsunami(NOW - timedelta(days=1), height_m=0.2)
+    site = write_small_site(tmp_path / "site", incidents=[wave])
+    with simulated_server(site) as source, open_webhook() as webhook:
         address = source.url.replace("//", "//me:hunter2@")
         command = (SCRIPTS / "tideeof", "serve", "--port", 0, "--source", address)
+        command += ("--notify", f"http://127.0.0.1:{webhook.server_port}/hooks/hunter2")
         with started(*command, log=log, env=environment, cwd=tmp_path) as serve:
             eventually(lambda: "Run now" in log.read_text() or serve.poll(), "serve")
             url = re.search(r"http://127.0.0.1:\d+", log.read_text())[0]
@@ -177,6 +192,7 @@ def test_serve_completes_a_scheduled_run_and_ctrl_c_leaves_no_process(tmp_path):
             report = httpx.get(re.search(r"Report:.*\]\((.*)\)", summary)[1])
             assert report.text == (tmp_path / "archive/reports/index.html").read_text()
             assert all("Authorization" in request.headers for request in source.requests)
+            assert webhook.events("wave") == ["wave.detected"]
             eventually(lambda: "nightly completed" in log.read_text(), "the run's line")
 
             # The hard case: stop while another run is stuck in a download.

@@ -171,7 +171,9 @@ def test_a_second_night_sends_only_what_changed(archive, destination, nights, se
     assert copy_archive(archive, destination.address).files == 0
     assert sent == []
 
-    assert night(archive.root, nights[0], NEXT_NIGHT, publish_to=destination.address).ok
+    assert night(
+        archive.root, nights[0], NEXT_NIGHT, report=True, publish_to=destination.address
+    ).ok
     after = published(archive.root)
     assert sorted(sent) == sorted(name for name in after if after[name] != before.get(name))
     assert sent[-1] == "manifest.parquet"
@@ -192,7 +194,9 @@ def test_a_store_that_is_down_fails_the_copy_only(archive, destination, nights):
     assert [each.problems for each in listener.announced] == [summary.problems]
     assert destination.files() == before
 
-    assert night(archive.root, nights[0], NEXT_NIGHT, publish_to=destination.address).ok
+    assert night(
+        archive.root, nights[0], NEXT_NIGHT, report=True, publish_to=destination.address
+    ).ok
     assert destination.files() == published(archive.root) != before
 
 
