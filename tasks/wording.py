@@ -25,7 +25,10 @@ def listed(stations: Sequence[str]) -> str:
 
 
 def duration(length: timedelta) -> str:
+    """A length of time, rounded down to minutes, hours or days."""
     minutes = math.floor(length / timedelta(minutes=1))
+    if minutes < 1:
+        return "less than a minute"
     if minutes < 120:
         return counted(minutes, "minute")
     if minutes < 48 * 60:

@@ -75,7 +75,7 @@ def _print_runs(runs: "RunHealth") -> None:
     for finding in runs.findings:
         sentence = finding.sentence
         if finding.started_at:
-            sentence += f" It started {duration(datetime.now(UTC) - finding.started_at)} ago."
+            sentence += f" This run began {duration(datetime.now(UTC) - finding.started_at)} ago."
         label = finding.state.upper() if finding.is_trouble else finding.state.capitalize()
         print_labelled(label, sentence)
 

@@ -15,10 +15,11 @@ from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 
+from storage.archive import check_station
 from storage.spans import SECOND, Span, overlap, subtract
 from tasks.sources.client import Client
 from tasks.sources.errors import DownloadError, RateLimitedError
-from tasks.sources.ndbc.addresses import RANGE_SCRIPT, checked
+from tasks.sources.ndbc.addresses import RANGE_SCRIPT
 from tasks.sources.ndbc.replies import NoRows, judge_rows, rows_within, unpacked
 from tasks.sources.source import Download, Notes
 from tasks.sources.transport import Reply, Validators
@@ -61,7 +62,7 @@ class SpanFetch:
         notes: Notes | None,
     ) -> None:
         self.client = client
-        self.station = checked(station)
+        self.station = check_station(station)
         self.now = now.astimezone(UTC)
         self.span = Span(span.start.astimezone(UTC), min(span.end, now + SECOND).astimezone(UTC))
         self.lacking = subtract([self.span], covered)

@@ -67,7 +67,7 @@ def command(archive, capsys):
 def test_a_good_night_comes_first_and_passes_the_check(archive, command):
     status, text = command("status", "--check")
     assert status == 0
-    good = "Good The night as of 2024-03-10 06:00 UTC was good. It started 3 hours ago."
+    good = "Good The night as of 2024-03-10 06:00 UTC was good. This run began 3 hours ago."
     assert text.index(good) < text.index("Station")
     assert ALL_IS_OK in network_page(archive)
     assert "unfinished" not in command("verify")[1]
