@@ -70,3 +70,4 @@ def test_an_aftershocks_wave_in_the_coda_is_a_second_tsunami():
     assert list(tsunamis) == [MAIN.earthquake_id, AFTERSHOCK.earthquake_id]
     (row,) = tsunamis[AFTERSHOCK.earthquake_id]
     assert timedelta(0) < row["largest_time"] - AFTERSHOCK.arrival(BUOY) < HOUR
+    assert abs(row["arrival"] - AFTERSHOCK.arrival(BUOY)) < HOUR / 4

@@ -16,11 +16,13 @@ from tideeof.core.samples import is_usable
 from tideeof.disturbance.expected import WindowMeasure, measure_new_wave, measure_window
 from tideeof.disturbance.tsunamis.off_time import LATE_S
 from tideeof.disturbance.tsunamis.sources import Earthquake, Source
+from tideeof.disturbance.waveform import NOISE_SIGMAS
 
 CREST_WITHIN_S = HOUR_S  # of the arrival
 LEAST_COVERAGE = 0.5  # of a window's slots, to say that no wave passed in it
 # An earthquake alone is reason to look only where it should raise a wave that a buoy can tell.
 LEAST_PREDICTED_M = 0.01
+SMALLEST_ALONE_M = 0.0075  # of a crest that no event confirms; the weather raises smaller ones
 LEAST_PREDICTED_RATIO = 2.0  # to a coda's noise, which hides any smaller wave
 # For so long a tsunami can still grow by itself, and no later wave is told apart from it.
 MAIN_WAVES_LAST = pd.Timedelta(hours=6)
@@ -85,7 +87,7 @@ def describe_arrival(
         is_expected = predicted_m >= LEAST_PREDICTED_M
         if is_expected and _lies_in_coda(station, start, end):
             row |= _crest_in_coda(station, start, end, predicted_m)
-        elif is_expected or is_confirmed:
+        elif is_confirmed or (is_expected and _can_stand_alone(look)):
             row |= _crest_of(look, unless_in=_events_of(station, "wave", *FAULTS))
     row |= _from_events(station.own_waves, row, window)
 
@@ -102,6 +104,14 @@ def _predicted_height_m(source: Source | None, place: Floats | None) -> float:
     if not isinstance(source, Earthquake) or place is None:
         return 0.0
     return float(source.usual_height_m(place))
+
+
+def _can_stand_alone(look: WindowMeasure) -> bool:
+    """Tell whether a crest is clear enough to make a tsunami that no event confirms.
+
+    Most large earthquakes raise no wave, so the noise gets many chances to pass for one.
+    """
+    return abs(look.largest_m) >= max(NOISE_SIGMAS * look.noise_m, SMALLEST_ALONE_M)
 
 
 def _events_of(station: StationRecord, *classes: str) -> pd.DataFrame:
