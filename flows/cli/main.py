@@ -10,11 +10,16 @@ from contextlib import suppress
 from cyclopts import App, CycloptsError, Parameter
 
 from flows.cli.errors import UsageError, describe, tell
+from flows.garbage import collect_garbage_seldom
 
-DONE, FAILED, WRONG_USAGE = 0, 1, 2
-# What shells report for a command ended by SIGINT and by SIGPIPE.
-INTERRUPTED, PIPE_CLOSED = 130, 141
+# Exit statuses.
+DONE = 0
+FAILED = 1
+WRONG_USAGE = 2
+INTERRUPTED = 130  # what a shell reports for a command ended by SIGINT
+PIPE_CLOSED = 141  # and by SIGPIPE
 
+# Each command's module under flows/cli, and its summary.
 COMMANDS = {
     "demo": ("demo_command", "Run the pipeline on simulated buoys. Needs no network."),
     "run": ("flow_commands", "Run the nightly flow once."),
@@ -33,7 +38,10 @@ COMMANDS = {
 
 
 def build_app(called: str | None = None) -> App:
-    """The summaries spare `--help` every import; the called command has its own docstring."""
+    """Build the parser. Only the `called` command is described by its own docstring.
+
+    The others are described by their summaries, which spares `--help` their imports.
+    """
     app = App(
         name="tideeof",
         help="Detide and forecast DART records. Not a tsunami warning system.",
@@ -78,10 +86,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def console_script() -> None:
+    """Run `main` as the installed command, in a process that is ours alone."""
     # A service manager's stop is handled like Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Read as numpy loads. The matrices are small, so a pool of BLAS threads only costs time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    collect_garbage_seldom()
     status = main()
     # Nothing is left to interrupt but Python's own clean-up, which would print a traceback.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -93,7 +103,10 @@ def console_script() -> None:
 
 
 def _abandon_unwritable_stdout() -> None:
-    """Python flushes stdout again as it exits, and would report the same fault at length."""
+    """Point stdout at the null device if it cannot be written.
+
+    Python flushes it again as it exits, and would report the same fault at length.
+    """
     try:
         sys.stdout.flush()
     except OSError:

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from urllib.parse import urlsplit
 from urllib.request import getproxies
 
-from flows.runtime.children import paused_garbage_collection
+from flows.garbage import paused_garbage_collection
 from flows.runtime.server import LocalServer
 from tideeof.errors import TideeofError
 

@@ -1,15 +1,15 @@
 """Python processes that see the parent's modules and never outlive it."""
 
-import gc
 import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from flows.garbage import paused_garbage_collection as paused_garbage_collection
 from tideeof.errors import TideeofError
 
 
@@ -83,16 +83,3 @@ def private_stdout() -> IO[bytes]:
 def send_line(pipe: IO[bytes], line: str) -> None:
     pipe.write(f"{line}\n".encode())
     pipe.flush()
-
-
-@contextmanager
-def paused_garbage_collection() -> Iterator[None]:
-    """Speed up large imports: what they allocate lives for ever, so collecting is wasted."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        if was_enabled:
-            gc.enable()

@@ -22,7 +22,8 @@ from typing import IO, Any
 
 import cloudpickle
 
-from flows.runtime.children import Child, paused_garbage_collection, private_stdout
+from flows.garbage import collect_garbage_seldom, paused_garbage_collection
+from flows.runtime.children import Child, private_stdout
 from tideeof.errors import TideeofError
 
 # Stations already fill the cores; more threads under each would only fight for them.
@@ -162,6 +163,7 @@ def _work(modules: list[str]) -> None:
     replies = private_stdout()
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    collect_garbage_seldom()
     with paused_garbage_collection():
         for module in modules:
             importlib.import_module(module)

@@ -15,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
+from flows.garbage import collect_garbage_seldom
 from flows.runtime.children import private_stdout, send_line
 
 if TYPE_CHECKING:
@@ -74,6 +75,7 @@ def main(kind: str, port: str, reports: str) -> None:
     send_line(replies, f"port {listener.getsockname()[1]}")
 
     parent = _Parent(replies)
+    collect_garbage_seldom()
     gc.disable()  # Until Prefect has loaded: what it allocates meanwhile lives for ever.
     try:
         asyncio.run(_serve(listener, kind == "embedded", reports, parent))

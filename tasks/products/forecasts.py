@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from itertools import groupby
 
 import pandas as pd
@@ -18,6 +19,7 @@ from tideeof.errors import TooFewSamplesError
 from tideeof.forecasting import hindcast
 
 METHODS = ("eof", "wiener")
+_COLUMNS = FORECASTS.schema.names[1:]
 _KEY = ["origin", "method", "time"]
 
 
@@ -82,7 +84,11 @@ def forecast_days(
 
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     """Stack forecasts. With none, the result still has the table's columns, less `station`."""
-    columns = FORECASTS.schema.names[1:]
-    filled = [part[columns] for part in parts if len(part)]
-    joined: pd.DataFrame = pd.concat(filled or [FORECASTS.empty_frame()[columns]])
-    return joined.reset_index(drop=True)
+    filled = [part[_COLUMNS] for part in parts if len(part)]
+    joined: pd.DataFrame = pd.concat(filled or [_no_forecasts()], ignore_index=True)
+    return joined
+
+
+@cache
+def _no_forecasts() -> pd.DataFrame:
+    return FORECASTS.empty_frame()[_COLUMNS]

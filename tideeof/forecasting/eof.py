@@ -16,7 +16,6 @@ from tideeof.bases.basis import THREE_DAY_SLOTS, Basis
 from tideeof.bases.spectrum import Spectrum
 from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, Ints
 from tideeof.core.gaussian import Gaussian
-from tideeof.core.least_squares import least_squares
 from tideeof.forecasting.history import History
 from tideeof.forecasting.prediction import Prediction
 
@@ -73,7 +72,7 @@ def _predict_alike(
     design = np.add.reduceat(basis.three_day.at(offsets_s / 60), firsts) / counts[:, None]
     level_m = heights[0]
     means = np.add.reduceat(heights - level_m, firsts) / counts[:, None]
-    coefficients = least_squares(design, means)
+    coefficients = Gaussian(design.T @ design).solve(design.T @ means)
     tide_m = level_m + basis.three_day.vectors[KNOWN_SLOTS:] @ coefficients
 
     # A sea that fits worse than expected will forecast worse too; two days tell half the story.
