@@ -109,7 +109,10 @@ def test_a_night_stores_rounded_tides(archive):
         assert set(rows["tide_m"] % RESOLUTION_M) == {0}
 
 
-def test_the_manuals_safe_queries_survive_files_being_replaced(archive, tmp_path, monkeypatch):
+@pytest.mark.parametrize("queries", [10, pytest.param(50, marks=pytest.mark.exhaustive)])
+def test_the_manuals_safe_queries_survive_files_being_replaced(
+    archive, tmp_path, monkeypatch, queries
+):
     """Given the paths themselves, DuckDB and Polars fail in about one such query of ten."""
     monkeypatch.chdir(tmp_path)
     shutil.copytree(archive.root / "detided" / "2024", "archive/detided/2024")
@@ -128,7 +131,7 @@ def test_the_manuals_safe_queries_survive_files_being_replaced(archive, tmp_path
     writer = threading.Thread(target=replace_again_and_again)
     writer.start()
     try:
-        for _ in range(25):
+        for _ in range(queries):
             exec(example, names := {})
             assert {len(names["in_duckdb"]), len(names["in_polars"])} <= {whole, whole - 50}
             assert len(pd.read_parquet("archive/detided")) in (total, total - 50)

@@ -72,26 +72,31 @@ def litter(path):
     path.write_text("notes")
 
 
+def mended_alike(name, harm):
+    """A harm whose repair another case already shows."""
+    return pytest.param(name, harm, marks=pytest.mark.exhaustive)
+
+
 @pytest.mark.parametrize(
     ("name", "harm"),
     [
         (DAY, flip_a_bit),
-        (DAY, delete),
+        mended_alike(DAY, delete),
         (DAY, rewrite(lambda rows: pa.concat_tables([rows[:1], rows]))),
-        (DAY, rewrite(lambda rows: rows.drop_columns("tide_m"))),
-        (DAY, rewrite(lambda rows: rows[::-1])),
+        mended_alike(DAY, rewrite(lambda rows: rows.drop_columns("tide_m"))),
+        mended_alike(DAY, rewrite(lambda rows: rows[::-1])),
         (DAY, rewrite(lambda rows: rows[:96])),
         (DAY, lambda path: shutil.copy(path.with_stem("2023-12-29"), path)),
         ("detided/2023/notes.txt", litter),
         (YEAR, cut_short),
         (YEAR, rewrite(lambda rows: rows[:200])),
-        ("observations/99001/2024.parquet", delete),
+        mended_alike("observations/99001/2024.parquet", delete),
         ("gaps/99002.parquet", cut_short),
         ("events/99002.parquet", delete),
-        ("metrics/2024/2024-01-02.parquet", cut_short),
+        mended_alike("metrics/2024/2024-01-02.parquet", cut_short),
         ("forecasts/2023/2023-12-31.parquet", cut_short),
         ("state/stations/99001.json", cut_short),
-        ("state/stations/99002.json", delete),
+        mended_alike("state/stations/99002.json", delete),
         ("archive.json", cut_short),
     ],
 )

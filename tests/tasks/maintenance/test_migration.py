@@ -100,7 +100,8 @@ def test_events_do_not_depend_on_how_much_is_read_at_once(old, new, monkeypatch)
     pd.testing.assert_frame_equal(migrated(old).read_events(), new.read_events())
 
 
-def test_a_kill_at_any_write_is_made_good(old, new, tmp_path, monkeypatch):
+@pytest.mark.parametrize("stride", [4, pytest.param(1, marks=pytest.mark.exhaustive)])
+def test_a_kill_at_any_write_is_made_good(old, new, tmp_path, monkeypatch, stride):
     """A copy of the folder between two system calls is what a kill there leaves."""
     rename, kinds, states = Path.replace, [], []
 
@@ -122,7 +123,7 @@ def test_a_kill_at_any_write_is_made_good(old, new, tmp_path, monkeypatch):
         patch.setattr(Path, "replace", observed)
         migrated(old)
     assert [kind for kind, _ in groupby(kinds)][-2:] == ["manifest.parquet", "archive.json"]
-    for state in states[:-1]:
+    for state in states[stride - 1 : -1 : stride]:
         assert len(Archive(state).read_events().query("classification == 'wave'")) == 2
         archive = migrated(state)
         assert table_files(state) == table_files(new.root)
