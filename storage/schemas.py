@@ -134,7 +134,7 @@ GAPS = Table(
     key=("station", "start"),
     columns=(
         _STATION,
-        Column("start", TIME, "The first empty 15-minute slot", "UTC"),
+        Column("start", TIME, "The first 15-minute slot of the gap", "UTC"),
         Column("end", TIME, "The last one", "UTC"),
         Column("missing_samples", pa.int64(), "Slots from start to end, both included"),
         Column("cause", pa.string(), "missing or failed_qc"),

@@ -10,7 +10,8 @@ def find_gaps(record: pd.DataFrame) -> pd.DataFrame:
     """List each run of times at which a sample is missing, or has failed QC.
 
     Samples are due at the record's own step. For a DART buoy that is every 15 minutes, and
-    event-mode samples fill a quarter hour, so an event is no gap.
+    event-mode samples fill a quarter hour, so an event is no gap. Nor are the regular pauses of
+    a recorder that samples in bursts.
 
     Parameters
     ----------

@@ -8,9 +8,6 @@ import pandas as pd
 
 from storage import Archive, schemas
 from storage.days import DAY, utc
-from storage.writers import belongs_to, own_paths, write_csv, write_two_columns
-
-__all__ = ["belongs_to", "own_paths", "write_csv", "write_two_columns"]
 
 TABLES = {table.name: table for table in schemas.TABLES if table.dated_by}
 # A month of the whole network is some 20 MB, so any span exports in bounded memory.
