@@ -26,6 +26,7 @@ def find_gaps(record: pd.DataFrame) -> pd.DataFrame:
 
     Examples
     --------
+    >>> import numpy as np
     >>> times = pd.date_range("2020-01-01", periods=100, freq="6min")
     >>> record = pd.Series(4000 + np.cos(np.arange(100) / 20), times).drop(times[40:45])
     >>> find_gaps(record)["missing_samples"].tolist()
