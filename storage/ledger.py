@@ -43,8 +43,6 @@ OLDEST_LIVE_ORIGIN = timedelta(minutes=99 * 15)
 # A buoy whose newest sample is older than this has fallen silent.
 SILENT_AFTER = timedelta(days=7)
 
-Override = FlagOverride
-
 
 def _with_parsed_times(override: FlagOverride) -> FlagOverride:
     """An override may hold its times as text, and would then not equal the file's own."""
@@ -288,14 +286,6 @@ class Ledger(BaseModel):
         self.live_days -= live_days
         if self.forecast_origin and self.forecast_origin.date() in live_days:
             self.forecast_origin = None
-
-    # The earlier names, until their callers have moved.
-    wanted = property(lambda self: self.requested_days)
-    horizon = property(lambda self: self.latest_as_of)
-    settled = property(lambda self: self.is_checked)
-
-    def cover(self, first: date, as_of: datetime) -> None:
-        self.request_days(first, as_of)
 
     def _request(self, spans: list[Span]) -> None:
         self.to_fetch = union([*self.to_fetch, *spans])
