@@ -59,7 +59,7 @@ def fill_the_disk(patch):
     def full(folder, contents, **options):
         raise cannot_write(folder.root, OSError(errno.ENOSPC, "No space left on device"))
 
-    patch.setattr(Folder, "write_all", full)
+    patch.setattr(Folder, "replace", full)
 
 
 def test_a_refused_night_is_told_everywhere_and_the_next_good_one_clears_it(
