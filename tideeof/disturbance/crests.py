@@ -21,7 +21,7 @@ SHAKING_BEFORE_S = 600  # before a crest's top, where the roughness is not yet t
 STILL_M = 0.003  # a calm sea's roughness stays under this
 HARMLESS_SHARE = 0.03  # of a crest: an error that is not worth replacing a measurement for
 HEAVY_SHARE = 0.15  # of a crest: shaking that needs the widest fit
-DEGREE = 4
+DEGREE = 4  # a parabola that is wide enough to calm the shaking is 2 to 5% too low
 WIDEST_REACH = 1.2  # to each side, in widths of the top: 0.4 periods, for a bias of under 1%
 
 

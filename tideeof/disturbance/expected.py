@@ -21,10 +21,10 @@ from tideeof.disturbance.waveform import range_totals
 EXPECTED_SIGMAS = 4.0
 SMALLEST_EXPECTED_M = 0.006
 RISE_S = 600  # a rising wave widens the tide's stated error, so that is read this long before
-CODA_PEAK_RATIO = 4.0  # of one half-cycle to the coda's RMS
+CODA_PEAK_RATIO = 4.0  # of one half-cycle to the coda's RMS; a steady coda stays under three
 TRAIN_RATIO = 1.9  # of a train's RMS to the coda's; real codas pass it in one window in 15
-TRAIN_SPANS_S = (HOUR_S // 2, HOUR_S)
-FEWEST_TRAIN_SAMPLES = 4
+TRAIN_SPANS_S = (HOUR_S // 2, HOUR_S)  # near its source a wave is over in half an hour
+FEWEST_TRAIN_SAMPLES = 4  # the RMS of fewer is no surer than one half-cycle
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,10 @@ MOVING_STEP_M = 0.025  # a change lasts while the steps pass this
 LARGEST_WEATHER_M = 0.3  # over twice the most that weather gives in the real records
 WEATHER_HOURS = 72  # weather is half undone within this
 LONGEST_HOLE_S = 3 * HOUR_S  # a straight line across more would leave tide in the mean
-LONGEST_OUTAGE_S = 3 * DAY_S  # the level is not followed across more
+LONGEST_OUTAGE_S = 3 * DAY_S  # a night recomputes only a few days, and could not see across more
 STEP_REACH_S = MEAN_HOURS * HOUR_S  # a change shows in the steps this long before and after it
 BENT_SHARE = 0.6  # of a level change's fastest day: the tide fit misses a step by half of it
 BENT_S = 8 * HOUR_S  # and is bent for this long to each side
-LURCH_SHARE = 0.05  # a moving sea floor lurches, by this much at any time
 
 
 @dataclass(frozen=True)
@@ -64,10 +63,8 @@ def bent_sizes(sea: Waveform, changes: list[LevelChange]) -> Floats:
     """For each row, how much of its residual may be the tide fit's lag behind a change."""
     bent_m = np.zeros(len(sea))
     for change in changes:
-        step_m = abs(change.fastest_step_m)
-        bent_m[sea.between(change.onset, change.end)] = LURCH_SHARE * step_m
         near = sea.between(change.fastest_time - BENT_S, change.fastest_time + BENT_S)
-        bent_m[near] = BENT_SHARE * step_m
+        bent_m[near] = BENT_SHARE * abs(change.fastest_step_m)
     return bent_m
 
 

@@ -15,7 +15,7 @@ LOWEST_CREST_SHARE = 2 / 3  # of the limit; a lower crest is the noise
 LONGEST_RISE_S = 40 * 60  # from the arrival to the first crest or trough
 RISE_SHARE = 0.15  # of the first wave's height, at which it has arrived
 
-PERIOD_SPAN_S = 6 * HOUR_S
+PERIOD_SPAN_S = 6 * HOUR_S  # three of the longest periods
 PERIODS_MINUTES = np.geomspace(4, 120, 200)
 PERIOD_BAND = np.hanning(31)  # about a quarter of the period to each side
 

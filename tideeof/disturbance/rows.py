@@ -7,12 +7,12 @@ import pandas as pd
 
 from tideeof.core.arrays import HOUR_S, Bools, Floats, Ints, to_seconds
 from tideeof.core.samples import Flag, is_usable
+from tideeof.detiding.guarded import LIVE_EDGE_S
 from tideeof.disturbance.waveform import Waveform
 from tideeof.errors import TideeofError
 
 NEEDED_COLUMNS = ("time", "interval_s", "height_m", "tide_m", "residual_m", "qc_flag", "is_final")
 OFF_SEA_FLOOR_M = 100.0  # no instrument that is in place loses this much depth for an hour
-LIVE_EDGE_S = 3 * HOUR_S  # the tide of a growing record's last hours is partly a forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class DetidedRows:
         return is_off
 
     def waveform(self) -> Waveform:
-        """The usable rows, with the tide's error at the live edge."""
+        """The usable rows, with the tide's error in the last hours, where it is a forecast."""
         seconds = self.seconds[self.is_usable]
         drift_m = np.zeros(len(seconds))
         if (newest_s := self.newest_s) is not None:

@@ -23,7 +23,7 @@ NOISIEST_SEA_M = 0.008  # more noise than this in the deep ocean is the sensor's
 FINEST_STEP_S = 15  # DART's. Faster samples are averaged, since they add only swell
 DENSE_STEP_S = 120  # between samples further apart, shaking cannot be told from a wave
 SMOOTHING_S = 90  # to each side: half a period of the shortest tsunami in all
-LONGER_MEANS_S = (300, 600)  # to each side
+LONGER_MEANS_S = (300, 600)  # to each side: the tops of waves of half an hour and an hour
 CLEAR_RATIO = 4.0  # of the three-minute mean to the roughness; real shaking reaches three
 # These weights cancel a level and a six-minute sinusoid, and keep the size of white noise.
 SIX_MINUTES = np.array([1, -2, 2, -1]) / np.sqrt(10)

@@ -25,7 +25,6 @@ from tideeof.disturbance.measuring import FIRST_WAVES_S, measure_wave
 from tideeof.disturbance.waveform import RINGING_RATIO, RINGING_S, beyond_drift, limit_of
 from tideeof.roughness.prediction import MEDIAN_TO_SIGMA
 
-SHORTEST_CREST_S = 360  # a crest that sparse samples can tell from swell shows this far off
 FEWEST_SPARSE_SAMPLES = 3  # beyond the limit; a glitch and the bend that it gives the tide are two
 SLOW_FLANK_S = 1800  # the tide fit cannot follow a step sooner
 
@@ -96,22 +95,13 @@ def _evidence(cycles: HalfCycles, first: int, limit_m: float) -> str:
         return ""
     if cycles.is_resolved(first):
         return f"a rise or fall of some minutes, {beyond} and clear of any shaking"
-    if _is_too_brief(cycles, first) or not _keeps_ringing(cycles, first, limit_m):
+    is_too_brief = cycles.sea.is_dense[cycles.peaks[first]]
+    if is_too_brief or not _keeps_ringing(cycles, first, limit_m):
         return ""
     return (
         f"a sample {beyond}, after which the sea keeps ringing; "
         "such sparse samples may miss the crest and mistake the period"
     )
-
-
-def _is_too_brief(cycles: HalfCycles, cycle: int) -> bool:
-    """Whether the samples around an unresolved half-cycle are close enough to rule out a wave."""
-    sea = cycles.sea
-    time_s = cycles.seconds[cycle]
-    near = sea.between(time_s - SHORTEST_CREST_S, time_s + SHORTEST_CREST_S)
-    has_neighbours = near.stop - near.start > 1
-    stands_alone = has_neighbours and len(cycles.top(cycle)) == 1
-    return bool(sea.is_dense[cycles.peaks[cycle]]) or stands_alone
 
 
 def _keeps_ringing(cycles: HalfCycles, cycle: int, limit_m: float) -> bool:

@@ -208,7 +208,7 @@ def test_a_table_that_is_not_one_stations_detided_rows_is_refused():
 
 @pytest.mark.parametrize(
     ("size_m", "back_after_h", "changes"),
-    [(-0.14, 40, 0), (0.14, 40, 0), (0.14, 150, 2), (1, 40, 2)],
+    [(-0.14, 40, 0), (0.2, 40, 0), (0.14, 150, 2), (0.4, 40, 2)],
 )
 def test_a_small_change_of_level_that_soon_comes_back_is_weather(size_m, back_after_h, changes):
     def level(hours):
@@ -235,6 +235,26 @@ def test_a_missed_glitch_neither_makes_a_sparse_wave_the_sensors_nor_splits_it()
         return train(hours, 30, 0.04, period_h=0.9, decay_h=22) + 0.15 * (hours == 60)
 
     assert classes(detided(residual, 900)) == ["wave"]
+
+
+def test_a_block_on_a_larger_wave_adds_nothing_to_its_height():
+    def residual(hours):
+        return train(hours, 30, 0.3, period_h=1) + 0.12 * ((hours >= 31) & (hours < 31.7))
+
+    (wave,) = tideeof.find_events(detided(residual, 15, days=2)).itertuples()
+    assert wave.largest_m == pytest.approx(0.3, abs=0.01)
+
+
+@pytest.mark.parametrize(("samples", "found"), [(2, "unclear"), (3, "wave")])
+def test_three_large_sparse_swings_show_a_wave_at_once(samples, found):
+    table = detided(lambda hours: 0.1 * np.cos(4 * np.pi * hours) * (hours >= 48), 900)
+    assert classes(table[table["time"] < at(2, 0, 15 * samples)]) == [found]
+
+
+@pytest.mark.parametrize(("outage_days", "found"), [(2, ["level_change"]), (4, [])])
+def test_the_level_is_followed_only_across_a_short_outage(outage_days, found):
+    table = detided(np.zeros_like, 900, 14, lambda hours: 2.0 * (hours > 130))
+    assert classes(without(table, at(5), at(5 + outage_days))) == found
 
 
 def test_an_instruments_days_on_deck_are_no_event():
