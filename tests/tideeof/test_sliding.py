@@ -43,3 +43,14 @@ def test_solving_only_beside_the_holes_moves_no_tide_by_a_millimetre():
     weights = 1 / np.bincount(slots := grid.slot[samples.usable])[slots]
     exact, quick = (fit_sliding(grid, samples, MODES, weights, solved_slots=n)[0] for n in (49, 8))
     assert 0 < np.abs(quick - exact).max() < 0.001
+
+
+@pytest.mark.parametrize("method", ["eof", "guarded"])
+def test_days_of_failed_rows_cost_no_good_row_its_tide(method):
+    record = sea(9).dropna()
+    for hour in range(0, 8, 2):
+        is_failed = record["time"].between(at(3, hour), at(6, hour))
+        flagged = record.assign(qc_flag=np.where(is_failed, 4, 1), segment=0)
+        detided = tideeof.detide(flagged, method)
+        is_clear = ~detided["time"].between(at(3, hour - 1), at(6, hour + 1))
+        assert detided["tide_m"][is_clear].notna().all()

@@ -72,8 +72,10 @@ def fit_sliding(
     solved = np.flatnonzero(is_solved)
     fits = solve_windows(sums, modes, prior, grid, solved, shifts, is_beside_a_row[solved])
 
+    # A slot that could not be solved lies in no plain window, but `_correlate` would spread a NaN.
+    stand_ins = np.nan_to_num(fits.tide_m)
     heights = sums.on_grid_height.copy()
-    heights[solved] = np.where(sums.is_irregular[solved], fits.tide_m, heights[solved])
+    heights[solved] = np.where(sums.is_irregular[solved], stand_ins, heights[solved])
     tide, variance = _fit_plain(heights, modes, prior, shifts)
     tide[solved] = fits.tide_m
     variance[solved] = fits.variance
@@ -117,7 +119,7 @@ def _fit_plain(heights: Floats, modes: Modes, prior: Floats, shifts: tuple[int, 
 
 
 def _correlate(values: Floats, kernel: Floats) -> Floats:
-    """Compute ``numpy.correlate(values, kernel, "same")``, in a third of its time."""
+    """Compute ``numpy.correlate(values, kernel, "same")`` of finite values, in a third the time."""
     reach = len(kernel) // 2
     # Column j of the band is the kernel, moved down by j rows.
     band = sliding_window_view(np.pad(kernel, CONVOLVED_SLOTS - 1), CONVOLVED_SLOTS)[:, ::-1]

@@ -22,7 +22,7 @@ from tideeof.core.gaussian import GaussianBatch
 from tideeof.core.grid import HALF_WINDOW_SLOTS, OUTSIDE, Grid, any_in_window
 from tideeof.core.samples import Samples
 
-BATCH_SLOTS = 1024  # keeps a batch's arrays in the processor's cache
+BATCH_NUMBERS = 160_000  # in a batch's matrices, so that they stay in the processor's cache
 POWERS_OF_A_MODE = 4
 POWERS_OF_A_PRODUCT = 7
 
@@ -100,8 +100,9 @@ def solve_windows(
     """Fit the windows centred `shifts` after each slot. Cubics that are not needed stay zero."""
     tide_m, variance = np.zeros((2, len(slots)))
     cubic_after, cubic_before = np.zeros((2, POWERS_OF_A_MODE, len(slots)))
-    for first in range(0, len(slots), BATCH_SLOTS):
-        batch = slice(first, first + BATCH_SLOTS)
+    batch_size = BATCH_NUMBERS // len(prior) ** 2
+    for first in range(0, len(slots), batch_size):
+        batch = slice(first, first + batch_size)
         # A window is solved once, even if it serves one slot for each shift.
         asked = distinct(np.concatenate([slots[batch] + shift for shift in shifts]))
         centres = grid.centres(asked)
