@@ -7,31 +7,36 @@ from pathlib import Path
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.accuracy import tables
 from benchmarks.accuracy.corpus import Corpus
 from benchmarks.accuracy.detection import real_delays, small_waves
 from benchmarks.accuracy.false_notices import false_notices
 from benchmarks.accuracy.faults import faults
 from benchmarks.accuracy.flags import flags
+from benchmarks.accuracy.forecasts import forecasts
 from benchmarks.accuracy.holes import holes
 from benchmarks.accuracy.kamchatka import kamchatka
+from benchmarks.accuracy.known_waves import known_waves
 from benchmarks.accuracy.levels import levels
+from benchmarks.accuracy.qc_recorders import qc_against_recorders
+from benchmarks.accuracy.quiet import quiet_water
+from benchmarks.accuracy.real_waves import real_crests, tohoku
 from benchmarks.accuracy.recorders import against_ncei
 from benchmarks.accuracy.second_waves import second_waves
 from benchmarks.accuracy.shaken import shaken_crests
 from benchmarks.accuracy.week import week_ahead
 
 TABLES = {
-    "quiet": tables.quiet_water,
-    "forecasts": tables.forecasts,
+    "quiet": quiet_water,
+    "forecasts": forecasts,
     "week": week_ahead,
-    "crests": tables.real_crests,
-    "tohoku": tables.tohoku,
-    "waves": tables.known_waves,
+    "crests": real_crests,
+    "tohoku": tohoku,
+    "waves": known_waves,
     "holes": holes,
     "level": levels,
     "flags": flags,
     "faults": faults,
+    "verdicts": qc_against_recorders,
     "kamchatka": kamchatka,
     "ncei": against_ncei,
     "delays": real_delays,
@@ -43,9 +48,12 @@ TABLES = {
 
 
 def markdown(table: pd.DataFrame) -> str:
+    """Write a table with its index as the first columns."""
+
     def cell(value: object) -> str:
         if isinstance(value, float):
-            return "" if pd.isna(value) else f"{value:.{int(value < 99.95)}f}"
+            decimals = 1 if value < 99.95 else 0
+            return "" if pd.isna(value) else f"{value:.{decimals}f}"
         return str(value)
 
     labels = table.index.nlevels

@@ -8,6 +8,8 @@ from benchmarks.accuracy import rivals
 from tideeof.core.arrays import HOUR_S, to_seconds
 
 OURS = ("guarded", "eof")
+MM = 1000  # in a metre
+SCORED = pd.Timedelta(hours=3)  # from a wave's arrival
 LIVE_HISTORY = pd.Timedelta(days=7)
 
 
@@ -15,7 +17,8 @@ def live_tides(record: pd.DataFrame, times: pd.Series, calm_until: pd.Timestamp)
     """The tide at each time, known then. Only UTide is told when the sea was last calm."""
     known = record[record["time"] <= times.iloc[-1]]
     recent = known[known["time"] >= times.iloc[0] - LIVE_HISTORY]
-    series, at = rivals.Series.passed(tideeof.quality_control(known)), to_seconds(times)
+    series = rivals.Series.passed(tideeof.quality_control(known))
+    at = to_seconds(times)
     return pd.DataFrame(
         {
             **{name: _tide(tideeof.detide(recent, name, realtime=True), times) for name in OURS},
@@ -29,7 +32,8 @@ def live_tides(record: pd.DataFrame, times: pd.Series, calm_until: pd.Timestamp)
 def archived_tides(record: pd.DataFrame, times: pd.Series) -> pd.DataFrame:
     """The tide at each time, with the days after it in hand."""
     flagged = tideeof.quality_control(record)
-    series, at = rivals.Series.passed(flagged), to_seconds(times)
+    series = rivals.Series.passed(flagged)
+    at = to_seconds(times)
     return pd.DataFrame(
         {
             **{name: _tide(tideeof.detide(flagged, name), times) for name in OURS},
@@ -41,7 +45,7 @@ def archived_tides(record: pd.DataFrame, times: pd.Series) -> pd.DataFrame:
 
 
 def rms(errors: np.ndarray | pd.Series) -> float:
-    """NaN if any error is: a method that gives no value does not get to skip it."""
+    """The RMS, which is NaN if any error is: a method may not skip a value."""
     return float(np.sqrt(np.mean(np.square(np.asarray(errors)))))
 
 

@@ -11,7 +11,10 @@ import pandas as pd
 
 import tideeof
 
-QUIET_MONTH = pd.Timedelta(days=30)
+MINUTE = pd.Timedelta(minutes=1)
+HOUR = pd.Timedelta(hours=1)
+DAY = pd.Timedelta(days=1)
+QUIET_MONTH = 30 * DAY
 TOHOKU = pd.Timestamp("2011-03-11T05:46:24Z")
 # The rows that each recovered recorder's buoy sent at the time.
 TRANSMITTED = {
@@ -59,6 +62,7 @@ class Corpus:
 
     @cached_property
     def first_months(self) -> dict[str, pd.DataFrame]:
+        """All the rows of each excerpt's first 30 days."""
         return {
             name: record[record["time"] < record["time"].iloc[0] + QUIET_MONTH]
             for name, record in self.records.items()

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy.corpus import Corpus
+from benchmarks.accuracy.corpus import HOUR, MINUTE, Corpus
 from benchmarks.accuracy.polls import HISTORY, POLL_INTERVAL, buoy_triggers, detided_at, waves_in
 from benchmarks.accuracy.recorders import as_transmitted
-from benchmarks.accuracy.waves import MINUTE, damped_sine
+from benchmarks.accuracy.waves import damped_sine
 from tideeof.disturbance.expected import measure_window
 
-HOUR = 60 * MINUTE
-OURS, BUOY = "tideeof", "buoy's trigger"
+OURS = "tideeof"
+BUOY = "buoy's trigger"
 SHAKING_LASTS = 5 * HOUR  # before an arrival, in which a trigger is put down to the earthquake
 
 HEIGHTS_MM = (0, 5, 10, 15, 20, 30, 50)

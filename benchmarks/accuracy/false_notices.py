@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 import tideeof
-from benchmarks.accuracy.corpus import QUIET_MONTH, Corpus
+from benchmarks.accuracy.corpus import HOUR, QUIET_MONTH, Corpus
 from benchmarks.accuracy.polls import HISTORY, POLL_INTERVAL, buoy_triggers, detided_at, waves_in
 
-HOUR = pd.Timedelta(hours=1)
 REPORT_INTERVAL = 6 * HOUR  # of a buoy that is not in event mode
 SAME_NOTICE = 3 * HOUR
 UNSETTLED_MEAN_M = 0.01

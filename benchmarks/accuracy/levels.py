@@ -5,10 +5,9 @@ import pandas as pd
 
 import tideeof
 from benchmarks.accuracy.contest import rms
-from benchmarks.accuracy.corpus import Corpus
+from benchmarks.accuracy.corpus import DAY, Corpus
 from tideeof.filters import amplitude_spectrum
 
-DAY = pd.Timedelta(days=1)
 TIDAL_BANDS_CPD = ((0.85, 1.15), (1.8, 2.1))
 
 
@@ -30,15 +29,13 @@ def level_errors(month: pd.DataFrame) -> dict[str, float]:
     days = (flagged["time"] - start) / DAY
     longest = flagged["segment"] == flagged["segment"].mode()[0]
     middle = days[longest].median()
+    with_gap = _level(flagged[~days.between(middle, middle + 0.5)])
+    cut_short = _level(flagged[days < middle])
     return {
         "1 m in a week, worst hour": (risen - level - ramp(level.index)).abs().max(),
         "daily and half-daily tide left": _tide_left(_level(flagged[longest])),
-        "a 12-hour gap, worst hour": (_level(flagged[~days.between(middle, middle + 0.5)]) - level)
-        .abs()
-        .max(),
-        "the last hour of a record": abs(
-            (_level(flagged[days < middle]) - level).dropna().iloc[-1]
-        ),
+        "a 12-hour gap, worst hour": (with_gap - level).abs().max(),
+        "the last hour of a record": abs((cut_short - level).dropna().iloc[-1]),
     }
 
 

@@ -3,12 +3,9 @@
 import pandas as pd
 
 import tideeof
-from benchmarks.accuracy.contest import OURS, rms
-from benchmarks.accuracy.corpus import TRANSMITTED, Corpus
+from benchmarks.accuracy.contest import MM, OURS, SCORED, rms
+from benchmarks.accuracy.corpus import MINUTE, TRANSMITTED, Corpus
 
-MM = 1000
-MINUTE = pd.Timedelta(minutes=1)
-SCORED = 180 * MINUTE
 # NCEI's residual keeps the weather, so it is levelled on this span before the arrival.
 LEVELLED = (150 * MINUTE, 30 * MINUTE)
 ARRIVALS = {"21416": pd.Timestamp("2011-03-11T08:00Z"), "46402": pd.Timestamp("2011-03-11T10:53Z")}

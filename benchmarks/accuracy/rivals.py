@@ -15,7 +15,8 @@ LATITUDE = 30.0  # UTide's nodal corrections hardly depend on it
 INFERRED = {"P1": ("K1", 0.331), "K2": ("S2", 0.272)}
 # UTide's default of 1 drops N2 and Q1 from a record of under 28 days.
 RAYLEIGH = 0.5
-ARCHIVE_DEGREE, LIVE_DEGREE = 15, 10
+ARCHIVE_DEGREE = 15
+LIVE_DEGREE = 10
 LOW_PASS_MINUTES = 240
 MEAN_S = 600  # the buoy averages ten minutes
 
@@ -45,7 +46,8 @@ def harmonic(
     """UTide on the month before a time, moved by its mean residual over the last `level_s`."""
     past = series.between(until_s - 30 * DAY_S, until_s)
     quarterly = past.seconds % SLOT_S == past.seconds[0] % SLOT_S
-    seconds, heights = past.seconds[quarterly], past.heights[quarterly]
+    seconds = past.seconds[quarterly]
+    heights = past.heights[quarterly]
     references, ratios = zip(*INFERRED.values(), strict=True)
     inference = utide.utilities.Bunch(
         inferred_names=list(INFERRED),

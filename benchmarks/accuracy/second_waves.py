@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy.corpus import Corpus
+from benchmarks.accuracy.corpus import HOUR, Corpus
 from benchmarks.accuracy.polls import waves_in
-from benchmarks.accuracy.waves import MINUTE, damped_sine
+from benchmarks.accuracy.waves import damped_sine
 from tideeof.disturbance.expected import measure_new_wave
 
-HOUR = 60 * MINUTE
 TIMES_THE_CODA = (0, 4, 6, 10)  # a wave's height over the RMS of the six hours before it
 PERIODS_MINUTES = (12, 20, 32, 44)
 EVERY = 5 * HOUR

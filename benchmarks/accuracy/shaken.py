@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import tideeof
-from benchmarks.accuracy.corpus import Corpus
-from benchmarks.accuracy.waves import MINUTE, damped_sine
+from benchmarks.accuracy.corpus import MINUTE, Corpus
+from benchmarks.accuracy.waves import damped_sine
 
 PERIODS_MINUTES = (5, 7, 10, 15, 20)
 TIMES_THE_SHAKING = (10, 20, 40)  # a crest's height over the RMS of the ten minutes around it

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 
 import tideeof
+from benchmarks.accuracy.corpus import MINUTE
 
 HEIGHTS_M = (0.02, 0.05, 0.1, 0.25, 0.5, 1.0)
 PERIODS_MINUTES = (10, 20, 30, 45, 60, 90)
@@ -15,7 +16,6 @@ DECAY_MINUTES = 120
 HISTORY = pd.Timedelta(days=14)
 AFTERWARDS = pd.Timedelta(days=2)
 EVENT_MODE_MINUTES = (-60, 360)  # a trigger also sends the hour before it
-MINUTE = pd.Timedelta(minutes=1)
 
 
 def damped_sine(
