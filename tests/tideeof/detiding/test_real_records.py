@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import tideeof
-from benchmarks.accuracy import tables
 from benchmarks.accuracy.corpus import TOHOKU
+from benchmarks.accuracy.quiet import bases_trained_elsewhere
 from benchmarks.accuracy.waves import added_waves
 from tests.seas import rms
 
@@ -12,7 +12,7 @@ HOUR = pd.Timedelta(hours=1)
 
 
 def test_every_quiet_month_fits_to_4_mm_and_guarded_is_no_worse(quiet_months):
-    trained = tables.bases_trained_elsewhere(quiet_months)
+    trained = bases_trained_elsewhere(quiet_months)
     assert len(quiet_months) == 21
     for name, month in quiet_months.items():
         guarded, plain, foreign = (
