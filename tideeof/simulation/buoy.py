@@ -126,7 +126,7 @@ class SimulatedBuoy:
             rows.is_lost[is_out] = True
         # Two triggers that overlap ask for the same rows.
         _, order = np.unique(row_keys(rows.seconds, rows.interval_s), return_index=True)
-        return _Schedule(*(column[order] for column in rows))
+        return _Schedule._make(column[order] for column in rows)
 
     def _quarter_hours(self, first_s: int, last_s: int) -> _Schedule:
         """The 15-minute samples, which are sent, or lost, six hours at a time."""
