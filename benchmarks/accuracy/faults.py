@@ -2,7 +2,7 @@
 
 Each kind of fault is a function that returns what to add to the event-mode rows of a tsunami:
 zero leaves a row as it is, and NaN takes it out. Run this module to make more trials than
-`make accuracy` does: `python -m benchmarks.accuracy.faults 1000`.
+`make accuracy` does: `python -m benchmarks.accuracy.faults COUNT [FIRST]`.
 """
 
 import os
@@ -166,20 +166,20 @@ def trial(tsunami: Tsunami, kind: str, seed: int) -> dict[str, int]:
     }
 
 
-def trials(waves: list[Tsunami], kind: str, count: int) -> pd.DataFrame:
+def trials(waves: list[Tsunami], kind: str, count: int, first: int = 0) -> pd.DataFrame:
     """The counts of each of `count` trials, which take the tsunamis in turn."""
     return pd.DataFrame(
         trial(waves[number % len(waves)], kind, seed=number // len(waves))
-        for number in range(count)
+        for number in range(first, first + count)
     )
 
 
-def faults(corpus: Corpus, count: int = TRIALS) -> pd.DataFrame:
+def faults(corpus: Corpus, count: int = TRIALS, first: int = 0) -> pd.DataFrame:
     """Faults added to the five hours that begin half an hour after a real first crest."""
     waves = list(tsunamis(corpus))
     rows = {}
     for kind in FAULTS:
-        counts = trials(waves, kind, count)
+        counts = trials(waves, kind, count, first)
         rows[kind] = {
             "trials": len(counts),
             "% of faulty rows flagged": 100 * counts["found"].sum() / counts["added"].sum(),
@@ -191,4 +191,5 @@ def faults(corpus: Corpus, count: int = TRIALS) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    print(faults(Corpus(Path(os.environ["TIDEEOF_CORPUS"])), int(sys.argv[1])).round(1).to_string())
+    corpus = Corpus(Path(os.environ["TIDEEOF_CORPUS"]))
+    print(faults(corpus, *map(int, sys.argv[1:])).round(1).to_string())

@@ -21,6 +21,7 @@ from tideeof.roughness.prediction import ORDER, RESOLUTION_M, SLIDES, excess_jum
 
 # Student's t with this many degrees of freedom: a wave surprises more often than Gauss allows.
 TAIL_FREEDOM = 6
+SPIKE_RETURN = 2 / 3  # a jump of which this share is soon undone is one side of a spike
 HOLE_SLOPE_SHARES = (0.25, 3)  # of the length of the hole
 HOLE_ERROR_FACTOR = 1.5  # the best of three noisy errors is too small, and slides cross other holes
 
@@ -69,7 +70,7 @@ def measure_jumps(seconds: Ints, heights: Floats, rows: Ints) -> MeasuredJumps:
         error_m[holes[is_better]] = other_error_m[is_better]
     error_m[holes] *= HOLE_ERROR_FACTOR
 
-    size_m = _lasting_part(seconds, heights, rows, size_m)
+    size_m = _unless_undone(seconds, heights, rows, size_m)
     return MeasuredJumps(rows, size_m, error_m, is_hole | (rows == 0))
 
 
@@ -125,12 +126,12 @@ def _slide_stencil(
     return np.where(is_known, jumps[:, 0], 0), np.where(is_known, error_m, np.inf)
 
 
-def _lasting_part(seconds: Ints, heights: Floats, rows: Ints, size_m: Floats) -> Floats:
-    """The part of each jump that is not undone within a few samples, as a spike's is."""
+def _unless_undone(seconds: Ints, heights: Floats, rows: Ints, size_m: Floats) -> Floats:
+    """Each jump's size, or 0 if it is mostly undone within a few samples, as a spike's is."""
     undone_m = np.zeros(len(rows))
     for direction in (-1, 1):
         beside = np.clip(rows[:, None] + direction * np.arange(1, ORDER + 1), 0, len(seconds) - 1)
         moves = excess_jumps(seconds, heights, beside.ravel()).reshape(beside.shape)
         back_m = -np.sign(size_m)[:, None] * moves.cumsum(axis=1)
         undone_m = np.maximum(undone_m, back_m.max(axis=1))
-    return np.asarray(np.sign(size_m) * np.maximum(np.abs(size_m) - undone_m, 0))
+    return np.where(undone_m > SPIKE_RETURN * np.abs(size_m), 0, size_m)

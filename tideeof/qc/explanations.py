@@ -41,8 +41,9 @@ NEGLIGIBLE_COST = 5.0  # a run that costs this much more than open jumps changes
 
 TYPICAL_RUN_S = HOUR_S // 2  # seven runs in eight are taken to be shorter
 MOST_EDGES = 4  # of one run; blocks overlap, or come side by side
+UNMISTAKABLE = 2.0  # the sharpness that both ends of a run of over an hour need
 CLOSURE = 0.35  # a level within this share of the run's offset is back at the sea's
-DRIFT = 0.05  # the share of its offset by which a run may drift from one edge to the other
+DRIFT = 0.1  # the share of its offset by which a run may drift from one edge to the other
 STUB_SAMPLES = 8  # so few before the first jump of a record vouch for no level
 HIDDEN_REACH_S = HOUR_S  # how far from a jump its hidden partner is looked for
 
@@ -92,6 +93,8 @@ class Explanations:
         is_back = np.abs(levels_m) < CLOSURE * max(offset_m, abs(edges.size_m[-1]))
         is_matched = bool(is_back[-1])
         if is_matched and is_back[:-1].any():
+            return
+        if self._duration_s(group) > HOUR_S and edges.sharpness[[0, -1]].min() <= UNMISTAKABLE:
             return
         is_there_and_back = len(group) == 2 and edges.size_m.prod() < 0
         is_plain = edges.sharpness.min() > 1 or self._duration_s(group) <= TYPICAL_RUN_S
@@ -151,7 +154,7 @@ class Explanations:
         is_vouched_for = not self.is_doubtful[group].any() and len(rivals) <= MOST_EDGES
         for index in np.flatnonzero(is_worth):
             rows = range(*sorted([hidden.row[index], sharp_edge]))
-            if not (is_vouched_for or hidden.is_hole[index]):
+            if not (hidden.is_hole[index] or (is_vouched_for and evidence[index] > 1)):
                 rows = range(0)  # It flags nothing, but still competes with the other runs.
             yield Run(group, rows, costs[index], Reason.POSSIBLE_OFFSET, offset_m)
 

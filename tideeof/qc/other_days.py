@@ -10,7 +10,7 @@ import numpy as np
 
 from tideeof.core.arrays import DAY_S, SLOT_S, Ints
 from tideeof.qc.copies import strays_from
-from tideeof.qc.levels import SIDE_LAGS_S, SIDE_S, noise_at, rows_at, sea_gaussian
+from tideeof.qc.levels import SIDE_LAGS_S, SIDE_S, calm_gaussian, noise_at, rows_at, sea_gaussian
 from tideeof.qc.measured import Measured
 from tideeof.qc.settings import QcSettings
 from tideeof.roughness.prediction import GAP_S
@@ -43,6 +43,9 @@ def _is_of_another_day(rows: Measured, first: int, stop: int, breaks: Ints, sigm
         return False
     slots_s = np.arange(rows.seconds[first], rows.seconds[stop - 1], SLOT_S)
     tested = np.union1d(rows_at(rows.seconds, slots_s), [stop - 1])
+    # Rows that fit where they stand, even if the sea is taken to be calm, need no measure of noise.
+    if _misfit(rows, tested, breaks, shift_s=0, is_calm=True) < len(tested) + sigmas**2 / 2:
+        return False
     to_beat = _misfit(rows, tested, breaks, shift_s=0) - sigmas**2
     if not len(tested) < to_beat < np.inf:
         return False
@@ -50,7 +53,9 @@ def _is_of_another_day(rows: Measured, first: int, stop: int, breaks: Ints, sigm
     return any(_misfit(rows, tested, breaks, shift_s) < limit for shift_s in shifts_s)
 
 
-def _misfit(rows: Measured, tested: Ints, breaks: Ints, shift_s: int) -> float:
+def _misfit(
+    rows: Measured, tested: Ints, breaks: Ints, shift_s: int, is_calm: bool = False
+) -> float:
     """χ² of some rows, moved in time, given the rows around them; infinite if there are none."""
     first, stop = tested[0], tested[-1] + 1
     moved_s = rows.seconds[tested] + shift_s
@@ -70,7 +75,10 @@ def _misfit(rows: Measured, tested: Ints, breaks: Ints, shift_s: int) -> float:
     level = np.r_[given_level, np.full(len(tested), given_level[distance_s.argmin()])]
     both = np.r_[given, tested]
     times_s = np.r_[rows.seconds[given], moved_s]
-    gaussian = sea_gaussian(times_s, level, noise_at(rows, both, breaks))
+    if is_calm:
+        gaussian = calm_gaussian(times_s, level)
+    else:
+        gaussian = sea_gaussian(times_s, level, noise_at(rows, both, breaks))
     # Whitened in this order, each tested row gives its miss of what the earlier rows predict.
     misses = gaussian.whiten(rows.heights[both] - rows.heights[first])
     return float(np.sum(misses[len(given) :] ** 2))

@@ -18,7 +18,7 @@ import numpy as np
 
 from tideeof.core.arrays import HOUR_S, SLOT_S, Bools, Ints, runs, totals
 from tideeof.qc.edges import faint_jumps, large_moves_near
-from tideeof.qc.explanations import MOST_EDGES
+from tideeof.qc.explanations import MOST_EDGES, UNMISTAKABLE
 from tideeof.qc.measured import Measured
 from tideeof.qc.offsets import find_offsets
 from tideeof.qc.outliers import Outliers, find_outliers
@@ -27,7 +27,6 @@ from tideeof.qc.settings import QcSettings
 from tideeof.roughness.prediction import ORDER
 
 CROWD_OF_SPIKES = 3  # within an hour to each side
-UNMISTAKABLE = 2.0  # the sharpness of a jump that is believed even in such a crowd
 SHORT_RUN_SAMPLES = 4  # a minute of 15-second values, which shaking can move together
 SHAKING_SHOWS_S = 300  # after this long without shaking, a glitch was not its first sample
 # In units of `spike_min_m`. A smaller lone value may be a moment of shaking, or a wave that was
@@ -62,6 +61,7 @@ def judge_glitches(rows: Measured, settings: QcSettings) -> Glitches:
     offset_m = totals(spikes.row, spikes.size_m, len(rows))
 
     if len(jumps):
+        spikes, jumps = _merge_returns_into_spikes(rows, spikes, jumps)
         jumps, halfway_rows = _join_split_jumps(jumps)
         reason[halfway_rows] = Reason.RATE_OF_CHANGE
         jumps = jumps[~_is_part_of_a_spike(rows, jumps)]
@@ -127,6 +127,24 @@ def _is_part_of_a_spike(rows: Measured, jumps: Outliers) -> Bools:
         moves = np.setdiff1d(moves, jumps.row)
         found[index] = len(moves) > MOST_EDGES and np.abs(moves - row).min() <= ORDER
     return found
+
+
+def _merge_returns_into_spikes(
+    rows: Measured, spikes: Outliers, jumps: Outliers
+) -> tuple[Outliers, Outliers]:
+    """Add to spikes just after a hole the jump that follows them, and return the other jumps.
+
+    The size of such spikes is misjudged across the hole, and the rest of it shows as that jump.
+    """
+    size_m = spikes.size_m.copy()
+    is_return = np.zeros(len(jumps), dtype=bool)
+    for index in np.flatnonzero(np.isin(jumps.row - 1, spikes.row)):
+        row = jumps.row[index]
+        spacing_s = np.diff(rows.seconds[max(row - ORDER - 1, 0) : row + 1])
+        if spacing_s.max() > 2 * spacing_s[-1]:
+            is_return[index] = True
+            size_m[(spikes.row >= row - ORDER) & (spikes.row < row)] -= jumps.size_m[index]
+    return replace(spikes, size_m=size_m), jumps[~is_return]
 
 
 def _is_among_spikes(seconds: Ints, jumps: Outliers, spikes: Outliers) -> Bools:

@@ -97,6 +97,8 @@ def test_the_hard_cases_get_the_flags_that_their_kind_must(real, checked_file, k
             assert doubted.tolist() == [True], case
         elif kind == "wrong_day":
             assert doubted.mean() > 0.95, case
+        elif kind == "offset_block" and "5501002" in case["record"]:
+            assert doubted.all(), case
         elif kind == "offset_block":
             # The true rows were in the file for the first part of each block.
             assert doubted.is_monotonic_increasing, case
@@ -105,6 +107,10 @@ def test_the_hard_cases_get_the_flags_that_their_kind_must(real, checked_file, k
             assert passed["residual_m"][passed["time"].between(*span)].abs().max() < 0.03, case
         elif kind == "shaking":
             assert doubted.mean() < 0.01, case
+        elif "5501002" in case["record"]:
+            # Its only faults under the wave are two blocks of three minutes that start on the hour.
+            assert doubted.sum() == 26, case
+            assert (rows["time"][doubted].dt.minute <= 3).all(), case
         else:
             assert doubted.sum() <= (30 if "46412" in case["record"] else 0), case
 
