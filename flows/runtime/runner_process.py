@@ -16,7 +16,8 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
-from flows.runtime.children import paused_garbage_collection, private_stdout, send_line
+from flows.garbage import paused_garbage_collection
+from flows.runtime.children import private_stdout, send_line
 from flows.schedules import DEPLOYMENTS
 
 if TYPE_CHECKING:

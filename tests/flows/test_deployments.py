@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 from contextlib import chdir
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import httpx
@@ -116,9 +117,11 @@ def test_a_night_is_overdue_once_its_time_has_come_round(tmp_path, last_good, is
 
 @pytest.mark.usefixtures("_no_deployments_left")
 def test_serve_makes_up_for_a_killed_serve_of_the_last_release(prefect_server):
-    def register(is_night_overdue):
-        orders = runner_process.Orders(NIGHTLY_CRON, False, is_night_overdue, {}, "", "")
-        runner_process._register(Runner(), runner_process._deployments(orders), orders)
+    orders = runner_process.Orders(NIGHTLY_CRON, False, False, {}, "", "")
+    deployments = runner_process._deployments(orders)
+
+    def register(**changes):
+        runner_process._register(Runner(), deployments, replace(orders, **changes))
         overdue = {"flow_runs": {"tags": {"all_": ["overdue"]}}}
         return ask(prefect_server, "flow_runs/filter", overdue)
 

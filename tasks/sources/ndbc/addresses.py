@@ -27,9 +27,6 @@ def is_station_id(text: str) -> bool:
     return True
 
 
-checked = check_station
-
-
 # A few ids hold a letter. NDBC writes it in upper case in its feeds, lower case in its archives.
 
 

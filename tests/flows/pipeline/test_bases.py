@@ -73,10 +73,10 @@ def test_a_backfill_of_seven_real_quiet_months_promotes_its_candidate(corpus, tm
     assert set(table(tmp_path, "detided")["basis_id"]) == {decision.candidate_id}
 
 
-def test_training_on_an_unknown_station_fails_and_changes_nothing(archive):
+def test_training_on_an_unknown_station_fails_and_changes_no_data(archive):
     before = snapshot(archive)
     assert "no data of 12345" in refreshed(archive, train_on="12345").problems[0]
-    assert changed_files(before, snapshot(archive)) == []
+    assert changed_files(before, snapshot(archive)) == ["reports/index.html"]  # It tells of this.
 
 
 def test_nights_refresh_weekly(archive, server):
