@@ -12,7 +12,8 @@ from benchmarks.speed.figures import Figure, duration
 from benchmarks.speed.timing import default_environment, program
 from benchmarks.speed.workbench import LAST_YEAR, Span, Workbench, new_year, say
 from storage import Archive
-from tests.loopback import simulated_server, write_site
+from tasks.sources.ndbc.addresses import short_feed
+from tests.loopback import simulated_server
 from tideeof.simulation.earthquakes import SimulatedEarthquake, earthquake_list
 
 STATIONS = 20
@@ -70,20 +71,19 @@ def _time_polls(bench: Workbench, checkouts: dict[Path, Path | None]) -> list[fl
     say("polling")
     buoys = [EARTHQUAKE.reaching(buoy, WAVE_HEIGHT_M) for buoy in Span(STATIONS, 1).buoys]
     first_poll = max(map(EARTHQUAKE.arrival, buoys)) + timedelta(hours=1)
-    site = bench.folder / "polled-site"
-    site.mkdir()
     earthquakes = bench.folder / "earthquakes.csv"
     earthquakes.write_text(earthquake_list([EARTHQUAKE]))
 
-    with simulated_server(site) as server, ExitStack() as stack:
+    with simulated_server(buoys) as server, ExitStack() as stack:
         runners = [
             stack.enter_context(_runner(checkout, archive, server.url, earthquakes))
             for archive, checkout in checkouts.items()
         ]
 
         def run_on_each(flow: str, as_of: datetime) -> list[float]:
-            write_site(buoys, site, new_year(LAST_YEAR + 1), as_of)
             server.now = as_of
+            for buoy in buoys:  # The server keeps its pages, so no poll waits for a simulation.
+                server.page(short_feed(buoy.station))
             return [_run(runner, flow, as_of) for runner in runners]
 
         run_on_each("nightly", NIGHT)
