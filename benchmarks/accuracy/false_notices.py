@@ -46,7 +46,8 @@ def false_notices(corpus: Corpus) -> pd.DataFrame:
     spans = pd.DataFrame(rows)
     table = pd.concat([spans, spans.assign(kind="all")]).groupby("kind", sort=False).sum()
     for method in ("tideeof", "buoy's trigger"):
-        table[f"{method}, in 100 months"] = 100 * table[method] / table["station-months"]
+        rates = table[method] / table["station-months"]
+        table[f"{method}, a month"] = rates.map("{:.2f}".format)
     return table
 
 
@@ -62,7 +63,7 @@ def spans_without_a_wave(corpus: Corpus) -> Iterator[Span]:
             first = month_end
         if name in corpus.tsunami_waves and name not in unlabelled:
             last = corpus.tsunami_waves[name]["arrival"] - HOUR / 6
-            yield Span("the day before a tsunami, with its shaking", name, record, first, last)
+            yield Span("the days before a tsunami, with its shaking", name, record, first, last)
     for case in corpus.hard_cases():
         if case["kind"] != "wave":
             record = corpus.read(case["record"], as_feed=True)

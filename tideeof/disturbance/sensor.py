@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tideeof.core.arrays import DAY_S, HOUR_S, Bools, Floats, runs
-from tideeof.disturbance.waveform import SMALLEST_M, SMOOTHING_S, Waveform
+from tideeof.disturbance.waveform import DRIFT_SIGMAS, SMALLEST_M, SMOOTHING_S, Waveform
 
 JUMP_RATIO = 4.0  # to the changes around it; a wave's steepest change has its like beside it
 JUMP_NEIGHBOURS = np.r_[-15:-1, 2:16]  # not the next, since a jump may fall within one sample
@@ -45,9 +45,10 @@ def fault_sizes(sea: Waveform) -> Floats:
             explained_m[sea.between(jump.time_s - SMOOTHING_S, back.time_s + SMOOTHING_S)] = np.inf
             continue
         near = _rows_disturbed_by(jump, sea)
-        reach_m = JUMP_OVERSHOOT * abs(jump.size_m)
+        # A jump also leads a forecast tide astray.
+        reach_m = JUMP_OVERSHOOT * abs(jump.size_m) + DRIFT_SIGMAS * sea.drift_m[near]
         # Among larger waves, a jump is no more than one of their steep fronts.
-        if np.abs(sea.long_wave_m[near]).max() < reach_m:
+        if (np.abs(sea.long_wave_m[near]) < reach_m).all():
             explained_m[near] = np.maximum(explained_m[near], reach_m)
     return explained_m
 

@@ -91,7 +91,7 @@ def _cm(metres: float) -> str:
 def _evidence(cycles: HalfCycles, first: int, limit_m: float) -> str:
     """Say why a strong half-cycle begins a wave; empty if nothing shows that it does."""
     beyond = f"beyond {_cm(limit_m)}"
-    if _is_hump_or_step(cycles, first, limit_m):
+    if _is_offset_after_gap(cycles, first) or _is_hump_or_step(cycles, first, limit_m):
         return ""
     if cycles.is_resolved(first):
         return f"a rise or fall of some minutes, {beyond} and clear of any shaking"
@@ -102,6 +102,16 @@ def _evidence(cycles: HalfCycles, first: int, limit_m: float) -> str:
         f"a sample {beyond}, after which the sea keeps ringing; "
         "such sparse samples may miss the crest and mistake the period"
     )
+
+
+def _is_offset_after_gap(cycles: HalfCycles, cycle: int) -> bool:
+    """Whether dense samples resume at its full height, so that nothing shows it to have risen.
+
+    If it is a wave's, the next half-cycle will give that wave away.
+    """
+    first_row = cycles.top(cycle)[0]
+    sea = cycles.sea
+    return bool(sea.follows_gap[first_row] and sea.is_dense[first_row + 1 : first_row + 2].any())
 
 
 def _keeps_ringing(cycles: HalfCycles, cycle: int, limit_m: float) -> bool:

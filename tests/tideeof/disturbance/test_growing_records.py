@@ -82,6 +82,20 @@ def test_the_drift_of_a_real_tide_after_shaking_is_no_wave(real, station, time):
     assert events["classification"].tolist() == ["shaking"]
 
 
+@pytest.mark.parametrize(
+    ("name", "time"),
+    [
+        ("hard/32401_2005.csv", "2005-06-14T22:50Z"),
+        ("kamchatka/46410", "2025-07-29T04:15Z"),
+        ("kamchatka/46410", "2025-08-01T04:25Z"),
+    ],
+)
+def test_a_real_fault_in_the_newest_rows_begins_no_wave(real, name, time):
+    now = pd.Timestamp(time)
+    events = tideeof.find_events(detided_at(real.read(name, as_feed=True), now))
+    assert not (events["arrival"] > now - 360 * MINUTE).any()
+
+
 @pytest.mark.exhaustive
 def test_every_labelled_crest_in_event_mode_is_told_in_time_and_kept(real):
     crests = [(crest.record, crest.time) for crest in real.crests()] + [
