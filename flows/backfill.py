@@ -14,6 +14,7 @@ from storage.backfills import begin_backfill, finish_backfill
 from storage.days import DAY, utc
 from tasks.announce import announce, list_tsunamis
 from tasks.check import check
+from tasks.common.summary import RunSummary
 from tasks.copy import copy_to_store
 from tasks.detide import detide
 from tasks.download import download
@@ -26,7 +27,6 @@ from tasks.report import write_report
 from tasks.sources import open_source
 from tasks.sources.downloads import Backfill
 from tasks.stations import Scope, list_stations
-from tasks.summary import RunSummary
 
 FIRST_DAY = date(2000, 1, 1)  # No DART record is older.
 

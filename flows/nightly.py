@@ -10,6 +10,7 @@ from flows.schedules import retry_later
 from flows.settings import Settings
 from tasks.announce import announce, find_news, send_news
 from tasks.check import check
+from tasks.common.summary import RunSummary
 from tasks.copy import copy_to_store
 from tasks.detide import detide
 from tasks.download import download
@@ -21,7 +22,6 @@ from tasks.refresh import refresh_basis
 from tasks.report import write_report
 from tasks.sources import open_source
 from tasks.stations import Scope, list_stations
-from tasks.summary import RunSummary
 
 
 @conceals_passwords

@@ -20,10 +20,10 @@ from flows.settings import SettingError, Settings
 from storage.archive import Archive
 from storage.outbox import Notice
 from storage.runs import RunRecord, load_runs, save_run
+from tasks.common.run import error_line
+from tasks.common.summary import FlowName, RunSummary
 from tasks.news import record_announced
 from tasks.reporting.banner import update_banner
-from tasks.run import error_line
-from tasks.summary import FlowName, RunSummary
 from tideeof.errors import TideeofError
 
 logger = logging.getLogger("tideeof")

@@ -19,7 +19,7 @@ from typing import Any, cast
 from prefect.runtime import flow_run
 
 from flows.settings import SettingError, Settings
-from tasks.summary import RunSummary
+from tasks.common.summary import RunSummary
 
 # Where a parameter is wider or simpler than its setting. Settings does the checking.
 _TYPES: dict[str, Any] = {

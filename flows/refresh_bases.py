@@ -9,10 +9,10 @@ from flows.runtime.passwords import conceals_passwords
 from flows.settings import Settings
 from storage.archive import Archive
 from tasks.announce import announce
+from tasks.common.summary import RunSummary
 from tasks.copy import copy_to_store
 from tasks.publish import publish
 from tasks.refresh import refresh_basis
-from tasks.summary import RunSummary
 
 
 @conceals_passwords

@@ -11,13 +11,13 @@ from storage.ledger import stations_with_ledgers
 from storage.manifest import update_manifest
 from storage.raw import logged_stations
 from tasks.check import check
+from tasks.common.run import Station
 from tasks.detide import detide
 from tasks.health import assess_health
 from tasks.maintenance.migrate import migrate
 from tasks.maintenance.salvage import days_not_rebuilt, restore_gaps, salvage
 from tasks.maintenance.verify import Damage, verify
 from tasks.publish import publish
-from tasks.run import Station
 from tasks.stations import with_overrides
 from tasks.tsunamis.matching import match_tsunamis
 from tideeof.errors import TideeofError

@@ -7,8 +7,8 @@ from flows.parameters import named_for_its_time, takes_settings
 from flows.runtime.passwords import conceals_passwords
 from flows.settings import Settings
 from flows.watch import poll_unless_busy
+from tasks.common.summary import RunSummary
 from tasks.sources.replay import open_replay_source
-from tasks.summary import RunSummary
 
 
 @conceals_passwords

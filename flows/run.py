@@ -16,11 +16,11 @@ from flows.outcome import Attempt
 from flows.runtime.workers import open_workers
 from storage.last_settings import LastSettings, save_last_settings
 from storage.lock import writer_lock
-from tasks.context import RunContext
+from tasks.common.context import RunContext
+from tasks.common.run import Run
+from tasks.common.summary import RunFailedError, RunSummary
 from tasks.maintenance.migrate import migrate
-from tasks.run import Run
 from tasks.sources import MAX_CONNECTIONS
-from tasks.summary import RunFailedError, RunSummary
 
 
 @contextmanager

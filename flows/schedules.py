@@ -66,8 +66,8 @@ def retry_later(flow: Any, flow_run: Any, state: Any) -> None:
     from prefect.states import Scheduled
 
     from storage import ArchiveBusyError
+    from tasks.common.summary import RunFailedError
     from tasks.sources import SourceUnreachableError
-    from tasks.summary import RunFailedError
 
     # A retry's tag, such as retry-2, is all that says how many have been made.
     numbers = range(1, len(RETRY_DELAYS) + 1)

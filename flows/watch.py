@@ -12,6 +12,8 @@ from flows.settings import Settings
 from storage import ArchiveBusyError
 from tasks.announce import announce, find_news, send_news
 from tasks.check import check
+from tasks.common.run import Run
+from tasks.common.summary import RunSummary
 from tasks.copy import copy_to_store
 from tasks.detide import detide
 from tasks.live_pages import write_live_pages
@@ -19,12 +21,10 @@ from tasks.manifest import write_manifest
 from tasks.match import match_recent_tsunamis
 from tasks.poll import has_work, poll
 from tasks.publish import publish
-from tasks.run import Run
 from tasks.sources import Source, open_source
-from tasks.sources.polling import poll_schedule
 from tasks.stations import Scope, list_stations
-from tasks.summary import RunSummary
-from tasks.tsunamis.lookup import EarthquakeLookup
+from tasks.watching.earthquakes import EarthquakeLookup
+from tasks.watching.schedule import poll_schedule
 
 
 @conceals_passwords

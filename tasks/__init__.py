@@ -1,4 +1,5 @@
-"""The steps of a run. Each module here holds one Prefect task, or what the tasks share.
+"""The steps of a run. Each module here holds one step, as a thin Prefect task.
 
-The work itself is in the subpackages, which worker processes import without Prefect.
+The work itself is in the subpackages, which worker processes import without Prefect. `common`
+holds what all of them share.
 """

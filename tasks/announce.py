@@ -1,9 +1,9 @@
 """Find what has changed since anyone was last told, and tell them."""
 
-from tasks.base import task
+from tasks.common.run import Run
+from tasks.common.summary import RunSummary
+from tasks.common.task import task
 from tasks.news import with_history, with_news
-from tasks.run import Run
-from tasks.summary import RunSummary
 
 
 @task("find news")

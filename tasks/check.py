@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from tasks.base import task
+from tasks.common.run import Run, Station
+from tasks.common.task import task
 from tasks.observations.ingest import ingest
-from tasks.run import Run, Station
 
 
 @task("check {station.id}", retries=1)

@@ -1,9 +1,9 @@
 """Copy what changed to an object store or a folder. If that fails, the next run catches up."""
 
 from storage.copying import copy_archive
-from tasks.base import task
-from tasks.run import Run
-from tasks.summary import RunSummary
+from tasks.common.run import Run
+from tasks.common.summary import RunSummary
+from tasks.common.task import task
 
 
 @task("copy")

@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 from storage.ledger import save_ledger
-from tasks.base import task
+from tasks.common.run import ChosenBasis, Run, Station
+from tasks.common.task import task
 from tasks.products.station_year import stage_year
-from tasks.refresh import ChosenBasis
-from tasks.run import Run, Station
 
 
 # Forecasts and scores are no tasks of their own, since they share the record that is loaded here.

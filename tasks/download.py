@@ -1,8 +1,8 @@
 """Ask the source for what a station lacks, and keep each new reply in raw/."""
 
 from storage.raw import RawLog
-from tasks.base import task
-from tasks.run import Run, Station
+from tasks.common.run import Run, Station
+from tasks.common.task import task
 from tasks.sources import Source
 from tasks.sources.downloads import Backfill, download_night, download_span
 

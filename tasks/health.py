@@ -1,9 +1,9 @@
 """Judge each station of the run from its recent metrics."""
 
-from tasks.base import task
+from tasks.common.run import Run
+from tasks.common.summary import RunSummary
+from tasks.common.task import task
 from tasks.products.health import update_health
-from tasks.run import Run
-from tasks.summary import RunSummary
 from tideeof.validation import HealthLimits
 
 

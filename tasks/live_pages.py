@@ -1,9 +1,9 @@
 """Bring the pages of the tsunamis that are under way up to date."""
 
-from tasks.base import task
+from tasks.common.run import Run
+from tasks.common.summary import RunSummary
+from tasks.common.task import task
 from tasks.reporting.banner import update_banner
-from tasks.run import Run
-from tasks.summary import RunSummary
 from tasks.tsunamis.live import has_live_pages
 
 

@@ -1,9 +1,9 @@
 """List the files that the run wrote, after the last of them."""
 
 from storage.manifest import update_manifest
-from tasks.base import task
-from tasks.run import Run
-from tasks.summary import RunSummary
+from tasks.common.run import Run
+from tasks.common.summary import RunSummary
+from tasks.common.task import task
 
 
 @task("write manifest")

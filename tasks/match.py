@@ -1,8 +1,8 @@
 """Match the stations' waves into tsunamis, and name their earthquakes."""
 
-from tasks.base import task
-from tasks.run import Run
-from tasks.summary import RunSummary
+from tasks.common.run import Run
+from tasks.common.summary import RunSummary
+from tasks.common.task import task
 from tasks.tsunamis import matching
 
 

@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 from storage.errors import DamagedFileError
 from storage.raw import RawLog
-from tasks.base import task
-from tasks.run import Run, Station
+from tasks.common.run import Run, Station
+from tasks.common.task import task
 from tasks.sources import MAX_CONNECTIONS, Source
 from tasks.sources.downloads import download_latest
-from tasks.sources.polling import PollSchedule
-from tasks.tsunamis.lookup import EarthquakeLookup
+from tasks.watching.earthquakes import EarthquakeLookup
+from tasks.watching.schedule import PollSchedule
 
 
 # One task for all, since one for each would leave thousands of idle task runs a day.

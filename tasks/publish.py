@@ -4,12 +4,11 @@ from datetime import date, datetime
 from functools import partial
 
 from storage.ledger import SILENT_AFTER, Ledger
-from tasks.base import task
+from tasks.common.run import ChosenBasis, Run, Station
+from tasks.common.summary import Outcome, RunSummary, StationResult
+from tasks.common.task import task
 from tasks.products.holes import find_holes
 from tasks.products.publishing import publish_staged
-from tasks.refresh import ChosenBasis
-from tasks.run import Run, Station
-from tasks.summary import Outcome, RunSummary, StationResult
 from tideeof.errors import TideeofError
 
 ALL_FEEDS_GONE = (

@@ -1,17 +1,8 @@
 """Train a candidate basis, and promote it if it holds up on other stations."""
 
-from dataclasses import dataclass
-
-from storage.bases import BasisDecision
-from tasks.base import task
+from tasks.common.run import ChosenBasis, Run, Station
+from tasks.common.task import task
 from tasks.products.bases import refresh, refresh_is_due
-from tasks.run import Run, Station
-
-
-@dataclass(frozen=True)
-class ChosenBasis:
-    id: str
-    decision: BasisDecision | None = None  # None unless a candidate was trained.
 
 
 @task("refresh basis")

@@ -3,9 +3,9 @@
 import operator
 from dataclasses import replace
 
-from tasks.base import task
-from tasks.run import Run
-from tasks.summary import RunSummary
+from tasks.common.run import Run
+from tasks.common.summary import RunSummary
+from tasks.common.task import task
 from tideeof.validation import HealthLimits
 
 

@@ -10,8 +10,8 @@ from storage.ledger import stations_with_ledgers
 from storage.overrides import FILE_NAME, read_overrides
 from storage.raw import logged_stations
 from storage.schemas import STATIONS
-from tasks.base import task
-from tasks.run import Run, Station
+from tasks.common.run import Run, Station
+from tasks.common.task import task
 from tasks.sources import Source
 from tasks.tsunamis.places import keep_history, kept_history
 from tideeof.errors import TideeofError

@@ -14,8 +14,8 @@ from flows.settings import Settings
 from flows.watch import watch
 from storage import Archive
 from tasks.announce import announce
+from tasks.common.summary import RunFailedError
 from tasks.report import write_report
-from tasks.summary import RunFailedError
 
 TABLES = ("stations", "observations", "gaps", "detided", "forecasts", "metrics", "events", "health")
 

@@ -40,7 +40,7 @@ class Nights:
                 "99001", span, now=self.server.now, covered=self.covered, notes=self.notes
             )
         self.record = merge_records(self.record, fetched.record)
-        self.covered += fetched.settled
+        self.covered += fetched.complete
         self.notes = json.loads(json.dumps(fetched.notes))
         return fetched
 

@@ -11,7 +11,7 @@ from benchmarks.speed.timing import side_by_side
 from benchmarks.speed.workbench import LAST_YEAR, Span, Workbench, new_year, say
 from storage import Archive
 from storage.lock import writer_lock
-from tasks.context import RunContext
+from tasks.common.context import RunContext
 from tasks.sources import open_source
 from tasks.sources.downloads import download_night
 from tests.loopback import simulated_server

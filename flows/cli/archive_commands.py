@@ -37,10 +37,10 @@ def status(
     Times are UTC. Coverage is the usable share of the seven days before the last run.
     """
     from storage.outbox import count_undelivered
+    from tasks.common.wording import counted, listed, moment
     from tasks.maintenance.status import recent_tsunamis, station_statuses
     from tasks.products.holes import stored_holes
     from tasks.products.run_health import judge_runs
-    from tasks.wording import counted, listed, moment
 
     chosen = resolve_settings(stations=stations).stations or None
     store = existing_archive(archive)
@@ -70,7 +70,7 @@ def status(
 
 
 def _print_runs(runs: "RunHealth") -> None:
-    from tasks.wording import duration
+    from tasks.common.wording import duration
 
     for finding in runs.findings:
         sentence = finding.sentence
@@ -82,7 +82,7 @@ def _print_runs(runs: "RunHealth") -> None:
 
 def _fail_unless_well(runs: "RunHealth", statuses: list["StationStatus"]) -> None:
     """Raise the gravest finding, so that it is the command's line on stderr."""
-    from tasks.wording import listed
+    from tasks.common.wording import listed
 
     if runs.troubles:
         raise TideeofError(runs.troubles[0].sentence)
@@ -95,7 +95,7 @@ def _fail_unless_well(runs: "RunHealth", statuses: list["StationStatus"]) -> Non
 
 
 def _print_stations(statuses: list["StationStatus"]) -> None:
-    from tasks.wording import moment
+    from tasks.common.wording import moment
     from tideeof.validation.rounding import as_percent
 
     header = ("Station", "Health", "Latest sample", "7-day coverage", "Latest forecast", "Reason")
@@ -116,7 +116,7 @@ def _print_stations(statuses: list["StationStatus"]) -> None:
 
 
 def _print_tsunamis(tsunamis: "pd.DataFrame") -> None:
-    from tasks.wording import moment
+    from tasks.common.wording import moment
 
     magnitudes = tsunamis["magnitude"].map("M{:.1f}".format, na_action="ignore")
     rows = [
@@ -148,9 +148,9 @@ def verify(
     from flows.repair import repair as repair_archive
     from storage.errors import shown
     from storage.overrides import FILE_NAME as OVERRIDES_FILE
+    from tasks.common.wording import counted
     from tasks.maintenance.unfinished import unfinished_work
     from tasks.maintenance.verify import verify as find_damage
-    from tasks.wording import counted
 
     store = existing_archive(archive)
     with terminal_bar("Checking"):

@@ -16,7 +16,7 @@ from flows.runtime.api import environment_variables, proxy_exemption
 from tideeof.errors import TideeofError
 
 if TYPE_CHECKING:
-    from tasks.summary import RunSummary
+    from tasks.common.summary import RunSummary
     from tideeof.simulation import SimulatedBuoy
 
 MARKER = "SIMULATED.txt"
@@ -94,8 +94,8 @@ def _last_night() -> datetime:
 
 def _run_nights(folder: Path, nights: int, last_night: datetime) -> "RunSummary":
     with flow_session("nightly", lambda: resolve_settings(archive=folder)) as session:
+        from tasks.common.summary import RunFailedError
         from tasks.sources.ndbc.loopback import BuoyServer
-        from tasks.summary import RunFailedError
 
         buoys = write_source(folder / SOURCE, last_night)
         earthquakes = folder / SOURCE / EARTHQUAKES

@@ -22,7 +22,7 @@ from tideeof.errors import TideeofError
 
 if TYPE_CHECKING:
     from flows.settings import Settings
-    from tasks.summary import Hole, RunSummary
+    from tasks.common.summary import Hole, RunSummary
 
 # The report and Prefect's UI list them all.
 MAX_LINES_OF_A_KIND = 8
@@ -38,7 +38,7 @@ class Session:
     def run(self, flow_name: str, **arguments: Any) -> "RunSummary":
         """Run a flow. The summary of one that failed in part is returned like any other."""
         from flows.settings import SettingError
-        from tasks.summary import RunFailedError
+        from tasks.common.summary import RunFailedError
 
         with published_summaries() as summaries:
             try:
@@ -96,7 +96,7 @@ def own_warnings_shown() -> Iterator[None]:
 
 def conclude(summary: "RunSummary") -> None:
     """Print what was done, then fail with one line if anything was not."""
-    from tasks.summary import RunFailedError
+    from tasks.common.summary import RunFailedError
 
     if summary.ok or any(result.outcome != "failed" for result in summary.stations):
         print_summary(summary)
@@ -109,7 +109,7 @@ def conclude(summary: "RunSummary") -> None:
 def print_summary(summary: "RunSummary") -> None:
     """Print what a run did, what it found, and what is missing."""
     from flows.monitoring import wording
-    from tasks.wording import listed
+    from tasks.common.wording import listed
 
     if summary.flow == "watch":
         _print_poll(summary)
@@ -154,7 +154,7 @@ def _print_poll(summary: "RunSummary") -> None:
 
 def _trouble_lines(summary: "RunSummary") -> list[tuple[str, str]]:
     from flows.monitoring import wording
-    from tasks.wording import listed
+    from tasks.common.wording import listed
 
     no_feed = wording.stations_with(summary, "no_feed")
     failures = [f"{result.station}: {result.error}" for result in summary.failed]

@@ -13,7 +13,7 @@ from tideeof.errors import TideeofError
 
 if TYPE_CHECKING:
     from flows.settings import Settings
-    from tasks.summary import FlowName, RunSummary
+    from tasks.common.summary import FlowName, RunSummary
 
 
 @contextmanager

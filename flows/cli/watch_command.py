@@ -19,7 +19,7 @@ from tideeof.errors import TideeofError
 
 if TYPE_CHECKING:
     from flows.settings import Settings
-    from tasks.summary import RunSummary
+    from tasks.common.summary import RunSummary
 
 # NDBC asks not to be polled faster than its data changes, which in an event is once a minute.
 MIN_POLL_MINUTES = 1
@@ -84,7 +84,7 @@ def _poll_until_stopped(poll: Callable[[], "RunSummary"], every_minutes: float) 
 
 def _replay(settings: "Settings", end: datetime, step: timedelta) -> None:
     """Make the polls from the settings' `as_of` to `end`, and print their notices."""
-    from tasks.summary import RunFailedError
+    from tasks.common.summary import RunFailedError
 
     start = _checked_start(settings, end)
     settings = _with_an_archive_before(settings, start)
@@ -146,7 +146,7 @@ def _moments(start: datetime, end: datetime, step: timedelta) -> Iterator[dateti
 
 def _print_news(summary: "RunSummary") -> None:
     """One line for each notice, with the poll's time, and then one for any failure."""
-    from tasks.summary import RunFailedError
+    from tasks.common.summary import RunFailedError
 
     for notice in summary.notices:
         print(f"{_stamp(summary)}  {one_line(notice.message)}", flush=True)
@@ -164,7 +164,7 @@ def _print_new_samples(summary: "RunSummary") -> None:
 
 
 def _print_replay_total(summaries: list["RunSummary"]) -> None:
-    from tasks.wording import counted
+    from tasks.common.wording import counted
 
     notice_count = sum(len(summary.notices) for summary in summaries)
     print(f"Replayed {counted(len(summaries), 'poll')}, with {counted(notice_count, 'notice')}")

@@ -8,8 +8,8 @@ from flows.monitoring import wording
 from flows.monitoring.markdown import link, slug, table, text
 from flows.runtime.report_site import served_address
 from storage import Archive, DamagedFileError
+from tasks.common.summary import RunSummary, StationResult, Tsunami
 from tasks.products.holes import backfill_command, describe_hole
-from tasks.summary import RunSummary, StationResult, Tsunami
 from tideeof.validation.health import STATUSES
 
 # A twenty-year backfill finds thousands; the events table has them all.

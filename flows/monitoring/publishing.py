@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from tasks.summary import RunSummary
+    from tasks.common.summary import RunSummary
 
 _listener: ContextVar[list["RunSummary"] | None] = ContextVar("listener", default=None)
 

@@ -4,9 +4,9 @@ from collections import Counter
 from math import isnan
 
 from storage.bases import BasisDecision
-from tasks.summary import Disturbance, HealthChange, Outcome, RunSummary, Tsunami
-from tasks.wording import counted as counted
-from tasks.wording import moment as moment
+from tasks.common.summary import Disturbance, HealthChange, Outcome, RunSummary, Tsunami
+from tasks.common.wording import counted as counted
+from tasks.common.wording import moment as moment
 from tideeof.validation.health import STATUSES
 
 _OUTCOME_WORDS: dict[Outcome, str] = {

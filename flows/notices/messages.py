@@ -9,9 +9,9 @@ from typing import Any
 from flows.monitoring.wording import disturbance_sentence, health_sentence, tsunami_sentence
 from storage.outbox import Notice
 from storage.runs import RunRecord
-from tasks.summary import Disturbance, HealthChange, Retraction, RunSummary, Tsunami, Wave
+from tasks.common.summary import Disturbance, HealthChange, Retraction, RunSummary, Tsunami, Wave
+from tasks.common.wording import moment
 from tasks.tsunamis.live import page_of
-from tasks.wording import moment
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from flows.runtime.cluster import dask_cluster
 from flows.runtime.processes import ProcessPool, shared_pool
-from tasks.run import P, R, Workers
+from tasks.common.run import P, R, Workers
 
 # Worker processes take a second or two to start, which fewer station-years would not repay.
 FEWEST_JOBS_FOR_PROCESSES = 6

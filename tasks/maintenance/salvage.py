@@ -23,7 +23,7 @@ from storage.observations import StationRecord
 from storage.overrides import FILE_NAME
 from storage.raw import RawLog, logged_stations, parse_entry, read_body
 from storage.spans import union
-from tasks.context import RunContext
+from tasks.common.context import RunContext
 from tasks.maintenance.verify import INCOMPLETE, Damage
 from tasks.observations.merge import update_gaps
 from tideeof import builtin_basis

@@ -6,8 +6,8 @@ from storage.archive import Archive
 from storage.errors import DamagedFileError
 from storage.ledger import load_ledger, stations_with_ledgers
 from storage.raw import RawLog
+from tasks.common.wording import listed
 from tasks.products.run_health import judge_runs
-from tasks.wording import listed
 
 
 def unfinished_work(archive: Archive) -> list[str]:

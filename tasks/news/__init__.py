@@ -7,12 +7,12 @@ once the news is in the outbox, so a crash may repeat a notice and never loses o
 from dataclasses import replace
 
 from storage.archive import Archive
+from tasks.common.summary import RunSummary
 from tasks.news.announced import load_announced, record_announced, save_announced
 from tasks.news.disturbances import NEWS_LASTS, NOT_THE_SEA, new_disturbances
 from tasks.news.health import health_changes
 from tasks.news.tsunamis import listed_tsunamis
 from tasks.news.waves import wave_news
-from tasks.summary import RunSummary
 
 __all__ = [
     "NEWS_LASTS",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from storage.archive import Archive
 from storage.errors import DamagedFileError
-from tasks.summary import Announced, RunSummary
+from tasks.common.summary import Announced, RunSummary
 
 
 def load_announced(archive: Archive) -> Announced:

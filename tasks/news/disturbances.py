@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from storage.archive import Archive
-from tasks.summary import Announced, Disturbance
+from tasks.common.summary import Announced, Disturbance
 from tasks.tsunamis.reach import stations_in_reach
 
 # A disturbance that ended longer ago than this is history, not news.

@@ -1,7 +1,7 @@
 """The stations whose health has changed."""
 
 from storage.archive import Archive
-from tasks.summary import Announced, HealthChange
+from tasks.common.summary import Announced, HealthChange
 
 
 def health_changes(archive: Archive, announced: Announced) -> tuple[HealthChange, ...]:

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from storage.archive import Archive
+from tasks.common.summary import Announced, RunSummary, Tsunami
 from tasks.news.disturbances import NEWS_LASTS
 from tasks.news.waves import WAVE_NEWS_LASTS
-from tasks.summary import Announced, RunSummary, Tsunami
 
 
 def listed_tsunamis(

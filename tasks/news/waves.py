@@ -13,7 +13,7 @@ from datetime import datetime, timedelta
 import pandas as pd
 
 from storage.archive import Archive
-from tasks.summary import Announced, AnnouncedWave, Retraction, Wave
+from tasks.common.summary import Announced, AnnouncedWave, Retraction, Wave
 
 # A wave is news for as long as a night's download reaches back.
 WAVE_NEWS_LASTS = timedelta(days=45)

@@ -10,7 +10,7 @@ from storage.archive import Archive
 from storage.frames import cut
 from storage.ledger import Ledger, save_ledger
 from storage.raw import RawEntry, RawLog, read_body
-from tasks.context import RunContext
+from tasks.common.context import RunContext
 from tasks.observations.merge import RowCounts, finish_checks, merge_rows
 from tasks.sources import parse_download
 from tideeof import FlagOverride

@@ -14,9 +14,9 @@ from storage.archive import Archive
 from storage.errors import DamagedFileError
 from storage.ledger import Ledger, load_ledger, stations_with_ledgers
 from storage.spans import Span
+from tasks.common.summary import Hole
+from tasks.common.wording import MOST_LISTED, command, counted, listed
 from tasks.sources.source import RECENT
-from tasks.summary import Hole
-from tasks.wording import MOST_LISTED, command, counted, listed
 
 # Two files that meet may leave a few slots between them that neither vouches for.
 SHORTEST_HOLE = timedelta(hours=1)

@@ -23,7 +23,7 @@ from storage.ledger import save_ledger
 from storage.schemas import DAILY_TABLES, DETIDED, EVENTS, FORECASTS, Table
 from storage.staging import Staged, days_of, discard, load_staged, read_staged
 from storage.upgrading import lacks_new_columns
-from tasks.context import RunContext
+from tasks.common.context import RunContext
 
 # Computing a day again within another span can move its last bits. That is not a change.
 SAME_VALUE = 1e-9

@@ -15,8 +15,8 @@ from storage.archive import Archive
 from storage.errors import DamagedFileError
 from storage.lock import writing_flow
 from storage.runs import RunRecord, load_runs
-from tasks.summary import RunFailedError, RunSummary
-from tasks.wording import duration, moment
+from tasks.common.summary import RunFailedError, RunSummary
+from tasks.common.wording import duration, moment
 
 State = Literal["failed", "unfinished", "overdue", "running", "good", "unknown"]
 # The gravest first.

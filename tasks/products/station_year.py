@@ -26,7 +26,7 @@ from storage.ledger import DETIDE_DAYS, FORECAST_DAYS, HISTORY_DAYS, Ledger, loa
 from storage.observations import StationRecord
 from storage.parquet import round_computed
 from storage.staging import Staged, load_staged, stage
-from tasks.context import RunContext
+from tasks.common.context import RunContext
 from tasks.products.forecasts import BasisLookup, forecast_days, issue_live
 from tideeof import Basis, detide, find_events
 from tideeof.core.reach import FINAL_AFTER

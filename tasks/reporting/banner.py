@@ -13,10 +13,10 @@ from pathlib import Path
 
 from storage.archive import Archive
 from storage.errors import DamagedFileError
+from tasks.common.wording import counted
 from tasks.products.run_health import OVERDUE_AFTER, RunHealth, judge_runs
 from tasks.reporting.pages import Row, records, render, write_stylesheet
 from tasks.tsunamis.live import page_of, recent_among
-from tasks.wording import counted
 
 NETWORK_PAGE = "index.html"
 # The parts of the page that are replaced. All outside text is escaped, so none can match these.

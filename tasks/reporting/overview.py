@@ -13,13 +13,13 @@ import pandas as pd
 
 from storage import Archive
 from storage.days import DAY
+from tasks.common.summary import RunSummary
 from tasks.products.holes import backfill_command, describe_hole, stored_holes
 from tasks.products.run_health import judge_runs
 from tasks.reporting.banner import NETWORK_PAGE, station_headline, write_with_banner
 from tasks.reporting.network import Station
 from tasks.reporting.pages import Row, existing_pages, records, render, write_page
 from tasks.reporting.station_line import Line
-from tasks.summary import RunSummary
 from tideeof.validation import STATUSES
 
 RECENT_EVENTS = 7 * DAY

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from storage import Archive
+from tasks.common.summary import RunSummary
 from tasks.reporting.bases_page import write_bases_page
 from tasks.reporting.event_pages import read_events, write_event_pages
 from tasks.reporting.jobs import Spread, one_by_one
@@ -11,7 +12,6 @@ from tasks.reporting.overview import write_overview
 from tasks.reporting.pages import write_stylesheet
 from tasks.reporting.station_pages import tsunami_sightings, write_station_pages
 from tasks.reporting.tsunami_pages import write_tsunami_pages
-from tasks.summary import RunSummary
 from tideeof.validation import HealthLimits
 
 

@@ -16,7 +16,7 @@ from storage.days import DAY, utc, whole_days
 from storage.ledger import Ledger, Seen, save_ledger
 from storage.raw import RawEntry, RawLog, checksum
 from storage.spans import SECOND, Span, overlap, subtract, union, year_span
-from tasks.context import RunContext
+from tasks.common.context import RunContext
 from tasks.sources.ndbc.addresses import SHORT_FEED_LENGTH
 from tasks.sources.source import RECENT, Download, Fetched, Source
 from tideeof.core.reach import DETIDE_REACH, QC_REACH
@@ -109,7 +109,7 @@ def _fetch(
             ledger.station, piece, now=now, covered=covered, notes=ledger.client_notes
         )
         _record_feed(ledger, fetched, Span(now - RECENT, now))
-        notes += _store(archive, ledger, source, fetched, fetched.settled)
+        notes += _store(archive, ledger, source, fetched, fetched.complete)
         if fetched.failed:
             last_failure = fetched
     ledger.finish_fetch(failed=last_failure is not None)

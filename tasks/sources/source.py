@@ -64,8 +64,8 @@ class Fetched:
     """What came of fetching one station's span. All the spans here lie within that one."""
 
     downloads: tuple[Download, ...]  # those with rows in the span; a later one wins a conflict
-    settled: tuple[Span, ...]  # need not be asked again: add them to `covered`
-    no_data: tuple[Span, ...]  # the source was asked and has nothing; it may not be settled yet
+    complete: tuple[Span, ...]  # the source has no more for them, so they are not asked for again
+    no_data: tuple[Span, ...]  # the source was asked and has nothing; rows may still come
     failed: tuple[Span, ...]  # the source could not be asked
     problems: tuple[str, ...]  # one line for each address that failed, even if another served
     notes: Notes  # keep them once the rows are stored

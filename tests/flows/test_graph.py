@@ -7,7 +7,7 @@ import pytest
 from flows.nightly import nightly
 from flows.runtime.api import flush_to_api
 from tasks import check
-from tasks.summary import RunFailedError
+from tasks.common.summary import RunFailedError
 from tests.loopback import Fault, simulated_server
 from tests.operations import NOW, ask, eventually, latest_run, write_small_site
 

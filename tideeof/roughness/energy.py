@@ -29,7 +29,7 @@ def wave_variance(energy: Floats, errors: Floats) -> Floats:
     fading = np.exp(-np.arange(MEMORY_SLOTS) * SLOT_S / WAVE_MEMORY_S)
     lasting = np.maximum(energy, running_mean(energy, fading))
     variance = np.zeros(len(energy))
-    if (loud := np.flatnonzero(lasting > LEAST_WAVE_RMS_M ** 2)).size:
+    if (loud := np.flatnonzero(lasting > LEAST_WAVE_RMS_M**2)).size:
         noise = spread(neighbourhoods(errors, NOISE_SLOTS, 0, np.nan)[loud])
         quiet = np.clip(WAVE_SIGMAS * np.nan_to_num(noise), LEAST_WAVE_RMS_M, CERTAIN_WAVE_RMS_M)
         variance[loud] = np.maximum(lasting[loud] - quiet**2, 0)

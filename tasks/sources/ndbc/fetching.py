@@ -174,7 +174,7 @@ def _conclude(fetch: SpanFetch, has_script: Mapping[int, bool]) -> Fetched:
     may_change = Span(fetch.now - LATE_ROWS, fetch.span.end)
     return Fetched(
         downloads=tuple(fetch.downloads),
-        settled=tuple(subtract(known, [may_change])),
+        complete=tuple(subtract(known, [may_change])),
         no_data=tuple(no_data),
         failed=tuple(failed),
         problems=tuple(fetch.problems),

@@ -23,8 +23,8 @@ from flows.settings import Settings
 from storage import Archive
 from storage.bases import BasisDecision
 from storage.schemas import TSUNAMIS
+from tasks.common.summary import Disturbance, HealthChange, RunSummary, StationResult, Tsunami, Wave
 from tasks.news import with_history, with_news
-from tasks.summary import Disturbance, HealthChange, RunSummary, StationResult, Tsunami, Wave
 from tests.operations import NOW, ROOT, artifacts_of, ask, eventually, latest_run
 
 HOSTILE = "<img src=x onerror=f()> ![a](b) | **c**\n# d `e` ~~f~~ &lt; \\ http://g www.h.i j@k.l"

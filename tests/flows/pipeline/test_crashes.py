@@ -12,13 +12,13 @@ import pytest
 
 from storage import Archive, ArchiveBusyError
 from storage.lock import writer_lock
-from tasks.context import RunContext
+from tasks.common.context import RunContext
+from tasks.common.run import Workers
+from tasks.common.summary import RunFailedError
 from tasks.maintenance.verify import verify
 from tasks.observations.ingest import ingest
 from tasks.products import bases as refresh
 from tasks.products.publishing import publish_staged
-from tasks.run import Workers
-from tasks.summary import RunFailedError
 from tests import crashing
 from tests.archives import assert_same_tables, at, night
 from tests.loopback import write_site

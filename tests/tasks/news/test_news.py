@@ -8,8 +8,8 @@ import pytest
 
 from storage import Archive
 from storage.schemas import ARRIVALS, EVENTS
+from tasks.common.summary import RunSummary, StationResult
 from tasks.news import load_announced, record_announced, save_announced, with_news
-from tasks.summary import RunSummary, StationResult
 from tests.operations import NOW
 
 SUMMARY = RunSummary("watch", None, NOW, stations=(StationResult("1", ""), StationResult("2", "")))

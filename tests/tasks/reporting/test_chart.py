@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from storage import Archive
+from tasks.common.summary import RunSummary
 from tasks.products.run_health import judge_runs
 from tasks.reporting.axes import axis_around, number_axis, time_axis
 from tasks.reporting.banner import station_headline
 from tasks.reporting.chart import COLUMNS, SIZE, Chart
-from tasks.summary import RunSummary
 
 
 def drawn(x, y, longest_step=np.inf):

@@ -12,11 +12,11 @@ import pytest
 
 from flows.settings import Settings
 from storage import Archive, schemas
+from tasks.common.summary import StationResult
 from tasks.reporting.banner import update_banner
 from tasks.reporting.bases_page import write_bases_page
 from tasks.reporting.drawn import read_drawn
 from tasks.reporting.writer import write_report
-from tasks.summary import StationResult
 from tasks.tsunamis.matching import match_tsunamis
 from tests.archives import run_backfill, run_nightly
 from tests.loopback import simulated_server

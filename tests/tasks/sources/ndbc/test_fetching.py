@@ -93,7 +93,7 @@ def test_a_backfill_asks_once_a_year_and_notices_a_reissue(server):
     nights, end = Nights(server, start=utc(2018, 12, 1)), utc(2019, 2, 1)
     for status in (200, 304):
         nights.covered = []
-        assert nights.run(end=end).settled == (Span(nights.start, end),)
+        assert nights.run(end=end).complete == (Span(nights.start, end),)
         assert [status for _, status in nights.asked] == [status, status]
     nights.run(end=end)
     assert nights.asked == []
@@ -229,4 +229,4 @@ def test_a_range_reply_with_a_header_alone_is_an_empty_one(server, preamble, hea
     server.inject("dart_data", preamble + header)
     january = Span(utc(2015, 1, 1), utc(2015, 2, 1))
     fetched = Nights(server, start=january.start).run(end=january.end)
-    assert (fetched.settled, fetched.problems) == ((january,), ())
+    assert (fetched.complete, fetched.problems) == ((january,), ())

@@ -37,7 +37,7 @@ def test_a_bad_night_is_made_up_for(nights, fault):
     nights.timeout_s = 0.15 if fault in SLOW else 20
     fetched = nights.run(60 * DAY)
     assert nights.record.equals(before)
-    assert fetched.settled == ()
+    assert fetched.complete == ()
     assert bool(fetched.failed) == bool(fetched.problems) == (fault not in SAYS_NOTHING_HERE)
     assert len(nights.asked) <= 3 * ATTEMPTS + 2
 
@@ -79,7 +79,7 @@ def test_a_spoiled_yearly_file_is_not_an_empty_year(server, fault):
     nights, end = Nights(server, start=utc(2019, 1, 1)), utc(2019, 3, 1)
     server.inject("historical", fault)
     server.inject("dart_data.php", Fault.NOT_FOUND)
-    assert nights.run(end=end).settled == ()
+    assert nights.run(end=end).complete == ()
     server.heal()
     nights.run(end=end)
     nights.assert_complete(end)

@@ -13,10 +13,11 @@ from prefect import get_run_logger
 from prefect.task_runners import TaskRunner
 
 from storage.archive import Archive
+from storage.bases import BasisDecision
 from storage.errors import DamagedFileError
 from storage.ledger import Ledger, load_ledger
-from tasks.context import RunContext
-from tasks.summary import FlowName, RunSummary
+from tasks.common.context import RunContext
+from tasks.common.summary import FlowName, RunSummary
 from tideeof import FlagOverride
 from tideeof.errors import TideeofError
 
@@ -53,6 +54,14 @@ class Station:
     has_new_products: bool = False
     notes: tuple[str, ...] = ()
     errors: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class ChosenBasis:
+    """The basis that a run detides with."""
+
+    id: str
+    decision: BasisDecision | None = None  # None unless a candidate was trained.
 
 
 @dataclass

@@ -26,8 +26,8 @@ from prefect.states import Failed
 from prefect.utilities.annotations import allow_failure, opaque
 from prefect.utilities.callables import get_call_parameters
 
-from tasks.run import Run, Station, Workers
-from tasks.summary import RunSummary
+from tasks.common.run import Run, Station, Workers
+from tasks.common.summary import RunSummary
 
 R = TypeVar("R")
 Submitted = PrefectFuture[R] | Future[R]

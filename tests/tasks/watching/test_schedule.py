@@ -6,7 +6,7 @@ import pytest
 
 from storage import Archive
 from tasks.sources import open_source
-from tasks.sources.polling import poll_schedule
+from tasks.watching.schedule import poll_schedule
 from tests.archives import night
 from tests.loopback import Fault, Response, simulated_server
 from tests.ndbc import DAY, NOW

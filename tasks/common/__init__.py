@@ -1,0 +1,1 @@
+"""What the tasks share: the `@task` decorator, the run, its summary and its wording."""
