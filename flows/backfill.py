@@ -6,7 +6,7 @@ from prefect import flow
 
 from flows.outcome import Attempt, attempted
 from flows.parameters import takes_settings
-from flows.run import raise_if_failed, show_progress, start_run
+from flows.run import Plan, raise_if_failed, show_progress, start_run
 from flows.runtime.passwords import conceals_passwords
 from flows.schedules import retry_later
 from flows.settings import SettingError, Settings
@@ -45,19 +45,19 @@ def backfill(settings: Settings, start: date, end: date, reprocess: bool = False
     with (
         attempted(Attempt("backfill", settings, as_of)) as attempt,
         open_source(settings.source, settings.timeout_s) as source,
-        start_run(attempt) as run,
+        start_run(attempt, Plan(saves_settings=True)) as run,
     ):
         stations = list_stations(run, source, settings.stations, Scope.ALL)
         backfill_id = begin_backfill(run.archive, name)
         span = Backfill(max(start, FIRST_DAY), end, now, backfill_id, reprocess)
         run.workers.expect(len(stations) * (as_of.year - span.first.year + 1))
         checked = [check.submit(run, download.submit(run, each, source, span)) for each in stations]
-        show_progress("Downloading and checking", checked)
+        show_progress("Downloading and checking", checked, in_ui=True)
 
         is_past = True
         basis = refresh_basis(run, checked, settings.refresh_days, settings.train_on, is_past)
         detided = [detide.submit(run, each, basis) for each in checked]
-        show_progress("Detiding, forecasting and scoring", detided)
+        show_progress("Detiding, forecasting and scoring", detided, in_ui=True)
 
         summary = publish(run, detided, basis)
         summary = match_tsunamis(run, summary, settings.earthquakes)

@@ -4,7 +4,7 @@ from prefect import flow
 
 from flows.outcome import Attempt, attempted
 from flows.parameters import named_for_its_time, takes_settings
-from flows.run import raise_if_failed, show_progress, start_run
+from flows.run import Plan, raise_if_failed, show_progress, start_run
 from flows.runtime.passwords import conceals_passwords
 from flows.schedules import retry_later
 from flows.settings import Settings
@@ -34,7 +34,7 @@ def nightly(settings: Settings) -> RunSummary:
     with (
         attempted(Attempt("nightly", settings, settings.now())) as attempt,
         open_source(settings.source, settings.timeout_s) as source,
-        start_run(attempt) as run,
+        start_run(attempt, Plan(saves_settings=True, issues_live_forecasts=True)) as run,
     ):
         stations = list_stations(run, source, settings.stations, Scope.ACTIVE)
         run.workers.expect(len(stations))

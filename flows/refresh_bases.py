@@ -4,7 +4,7 @@ from prefect import flow
 
 from flows.outcome import Attempt, attempted
 from flows.parameters import named_for_its_time, takes_settings
-from flows.run import raise_if_failed, start_run
+from flows.run import Plan, raise_if_failed, start_run
 from flows.runtime.passwords import conceals_passwords
 from flows.settings import Settings
 from storage.archive import Archive
@@ -23,7 +23,7 @@ def refresh_bases(settings: Settings) -> RunSummary:
     Archive(settings.archive).require()
     with (
         attempted(Attempt("refresh_bases", settings, settings.now())) as attempt,
-        start_run(attempt) as run,
+        start_run(attempt, Plan()) as run,
     ):
         basis = refresh_basis(run, [], None, settings.train_on)
         summary = publish(run, [], basis)

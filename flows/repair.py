@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from flows.outcome import Attempt
-from flows.run import start_run
+from flows.run import Plan, start_run
 from flows.settings import Settings
 from storage.archive import Archive
 from storage.last_settings import load_last_settings
@@ -30,7 +30,9 @@ def repair(settings: Settings) -> list[Damage]:
     """Rebuild each damaged file. Returns the damage that could not be mended."""
     if last := load_last_settings(Archive(settings.archive).require()):
         settings = settings.model_copy(update=last.model_dump())
-    with start_run(Attempt("repair", settings, _NO_LATER, is_recorded=False)) as run:
+    attempt = Attempt("repair", settings, _NO_LATER, is_recorded=False)
+    # The bases may be among the damage, so they are started only after the salvage.
+    with start_run(attempt, Plan(needs_bases=False)) as run:
         archive = run.archive
         migrate(archive, check_files=True)
         damage = verify(archive)

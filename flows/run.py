@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from prefect.context import FlowRunContext
@@ -23,17 +24,27 @@ from tasks.maintenance.migrate import migrate
 from tasks.sources import MAX_CONNECTIONS
 
 
+@dataclass(frozen=True)
+class Plan:
+    """What a flow wants of its run."""
+
+    waits_for_lock: bool = True
+    needs_bases: bool = True
+    saves_settings: bool = False  # For a later repair, which must rebuild files alike.
+    issues_live_forecasts: bool = False
+    scores: bool = True  # Whether it makes forecasts and metrics at all.
+
+
 @contextmanager
-def start_run(attempt: Attempt) -> Iterator[Run]:
+def start_run(attempt: Attempt, plan: Plan) -> Iterator[Run]:
     """Take the archive's lock, bring it to the current format, and open the workers.
 
     The outcome is recorded before the lock is given up, so that the next run finds it.
     """
-    settings = attempt.settings
-    wait_s = 0 if attempt.flow == "watch" else settings.lock_wait_s  # The next poll comes soon.
+    wait_s = attempt.settings.lock_wait_s if plan.waits_for_lock else 0
     with writer_lock(attempt.archive.folder, attempt.flow, wait_s) as ticket:
         try:
-            with _open_run(attempt, ticket) as run:
+            with _open_run(attempt, plan, ticket) as run:
                 yield run
         except Exception as error:
             attempt.fail(error)
@@ -42,7 +53,7 @@ def start_run(attempt: Attempt) -> Iterator[Run]:
 
 
 @contextmanager
-def _open_run(attempt: Attempt, ticket: str) -> Iterator[Run]:
+def _open_run(attempt: Attempt, plan: Plan, ticket: str) -> Iterator[Run]:
     flow = attempt.flow
     settings = attempt.settings
     archive = attempt.archive
@@ -57,9 +68,9 @@ def _open_run(attempt: Attempt, ticket: str) -> Iterator[Run]:
         migrate(archive)
         archive.declare()
         attempt.begin()
-        if flow != "repair":  # It may have to mend the bases first.
+        if plan.needs_bases:
             archive.bases.start()
-        if flow in ("nightly", "backfill"):
+        if plan.saves_settings:
             last = LastSettings(method=settings.method, qc=settings.qc, health=settings.health)
             save_last_settings(archive, last)
         context = RunContext(
@@ -68,16 +79,16 @@ def _open_run(attempt: Attempt, ticket: str) -> Iterator[Run]:
             attempt.as_of,
             settings.qc_settings(),
             settings.method,
-            live=flow == "nightly",
-            scores=flow != "watch",
+            live=plan.issues_live_forecasts,
+            scores=plan.scores,
         )
         yield Run(flow, archive, context, workers, task_runner, attempt.send_news, tell, started_s)
 
 
-def show_progress(doing: str, submitted: Sequence[object]) -> None:
-    """Wait for these tasks, with a bar on the terminal and, for a backfill, in Prefect's UI."""
+def show_progress(doing: str, submitted: Sequence[object], *, in_ui: bool = False) -> None:
+    """Wait for these tasks, with a bar on the terminal and, if asked, in Prefect's UI."""
     if futures := [each for each in submitted if isinstance(each, PrefectFuture)]:
-        with monitoring.progress(doing, len(futures)) as advance:
+        with monitoring.progress(doing, len(futures), in_ui=in_ui) as advance:
             for _ in as_completed(futures):
                 advance()
 

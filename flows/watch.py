@@ -6,7 +6,7 @@ from prefect import flow
 
 from flows.outcome import Attempt, attempted
 from flows.parameters import named_for_its_time, takes_settings
-from flows.run import raise_if_failed, start_run, tell
+from flows.run import Plan, raise_if_failed, start_run, tell
 from flows.runtime.passwords import conceals_passwords
 from flows.settings import Settings
 from storage import ArchiveBusyError
@@ -39,8 +39,9 @@ def watch(settings: Settings) -> RunSummary:
 
 def poll_unless_busy(attempt: Attempt, opened: AbstractContextManager[Source]) -> RunSummary:
     """Make one poll, or skip it if another run is writing."""
+    plan = Plan(waits_for_lock=False, scores=False)
     try:
-        with opened as source, start_run(attempt) as run:
+        with opened as source, start_run(attempt, plan) as run:
             return _poll(attempt, run, source)
     except ArchiveBusyError:
         return _skipped(attempt, "skipped this poll, since another run is writing")

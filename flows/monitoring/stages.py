@@ -13,17 +13,15 @@ UPDATE_INTERVAL_S = 2.0
 
 
 @contextmanager
-def progress(description: str, total: int) -> Iterator[Advance]:
-    """Draw a bar on the terminal and, for a backfill, in Prefect's UI."""
-    from prefect.runtime import flow_run
-
-    in_ui = _ProgressArtifact(description, total) if flow_run.flow_name == "backfill" else None
+def progress(description: str, total: int, *, in_ui: bool = False) -> Iterator[Advance]:
+    """Draw a bar on the terminal and, with `in_ui`, as an artifact of the flow run."""
+    artifact = _ProgressArtifact(description, total) if in_ui else None
     with terminal_bar(description, total) as advance_bar:
 
         def advance(steps: int = 1) -> None:
             advance_bar(steps)
-            if in_ui:
-                in_ui.advance(steps)
+            if artifact:
+                artifact.advance(steps)
 
         yield advance
 

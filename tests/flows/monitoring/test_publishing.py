@@ -111,7 +111,7 @@ def test_a_run_has_keyed_artifacts(prefect_server, summary):
 def test_a_backfill_shows_its_progress(prefect_server):
     @flow(name="backfill")
     def backfill():
-        with progress("Downloading", 4) as advance:
+        with progress("Downloading", 4, in_ui=True) as advance:
             for _ in range(4):
                 advance()
 

@@ -10,7 +10,7 @@ import pytest
 
 from flows.nightly import nightly
 from flows.outcome import Attempt, attempted
-from flows.run import start_run
+from flows.run import Plan, start_run
 from storage import Archive, ArchiveBusyError
 from storage.files import Folder, cannot_write
 from storage.lock import writer_lock
@@ -159,7 +159,7 @@ def test_a_killed_run_stays_unfinished_and_the_second_is_told(archive, site, web
 
 def test_a_night_that_gave_up_waiting_is_cleared_by_the_one_it_waited_for(archive, site, webhook):
     settings = settings_for(archive, site, NIGHT, notify=webhook.url)
-    with attempted(Attempt("nightly", settings, NOW)) as first, start_run(first):
+    with attempted(Attempt("nightly", settings, NOW)) as first, start_run(first, Plan()):
         with pytest.raises(ArchiveBusyError):
             night(archive, site, NIGHT, notify=webhook.url, lock_wait_s=0)
         assert last_run(archive).outcome == "failed"

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 from storage import Archive
-from tasks.watching import earthquakes as lookup
 from tests.archives import TABLES, assert_same_tables, at, night, poll, snapshot, table
 from tests.loopback import simulated_server, write_site
 from tests.webhook import open_webhook
