@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from storage import Archive
+from tasks.watching import earthquakes
 from tests.archives import TABLES, assert_same_tables, at, night, poll, snapshot, table
 from tests.loopback import simulated_server, write_site
 from tests.webhook import open_webhook
@@ -126,8 +127,10 @@ def test_an_earthquake_makes_the_buoys_in_its_reach_urgent_at_once(scene, archiv
 
 def test_a_list_that_is_silent_or_down_delays_no_news(scene, archive, webhook, monkeypatch):
     answered = threading.Event()
-    monkeypatch.setattr(lookup, "fetch_recent_earthquakes", lambda *asked: answered.wait())
-    monkeypatch.setattr(lookup, "wait_for", lambda *waited, **options: pytest.fail("it waited"))
+    monkeypatch.setattr(earthquakes, "fetch_recent_earthquakes", lambda *asked: answered.wait())
+    monkeypatch.setattr(
+        earthquakes, "wait_for", lambda *waited, **options: pytest.fail("it waited")
+    )
     settings = {"earthquakes": "http://127.0.0.1:1/fdsnws", "notify": webhook.url}
     try:
         summary = poll(archive, scene.site, "2024-03-10T10:55", **settings)
