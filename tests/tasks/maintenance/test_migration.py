@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from storage import Archive, schemas
+from storage import FORMAT_VERSION, Archive, schemas
 from storage.lock import writer_lock
 from tasks.maintenance import stored_events
 from tasks.maintenance.migrate import migrate
@@ -135,7 +135,7 @@ def test_the_release_is_kept_out_from_the_first_write(old, monkeypatch):
     monkeypatch.setattr(Archive, "batch", None)
     with pytest.raises(TypeError):
         migrated(old)
-    assert json.loads((old / "archive.json").read_text())["format_version"] == 3
+    assert json.loads((old / "archive.json").read_text())["format_version"] == FORMAT_VERSION
     assert formats(old) == {b"1"}
     assert verify(Archive(old)) == []
 
