@@ -1,6 +1,6 @@
 """The backfill flow."""
 
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 from prefect import flow
 
@@ -12,6 +12,7 @@ from flows.schedules import retry_later
 from flows.settings import SettingError, Settings
 from storage.backfills import begin_backfill, finish_backfill
 from storage.days import DAY, utc
+from storage.spans import SECOND
 from tasks.announce import announce, list_tsunamis
 from tasks.check import check
 from tasks.common.summary import RunSummary
@@ -79,5 +80,5 @@ def _end_of_span(start: date, end: date, now: datetime) -> datetime:
     if start > now.date() or end < FIRST_DAY:
         raise SettingError(f"{start} to {end} holds no data; give days from {FIRST_DAY} to today")
     last_day = min(end, now.date())
-    last_second = utc(last_day + DAY) - timedelta(seconds=1)
+    last_second = utc(last_day + DAY) - SECOND
     return min(now, last_second.to_pydatetime())

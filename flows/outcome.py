@@ -175,9 +175,10 @@ class Attempt:
 
 @contextmanager
 def attempted(attempt: Attempt) -> Iterator[Attempt]:
-    """Enclose the whole of a flow, so that it is also told if it fails before it has the lock.
+    """Record and announce an error from the block, and at its end wait for the notices.
 
-    The notices are waited for last, when the archive is free for the next run.
+    It encloses the whole of a flow. So a failure is told even if the lock was never taken, and the
+    archive is free for the next run while the notices are waited for.
     """
     try:
         yield attempt
@@ -194,6 +195,7 @@ def is_reported(error: Exception) -> bool:
 
 
 def _recipients(settings: Settings) -> list[Recipient]:
+    """The `notify` addresses, and Prefect's API if this is a flow run."""
     recipients = [recipient_at(address) for address in settings.notify]
     context = FlowRunContext.get()
     if context and context.flow_run:

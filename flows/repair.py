@@ -27,7 +27,7 @@ _NO_LATER = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 def repair(settings: Settings) -> list[Damage]:
-    """Rebuild each damaged file. Returns the damage that could not be mended."""
+    """Rebuild each damaged file. Returns the damage that could not be repaired."""
     if last := load_last_settings(Archive(settings.archive).require()):
         settings = settings.model_copy(update=last.model_dump())
     attempt = Attempt("repair", settings, _NO_LATER, is_recorded=False)
@@ -37,17 +37,19 @@ def repair(settings: Settings) -> list[Damage]:
         migrate(archive, check_files=True)
         damage = verify(archive)
         ids = sorted({*logged_stations(archive), *stations_with_ledgers(archive)})
-        harmed = {each.path.parent.name for each in damage}.intersection(ids)
-        before = [run.ledger(station) for station in harmed]
+        damaged_stations = {each.path.parent.name for each in damage}.intersection(ids)
+        ledgers_before = [run.ledger(station) for station in damaged_stations]
         lost = salvage(run.context, damage)
         archive.bases.start()
 
         checked = [_unless_failed(check(run, each)) for each in with_overrides(run, ids)]
-        for ledger in before:
+        for ledger in ledgers_before:
             lost += days_not_rebuilt(archive, ledger, run.ledger(ledger.station))
         for station in ids:
             restore_gaps(run.context, station, damage)
-        summary = publish(run, [_unless_failed(detide(run, each)) for each in checked])
+
+        detided = [_unless_failed(detide(run, each)) for each in checked]
+        summary = publish(run, detided)
         reached = (run.ledger(station).latest_as_of or _NO_LATER for station in ids)
         match_tsunamis(archive, max(reached, default=_NO_LATER))
         if archive.root / "health.parquet" in (each.path for each in damage):

@@ -82,7 +82,9 @@ def _open_run(attempt: Attempt, plan: Plan, ticket: str) -> Iterator[Run]:
             live=plan.issues_live_forecasts,
             scores=plan.scores,
         )
-        yield Run(flow, archive, context, workers, task_runner, attempt.send_news, tell, started_s)
+        yield Run(
+            flow, archive, context, workers, task_runner, attempt.send_news, show_in_ui, started_s
+        )
 
 
 def show_progress(doing: str, submitted: Sequence[object], *, in_ui: bool = False) -> None:
@@ -93,7 +95,7 @@ def show_progress(doing: str, submitted: Sequence[object], *, in_ui: bool = Fals
                 advance()
 
 
-def tell(summary: RunSummary) -> None:
+def show_in_ui(summary: RunSummary) -> None:
     """Show the summary in Prefect's UI, if there is a flow run to take it."""
     if FlowRunContext.get():
         monitoring.publish(summary)

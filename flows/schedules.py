@@ -58,7 +58,7 @@ def is_night_overdue(archive: "Archive", cron: str, now: datetime) -> bool:
 
 
 def retry_later(flow: Any, flow_run: Any, state: Any) -> None:
-    """A flow's failure hook: schedule its deployment again, if the cause may pass.
+    """A flow's failure hook: schedule its deployment again, if the cause may be temporary.
 
     `@flow(retries=...)` would also keep the command line waiting, and a process alive for hours.
     """
@@ -71,15 +71,15 @@ def retry_later(flow: Any, flow_run: Any, state: Any) -> None:
 
     # A retry's tag, such as retry-2, is all that says how many have been made.
     numbers = range(1, len(RETRY_DELAYS) + 1)
-    made = next((number for number in numbers if f"retry-{number}" in flow_run.tags), 0)
+    retries_made = next((number for number in numbers if f"retry-{number}" in flow_run.tags), 0)
     error = state.result(raise_on_failure=False)
-    may_pass = isinstance(error, SourceUnreachableError | RunFailedError | ArchiveBusyError)
-    if flow_run.deployment_id and may_pass and made < len(RETRY_DELAYS):
+    may_be_temporary = isinstance(error, SourceUnreachableError | RunFailedError | ArchiveBusyError)
+    if flow_run.deployment_id and may_be_temporary and retries_made < len(RETRY_DELAYS):
         with get_client(sync_client=True) as client:
             client.create_flow_run_from_deployment(
                 flow_run.deployment_id,
                 parameters=flow_run.parameters,
                 job_variables=flow_run.job_variables,
-                state=Scheduled(scheduled_time=datetime.now(UTC) + RETRY_DELAYS[made]),
-                tags=[f"retry-{made + 1}"],
+                state=Scheduled(scheduled_time=datetime.now(UTC) + RETRY_DELAYS[retries_made]),
+                tags=[f"retry-{retries_made + 1}"],
             )

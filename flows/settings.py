@@ -31,7 +31,7 @@ def _cores() -> int:
     return min(usable or 1, 8)  # Each takes 300 MB, and the disk sets the pace.
 
 
-def _changed(kind: type[Limits], changes: dict[str, float], setting: str) -> Limits:
+def _limits_with(kind: type[Limits], changes: dict[str, float], setting: str) -> Limits:
     """The default limits of that kind, with these changes."""
     names = [field.name for field in fields(kind)]
     if unknown := sorted(set(changes) - set(names)):
@@ -118,10 +118,10 @@ class Settings(BaseSettings):
         return min(self.as_of or clock, clock).replace(microsecond=0)
 
     def qc_settings(self) -> QcSettings:
-        return _changed(QcSettings, self.qc, "qc")
+        return _limits_with(QcSettings, self.qc, "qc")
 
     def health_limits(self) -> HealthLimits:
-        return _changed(HealthLimits, self.health, "health")
+        return _limits_with(HealthLimits, self.health, "health")
 
     @field_validator("stations", mode="before")
     @classmethod

@@ -6,7 +6,7 @@ from prefect import flow
 
 from flows.outcome import Attempt, attempted
 from flows.parameters import named_for_its_time, takes_settings
-from flows.run import Plan, raise_if_failed, start_run, tell
+from flows.run import Plan, raise_if_failed, show_in_ui, start_run
 from flows.runtime.passwords import conceals_passwords
 from flows.settings import Settings
 from storage import ArchiveBusyError
@@ -81,5 +81,5 @@ def _poll(attempt: Attempt, run: Run, source: Source) -> RunSummary:
 def _skipped(attempt: Attempt, note: str) -> RunSummary:
     archive = attempt.archive
     summary = RunSummary("watch", archive.root, attempt.as_of, archive.simulated, notes=(note,))
-    tell(summary)
+    show_in_ui(summary)
     return summary

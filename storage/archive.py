@@ -346,7 +346,7 @@ class Archive:
         elif table is schemas.OBSERVATIONS:
             for station in self.stations_with_data() if stations is None else stations:
                 for year in self.years(station):
-                    if _within(year, start, end):
+                    if _span_touches(year, start, end):
                         yield self.path(table, station=station, year=year)
         elif stations is None:
             folder = self.root / table.name
@@ -363,7 +363,7 @@ class Archive:
         first = start.isoformat()[:10] if start else str(date.min)
         last = (end - pd.Timedelta(microseconds=1)).isoformat()[:10] if end else str(date.max)
         for year in self.folder.names(self.root / name):
-            if re.fullmatch("[0-9]{4}", year) and _within(int(year), start, end):
+            if re.fullmatch("[0-9]{4}", year) and _span_touches(int(year), start, end):
                 folder = self.root / name / year
                 for file in self.folder.names(folder):
                     if first <= file[:10] <= last and _DAILY_FILE.fullmatch(file):
@@ -379,7 +379,7 @@ def _station_ids(stations: Stations) -> list[str] | None:
     return sorted({check_station(str(station)) for station in stations})
 
 
-def _within(year: int, start: pd.Timestamp | None, end: pd.Timestamp | None) -> bool:
+def _span_touches(year: int, start: pd.Timestamp | None, end: pd.Timestamp | None) -> bool:
     return (start is None or start.year <= year) and (end is None or year <= end.year)
 
 

@@ -37,7 +37,10 @@ class BasisDecision(BaseModel):
 
 
 class BasisIndex(BaseModel):
-    """`lineage` lists the bases that have been current, the one now in use last."""
+    """The content of bases/index.json.
+
+    `lineage` lists the bases that have been current, with the one now in use last.
+    """
 
     model_config = ConfigDict(ser_json_inf_nan="constants")
 
@@ -47,7 +50,7 @@ class BasisIndex(BaseModel):
 
 
 class BasisStore:
-    """`Archive.bases`. Changing the current basis leaves published days as they are."""
+    """An archive's bases, as `Archive.bases`. Changing the current one alters no published day."""
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
@@ -62,10 +65,12 @@ class BasisStore:
         return sorted(name.removesuffix(".json") for name in names if name.endswith(".json"))
 
     def current(self) -> Basis:
+        """The basis in use. In an archive that has none yet, that is the built-in one."""
         lineage = self.index().lineage
         return self.load(lineage[-1]) if lineage else tideeof.builtin_basis()
 
     def load(self, basis_id: str) -> Basis:
+        """Read a stored basis. Raises DamagedFileError if it is missing or damaged."""
         path = self.path(basis_id)
         if (content := self._folder.read(path)) is None:
             raise DamagedFileError(path, "it is missing")
@@ -122,6 +127,7 @@ class BasisStore:
         return self.index_path.with_name(f"{basis_id}.json")
 
     def keep(self, basis: Basis) -> str:
+        """Store a basis without making it current, and return its id."""
         self._folder.write(self.path(basis.id), basis.to_json().encode())
         return basis.id
 

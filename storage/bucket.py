@@ -33,7 +33,10 @@ REQUESTS_AT_ONCE = 8
 
 
 def check_address(address: str) -> str:
-    """A folder, or s3://bucket/prefix. No error repeats the address, which may hold a secret."""
+    """Check that an address is a folder or s3://bucket/prefix, and return it in its plain form.
+
+    No error repeats the address, which may hold a secret.
+    """
     if match := _S3.fullmatch(address):
         bucket, *prefix = match[1].rstrip("/").split("/")
         if "?" in match[1] or ":" in bucket or "@" in bucket:
@@ -51,7 +54,7 @@ def check_address(address: str) -> str:
 
 
 def open_folder(address: str | os.PathLike[str]) -> Folder:
-    """Nothing is created or asked of a store until the first read or write."""
+    """The folder or bucket at an address. Nothing is created or asked for until it is used."""
     address = check_address(os.fspath(address))
     if _S3.fullmatch(address):
         return Bucket(Path(address))
@@ -63,7 +66,7 @@ def open_folder(address: str | os.PathLike[str]) -> Folder:
 
 @dataclass(frozen=True)
 class Bucket(Folder):
-    """`root` is the address. The store replaces an object whole or not at all."""
+    """A folder in an S3 store, whose `root` is its address. An object is replaced whole."""
 
     is_local: ClassVar[bool] = False
 
@@ -96,7 +99,7 @@ class Bucket(Folder):
             self._client.delete_file(_key(path))
 
     def sweep(self) -> None:
-        """A killed upload leaves no object."""
+        """Do nothing, since a killed upload leaves no object."""
 
     def __reduce__(self) -> tuple[type["Bucket"], tuple[Path]]:
         return Bucket, (self.root,)  # Without the client, which would pickle its credentials.

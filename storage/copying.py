@@ -18,7 +18,7 @@ from pydantic import BaseModel
 from storage.archive import Archive
 from storage.bucket import REQUESTS_AT_ONCE
 from storage.errors import DamagedFileError
-from storage.files import read_model
+from storage.files import read_model_if_sound
 from storage.manifest import checksums, read_manifest
 from storage.schemas import MANIFEST
 from tideeof.errors import TideeofError
@@ -66,6 +66,7 @@ def _open_destination(archive: Archive, publish_to: str) -> Archive:
 
 
 def _update(archive: Archive, copy: Archive) -> Copied:
+    """Work out what differs, note it as uncertain, send it, and note what the copy now holds."""
     manifest = read_manifest(archive)
     tables = checksums(manifest)
     if not tables:
@@ -75,7 +76,8 @@ def _update(archive: Archive, copy: Archive) -> Copied:
     with suppress(DamagedFileError):
         copied_manifest = read_manifest(copy)
     record_path = _record_path(archive, copy)
-    written = _load_record(record_path).versions
+    record = read_model_if_sound(record_path, CopyRecord) or CopyRecord()
+    written = record.versions
 
     to_send = _outdated(versions, tables, written, checksums(copied_manifest))
     to_remove = sorted(written.keys() - versions.keys())
@@ -134,12 +136,6 @@ def _versions_of_other_files(archive: Archive) -> Versions:
 def _record_path(archive: Archive, copy: Archive) -> Path:
     name = hashlib.sha256(copy.location.encode()).hexdigest()[:16]
     return archive.root / "state" / "copies" / f"{name}.json"
-
-
-def _load_record(path: Path) -> CopyRecord:
-    with suppress(DamagedFileError):
-        return read_model(path, CopyRecord) or CopyRecord()
-    return CopyRecord()
 
 
 def _side_by_side(work: Callable[[str], Result], paths: Iterable[str]) -> list[Result]:

@@ -18,7 +18,10 @@ from storage.days import DAY, runs_of
 
 
 class DaySet(Set[date]):
-    """Immutable, and iterated in order. With a plain set on its left, an operator gives one."""
+    """An immutable set of days, iterated in order.
+
+    An operator gives a DaySet, or a plain set if it has one on its left.
+    """
 
     def __init__(self, days: Iterable[date] = ()) -> None:
         self._edges: tuple[int, ...] = (
@@ -115,7 +118,8 @@ class DaySet(Set[date]):
 def _edges_of(runs: Iterable[tuple[date, date]]) -> tuple[int, ...]:
     edges: list[int] = []
     for first, last in sorted(runs):
-        start, stop = first.toordinal(), last.toordinal() + 1
+        start = first.toordinal()
+        stop = last.toordinal() + 1
         if edges and start <= edges[-1]:
             edges[-1] = max(edges[-1], stop)
         elif start < stop:

@@ -1,4 +1,8 @@
-"""Whole-file reads and writes. Every change to an archive's content goes through `Folder`."""
+"""Whole-file reads and writes.
+
+All of an archive's files are written through `Folder`, except the journals, the records of runs and
+the locks.
+"""
 
 import errno
 import os
@@ -54,7 +58,7 @@ class Folder:
             raise DamagedFileError(path, error.errors()[0]["msg"]) from error
 
     def names(self, folder: Path) -> list[str]:
-        """The sorted names in a folder. A Path for each day of a year would be costly."""
+        """The sorted names in a folder, as text: a Path for each day of a year would be costly."""
         try:
             return sorted(os.listdir(folder))  # noqa: PTH208
         except (FileNotFoundError, NotADirectoryError):
@@ -171,3 +175,11 @@ def cannot_write(path: Path, error: OSError) -> TideeofError:
 def read_model(path: Path, model: type[Model]) -> Model | None:
     """Read a JSON file that only a working archive has, and that is therefore on a disk."""
     return Folder(path.parent).read_model(path, model)
+
+
+def read_model_if_sound(path: Path, model: type[Model]) -> Model | None:
+    """As `read_model`, for a file that can be made again: a damaged one counts as missing."""
+    try:
+        return read_model(path, model)
+    except DamagedFileError:
+        return None

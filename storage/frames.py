@@ -12,9 +12,14 @@ from storage.days import DAY
 
 def cut(frame: pd.DataFrame, first: date, last: date, column: str = "time") -> pd.DataFrame:
     """The rows from the first day to the last, both included."""
+    return frame.iloc[day_slice(_times(frame, column), first, last)].reset_index(drop=True)
+
+
+def day_slice(sorted_times: NDArray[np.datetime64], first: date, last: date) -> slice:
+    """Where the times of these days lie, both included."""
     edges = np.array([first, last + DAY], "datetime64[us]")
-    start, stop = np.searchsorted(_times(frame, column), edges)
-    return frame.iloc[start:stop].reset_index(drop=True)
+    start, stop = np.searchsorted(sorted_times, edges).tolist()
+    return slice(start, stop)
 
 
 def on_days(frame: pd.DataFrame, days: DaySet, column: str = "time") -> pd.DataFrame:

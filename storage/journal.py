@@ -20,7 +20,7 @@ from storage.files import Folder, cannot_write
 from storage.schemas import Table
 
 _MICROSECONDS_PER_DAY = 86_400_000_000
-_INTERRUPTED = "interrupted"
+_INTERRUPTED = "interrupted"  # A file of this name says that the journals may be incomplete.
 
 
 class Entry(NamedTuple):

@@ -6,8 +6,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from storage.archive import Archive
-from storage.errors import DamagedFileError
-from storage.files import read_model
+from storage.files import read_model_if_sound
 
 
 class LastSettings(BaseModel):
@@ -18,10 +17,7 @@ class LastSettings(BaseModel):
 
 def load_last_settings(archive: Archive) -> LastSettings | None:
     """The settings of the last night or backfill, or None if they are not known."""
-    try:
-        return read_model(_path(archive), LastSettings)
-    except DamagedFileError:
-        return None  # The next run writes it again.
+    return read_model_if_sound(_path(archive), LastSettings)
 
 
 def save_last_settings(archive: Archive, settings: LastSettings) -> None:

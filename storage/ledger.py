@@ -29,6 +29,7 @@ from storage.days import DAY, utc, whole_days
 from storage.files import read_model
 from storage.spans import Span, overlap, subtract, union
 from tideeof import FlagOverride
+from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S
 from tideeof.core.reach import DETIDE_REACH, FINAL_AFTER, FORECAST_HISTORY, LONGEST_BRIDGED_OUTAGE
 
 # How many days away a changed row can change a detided value, and a forecast.
@@ -39,13 +40,13 @@ FORECAST_DAYS = 2
 # The metrics record the first days of an outage.
 OUTAGE_SCORED_DAYS = 4
 # From an older origin the whole forecast, of 99 slots, would already lie in the past.
-OLDEST_LIVE_ORIGIN = timedelta(minutes=99 * 15)
+OLDEST_LIVE_ORIGIN = timedelta(seconds=LUNAR_DAY_SLOTS * SLOT_S)
 # A buoy whose newest sample is older than this has fallen silent.
 SILENT_AFTER = timedelta(days=7)
 
 
 def _with_parsed_times(override: FlagOverride) -> FlagOverride:
-    """An override may hold its times as text, and would then not equal the file's own."""
+    """The override with its times as datetimes. As text they would not equal the file's own."""
     start = utc(override.start).to_pydatetime()
     end = utc(override.end).to_pydatetime()
     return replace(override, start=start, end=end)
@@ -60,6 +61,8 @@ class Seen(BaseModel):
 
 
 class Ledger(BaseModel):
+    """The content of state/stations/<station>.json."""
+
     # An alias is a field's name in the file, which stays as it was released.
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
@@ -69,7 +72,7 @@ class Ledger(BaseModel):
     requested_days: StoredDays = Field(default=DaySet(), alias="wanted")  # To be published.
     latest_as_of: datetime | None = Field(default=None, alias="horizon")  # Of any run.
     asked: list[Span] = []  # What nights and backfills have set out to fetch.
-    followed: bool = False  # Whether a night has.
+    followed: bool = False  # Whether any night has asked for this station.
 
     # What the source has given.
     seen: dict[str, Seen] = {}  # By address.
@@ -93,11 +96,11 @@ class Ledger(BaseModel):
 
     # What is pending, in the order in which it is done.
     to_fetch: list[Span] = []
-    fetch_failed: bool = False
+    fetch_failed: bool = False  # Also true from when a fetch begins until it ends.
     backfill: str = ""  # The last backfill that added to to_fetch, so that it can resume.
     merged_through: int = 0  # Later downloads in raw/ are still to be merged.
     to_rebuild: list[int] = []  # Years whose observations must be replayed from raw/.
-    to_check: StoredDays = DaySet()
+    to_check: StoredDays = DaySet()  # Days whose rows must go through QC again.
     renumber_from: int | None = None  # The first year whose segment numbers may be stale.
     to_detide: StoredDays = DaySet()
     to_score: StoredDays = DaySet()  # Forecasts and metrics.
@@ -162,9 +165,9 @@ class Ledger(BaseModel):
             self.feed_read_at = new[0].start
         self._request(new)
 
-    def request_backfill(self, span: Span, attempt: str, reprocess: Set[date]) -> None:
+    def request_backfill(self, span: Span, backfill_id: str, reprocess: Set[date]) -> None:
         """Mark all of `span` for fetching. Days to `reprocess` get today's settings and basis."""
-        self.backfill = attempt
+        self.backfill = backfill_id
         self._request([span])
         self.to_check |= self.observed & reprocess
         self.basis_days = {basis: days - reprocess for basis, days in self.basis_days.items()}
@@ -278,7 +281,10 @@ class Ledger(BaseModel):
         self.revision += 1
 
     def forget(self, *, downloads: bool, bases: set[str], live_days: Set[date]) -> None:
-        """Forget what is lost. Downloads are then stored again; other bases and hindcasts serve."""
+        """Forget what a repair found lost: the downloads, some bases, and live forecasts.
+
+        Downloads are then stored again, the current basis serves, and hindcasts take those days.
+        """
         if downloads:
             self.seen = {}
             self.client_notes = {}

@@ -74,6 +74,7 @@ def writing_flow(folder: Folder) -> str | None:
 
 @contextmanager
 def station_lock(folder: Folder, station: str, ticket: str) -> Iterator[None]:
+    """Hold one station's files, or one month's. Refuses if `ticket` is no longer the writer's."""
     with FileLock(_holder_path(folder).with_name(f"station-{station}.lock"), STATION_WAIT_S):
         if _holder(folder) != ticket:
             raise ArchiveBusyError("a later run has taken over the archive and will finish this")
@@ -81,6 +82,7 @@ def station_lock(folder: Folder, station: str, ticket: str) -> Iterator[None]:
 
 
 def _acquire(lock: FileLock, folder: Folder, wait_s: float) -> None:
+    """Take the lock. If it is held, say by whom, and wait for up to `wait_s`."""
     try:
         try:
             lock.acquire(timeout=0)

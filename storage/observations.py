@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from storage.archive import Archive
 from storage.day_sets import DaySet
-from storage.days import DAY
 from storage.errors import DamagedFileError
+from storage.frames import day_slice
 from storage.ledger import Ledger
 from storage.schemas import OBSERVATIONS, with_column
 from tideeof.core.samples import is_usable
@@ -41,7 +41,7 @@ class StationRecord:
         parts = []
         for year in range(first.year, last.year + 1):
             rows = self.year(year)
-            parts.append(rows[_span(rows, first, last)])
+            parts.append(rows[_rows_of_days(rows, first, last)])
         rows = pa.concat_tables(parts).drop_columns("station")
         frame: pd.DataFrame = rows.to_pandas(use_threads=False)
         return frame
@@ -51,8 +51,8 @@ class StationRecord:
         new = OBSERVATIONS.from_frame(flagged, station=self._station)
         for year in range(first.year, last.year + 1):
             old = self.year(year)
-            within = new[_span(new, date(year, 1, 1), date(year, 12, 31))]
-            replaced = _span(old, first, last)
+            within = new[_rows_of_days(new, date(year, 1, 1), date(year, 12, 31))]
+            replaced = _rows_of_days(old, first, last)
             parts = [old[: replaced.start], within, old[replaced.stop :]]
             self._years[year] = pa.concat_tables(parts)
 
@@ -93,8 +93,5 @@ def _years_of(days: DaySet) -> list[int]:
     )
 
 
-def _span(rows: pa.Table, first: date, last: date) -> slice:
-    """Where the rows of these days lie, both included."""
-    edges = np.array([first, last + DAY], "datetime64[us]")
-    start, stop = np.searchsorted(rows["time"].to_numpy(), edges).tolist()
-    return slice(start, stop)
+def _rows_of_days(rows: pa.Table, first: date, last: date) -> slice:
+    return day_slice(rows["time"].to_numpy(), first, last)

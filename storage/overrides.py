@@ -33,6 +33,8 @@ _FLAGS = {"1": 1, "2": 2, "3": 3, "4": 4, "pass": 1, "not evaluated": 2, "suspec
 _SEPARATORS = "\t;,|"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[\t;,]*', re.IGNORECASE)  # Excel's hint
 _QUOTED = re.compile(r'"[^"]*"')
+# Spreadsheets keep a value as text by writing ="value" or 'value.
+_KEPT_AS_TEXT = re.compile(r"""^="(.*)"$|^'(?=\d)""")
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0{1,2}|(\d{1,3}(?:[ ,.']\d{3})+)(?:[.,]0{1,2})?")
 _UNIT = re.compile(r"\W*(utc|gmt|text|id|[ymdhst:/. -]+)?\W*", re.IGNORECASE)
 _EXAMPLE = "46404,2015-03-01T06:00,2015-03-01T09:00,4,sensor swap"
@@ -107,12 +109,14 @@ def _split_lines(lines: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
             with _naming_line(number):
                 separator = _separator_of(text, separator)
                 cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-            # Spreadsheets keep a value as text by writing ="value" or 'value.
-            yield number, [re.sub(r"""^="(.*)"$|^'(?=\d)""", r"\1", c.strip()) for c in cells]
+            yield number, [_KEPT_AS_TEXT.sub(r"\1", cell.strip()) for cell in cells]
 
 
 def _lines_in_row(lines: Sequence[str], first: int) -> int:
-    """More than one where a quoted reason holds line breaks. A stray quote swallows nothing."""
+    """How many lines the row that begins at `first` takes up.
+
+    That is more than one where a quoted reason holds line breaks. A stray quote swallows nothing.
+    """
     if lines[first].count('"') % 2 == 0 or lines[first].lstrip().startswith("#"):
         return 1
     for index in range(first + 1, len(lines)):
@@ -126,7 +130,7 @@ def _lines_in_row(lines: Sequence[str], first: int) -> int:
 
 
 def _separator_of(line: str, so_far: str) -> str:
-    """That of the lines above if it fits this one, and else the first that parts enough cells."""
+    """A line's separator: `so_far` if that fits, and else the first that parts enough cells."""
     unquoted = _QUOTED.sub("", line)
     fitting = [each for each in _SEPARATORS if unquoted.count(each) >= len(_REQUIRED) - 1]
     if so_far and unquoted.count(so_far) >= len(_REQUIRED) - 1:
@@ -145,9 +149,8 @@ def _column_titled(cell: str) -> str:
 
 
 def _is_header(cells: Sequence[str]) -> bool:
-    return sum(bool(_column_titled(cell)) for cell in cells) >= 2 and not any(
-        map(holds_date, cells)
-    )
+    title_count = sum(bool(_column_titled(cell)) for cell in cells)
+    return title_count >= 2 and not any(map(holds_date, cells))
 
 
 def _is_caption(cells: Sequence[str], lines_below_header: int) -> bool:
@@ -158,6 +161,7 @@ def _is_caption(cells: Sequence[str], lines_below_header: int) -> bool:
 
 
 def _header_columns(cells: Sequence[str]) -> list[str]:
+    """Our name for each of a header's columns; empty for one that is not ours."""
     columns = [_column_titled(cell) for cell in cells]
     for cell, column in zip(cells, columns, strict=True):
         if not column and _ABOUT_TIME.search(_plain_title(cell)):

@@ -62,13 +62,15 @@ class RawLog:
         return sorted(self.root.glob("[0-9][0-9][0-9][0-9]/index.jsonl"))
 
     def newest_first(self) -> Iterator[tuple[Path, RawEntry]]:
+        """The folder and entry of every download."""
         for index in reversed(self.indexes()):
             for line in reversed(index.read_bytes().splitlines()):
                 yield index.parent, parse_entry(index, line)
 
     def after(self, sequence: int) -> list[tuple[Path, RawEntry]]:
         """The folder and entry of each later download, oldest first."""
-        return list(takewhile(lambda item: item[1].sequence > sequence, self.newest_first()))[::-1]
+        later = takewhile(lambda item: item[1].sequence > sequence, self.newest_first())
+        return list(later)[::-1]
 
     def add(self, entry: RawEntry, body: bytes, *, after: int = 0) -> RawEntry:
         """Store a body, then its entry, numbered above `after` and all earlier ones."""
@@ -122,6 +124,7 @@ class RawLog:
 
 
 def logged_stations(archive: Archive) -> list[str]:
+    """The stations that have a folder in raw/."""
     return sorted(path.name for path in (archive.root / "raw").glob("*") if path.name.isalnum())
 
 
@@ -167,7 +170,8 @@ def _difference(base: bytes, body: bytes) -> bytes:
             count += 1
             steps[-1] = b"=%d %d" % (first, count)
         elif line in places:
-            first, count = places[line], 1
+            first = places[line]
+            count = 1
             steps.append(b"=%d 1" % first)
         else:
             count = 0

@@ -1,7 +1,7 @@
 """How each flow's last run went, for `status`, the report and the notices.
 
 A failure must be recorded even when the disk is full. So each flow has one file of a fixed size,
-which is overwritten in place and needs no new room. It is the one exception to `Folder`'s writes.
+which is overwritten in place and needs no new room. `Folder`'s writes would need room for a copy.
 """
 
 import os

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 # Raised whenever an older release would misread or damage an archive written by this one.
 FORMAT_VERSION = 3
@@ -78,6 +80,11 @@ def with_column(rows: pa.Table, name: str, values: object) -> pa.Table:
     return rows.set_column(rows.schema.get_field_index(name), field, column)
 
 
+def seconds_of(rows: pa.Table) -> NDArray[np.int64]:
+    """The rows' `time`, in seconds since 1970."""
+    return np.asarray(rows["time"].to_numpy().view(np.int64) // 1_000_000)
+
+
 _STATION = Column("station", pa.string(), "NDBC's id of the station")
 _TIME = Column("time", TIME, "When the sample was taken; for a 1-minute mean, its start", "UTC")
 _INTERVAL = Column("interval_s", pa.int16(), "The sampling mode: 900, 60 or 15", "s")
@@ -101,14 +108,14 @@ STATIONS = Table(
             pa.float64(),
             "The recorder's latest position, degrees north",
             "degree",
-            True,
+            nullable=True,
         ),
         Column(
             "longitude",
             pa.float64(),
             "The recorder's latest position, degrees east",
             "degree",
-            True,
+            nullable=True,
         ),
         Column("is_active", pa.bool_(), "NDBC lists it as active"),
     ),
@@ -314,16 +321,16 @@ ARRIVALS = Table(
             pa.float64(),
             "Where the recorder lay then, degrees north",
             "degree",
-            True,
-            3,
+            nullable=True,
+            since=3,
         ),
         Column(
             "longitude",
             pa.float64(),
             "Where the recorder lay then, degrees east",
             "degree",
-            True,
-            3,
+            nullable=True,
+            since=3,
         ),
     ),
 )

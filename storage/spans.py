@@ -28,13 +28,13 @@ def month_span(year: int, month: int) -> Span:
 
 def union(spans: Iterable[tuple[datetime, datetime]]) -> list[Span]:
     """The same times as the fewest spans, in order."""
-    joined: list[Span] = []
+    merged: list[Span] = []
     for start, end in sorted(span for span in spans if span[0] < span[1]):
-        if joined and start <= joined[-1].end:
-            joined[-1] = Span(joined[-1].start, max(end, joined[-1].end))
+        if merged and start <= merged[-1].end:
+            merged[-1] = Span(merged[-1].start, max(end, merged[-1].end))
         else:
-            joined.append(Span(start, end))
-    return joined
+            merged.append(Span(start, end))
+    return merged
 
 
 def subtract(spans: Iterable[Span], taken: Iterable[tuple[datetime, datetime]]) -> list[Span]:

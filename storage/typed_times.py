@@ -71,7 +71,7 @@ def _from_serial_day(cell: str) -> datetime:
 
 
 def _from_written_date(cell: str, day_first: bool) -> datetime:
-    # Most files are in ISO 8601, and every run reads this one.
+    # Imported only here: every run reads the overrides, and most are in ISO 8601.
     from tideeof.records.columns.times import parse_stamps
 
     try:

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from storage.errors import DamagedFileError
-from storage.schemas import with_column
+from storage.schemas import seconds_of, with_column
 from tideeof.core.arrays import Ints
 from tideeof.core.samples import Samples
 from tideeof.core.slots import mark_slots
@@ -32,7 +32,10 @@ def lacks_new_columns(detided: pa.Table) -> bool:
 
 
 class DetidedUpgrader:
-    """Keeps what it has learnt from the observations, so make one for each piece of work."""
+    """Fills the new columns of detided rows.
+
+    It keeps what it has read of the observations, so make one for each piece of work.
+    """
 
     def __init__(self, read_observations: Callable[[str, int], pa.Table]) -> None:
         """`read_observations` gives a station's year."""
@@ -48,7 +51,7 @@ class DetidedUpgrader:
         is_regular = np.zeros(len(detided), dtype=bool)
         is_gap = np.zeros(len(detided), dtype=bool)
         samples = Samples(
-            seconds=_seconds(detided),
+            seconds=seconds_of(detided),
             interval_s=detided["interval_s"].to_numpy().astype(np.int64),
             height_m=detided["height_m"].to_numpy(),
             flag=detided["qc_flag"].to_numpy(),
@@ -84,9 +87,5 @@ class DetidedUpgrader:
         with suppress(DamagedFileError):
             observations = self._read_observations(station, year)
             numbers, first_rows = np.unique(observations["segment"].to_numpy(), return_index=True)
-            return _SegmentStarts(_seconds(observations)[first_rows], numbers)
+            return _SegmentStarts(seconds_of(observations)[first_rows], numbers)
         return _SegmentStarts(np.empty(0, np.int64), np.empty(0, np.int64))
-
-
-def _seconds(rows: pa.Table) -> Ints:
-    return np.asarray(rows["time"].to_numpy().astype("datetime64[s]").view(np.int64))

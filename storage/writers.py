@@ -6,7 +6,6 @@ the number of rows that it wrote.
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from pathlib import Path
 from typing import IO
 
 import numpy as np
@@ -14,27 +13,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from storage import overrides, schemas
-from storage.archive import Archive
+from storage import schemas
 from storage.days import utc
 from storage.parquet import file_notes
 from tideeof.core.csv_text import csv_text
 from tideeof.core.samples import Flag
 from tideeof.core.tables import record_arrays
 from tideeof.qc.telemetry import echoes
-
-
-def own_paths(archive: Archive) -> list[Path]:
-    """The files and folders that hold an archive's data. Anything else in it is the user's."""
-    names = ["raw", "bases", "state", ".staging", archive.identity_path.name, overrides.FILE_NAME]
-    for table in (*schemas.TABLES, schemas.MANIFEST):
-        names.append(table.name if table.dated_by else archive.path(table).name)
-    return [archive.root / name for name in names]
-
-
-def belongs_to(archive: Archive, path: Path) -> bool:
-    """Whether a file there would replace one of the archive's, or be read as part of a table."""
-    return any(path.resolve().is_relative_to(own.resolve()) for own in own_paths(archive))
 
 
 def write_csv(parts: Iterable[pd.DataFrame], file: IO[bytes], *, simulated: bool) -> int:

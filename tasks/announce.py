@@ -27,5 +27,5 @@ def send_news(run: Run, summary: RunSummary) -> RunSummary:
 @task("announce")
 def announce(run: Run, summary: RunSummary) -> RunSummary:
     """Show the finished summary in Prefect's UI."""
-    run.tell(summary)
+    run.show_in_ui(summary)
     return summary

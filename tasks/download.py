@@ -18,7 +18,8 @@ def download(run: Run, station: Station, source: Source, span: Backfill | None =
         elif not station.is_retired or run.ledger(station.id).fetch_failed:
             notes = download_night(run.context, station.id, source, follow=not station.is_retired)
     finally:
-        with run.attempt():  # A source that is down is the run's problem, and is told once.
+        # A source that is down is the run's problem, and is told once.
+        with run.noting_problems():
             source.check_reachable()
     new = RawLog(run.archive, station.id).after(run.ledger(station.id).merged_through)
     run.log(f"{station.id}: {len(new)} new or changed files fetched")

@@ -34,7 +34,7 @@ def poll(
         _ask(run, source, polled, newly_due)
         due += newly_due
 
-    with run.attempt():
+    with run.noting_problems():
         source.check_reachable()
     run.log(f"{len(due)} of {len(stations)} stations asked")
     return list(polled.values())

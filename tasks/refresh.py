@@ -21,7 +21,7 @@ def refresh_basis(
     archive = run.archive
     decision = None
     reason = "no refresh is due"
-    with run.attempt():
+    with run.noting_problems():
         is_demanded = every_days is None
         if every_days is None or refresh_is_due(archive, run.as_of, every_days, past=past):
             decision = run.workers.submit(refresh, archive, run.as_of, train_on).result()

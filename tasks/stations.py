@@ -49,7 +49,7 @@ def list_stations(run: Run, source: Source, chosen: tuple[str, ...], scope: Scop
 def with_overrides(run: Run, ids: Collection[str], retired: Collection[str] = ()) -> list[Station]:
     """Make the run's stations, each with its lines of the operator's file of overrides."""
     overrides = None
-    with run.attempt():
+    with run.noting_problems():
         overrides = read_overrides(run.archive)
     if unknown := sorted(set(overrides or ()) - {*ids, *logged_stations(run.archive)}):
         run.notes.append(f"{FILE_NAME} names {', '.join(unknown)}, of which there is no data")

@@ -36,7 +36,7 @@ _ANNOUNCE, _WRITE_REPORT = announce.fn, write_report.fn
 
 def _announce(run, summary):
     recorder = _recorder.get()
-    return _ANNOUNCE(replace(run, tell=recorder.announce) if recorder else run, summary)
+    return _ANNOUNCE(replace(run, show_in_ui=recorder.announce) if recorder else run, summary)
 
 
 def _write_report(run, summary, limits):

@@ -7,8 +7,9 @@ from cyclopts import Parameter
 
 from flows.cli.errors import one_line, tell
 from flows.cli.options import ArchiveFlag, StationsFlag, existing_archive, resolve_settings
-from flows.cli.session import hole_lines, own_warnings_shown, print_labelled
-from flows.cli.tables import print_table
+from flows.cli.printing import print_labelled, print_table
+from flows.cli.session import own_warnings_shown
+from flows.cli.summaries import hole_lines
 from flows.monitoring.bars import terminal_bar
 from tideeof.errors import TideeofError
 
@@ -158,9 +159,9 @@ def verify(
     if repair:
         with own_warnings_shown(), terminal_bar("Repairing"):
             left = repair_archive(resolve_settings(archive=archive))
-        unmended = {item.path for item in left}
+        still_damaged = {item.path for item in left}
         for item in damage:
-            if item.path not in unmended:
+            if item.path not in still_damaged:
                 print(one_line(f"repaired {shown(item.path)}: {item.cause}"))
         damage = left
     for item in damage:

@@ -5,8 +5,9 @@ from typing import Annotated
 from cyclopts import App, Parameter
 
 from flows.cli.options import DEFAULT_OPTIONS, ArchiveFlag, PipelineOptions, existing_archive
-from flows.cli.session import conclude, flow_session
-from flows.cli.tables import print_table
+from flows.cli.printing import print_table
+from flows.cli.session import flow_session
+from flows.cli.summaries import conclude
 
 bases = App(name="bases", help="List, refresh, pin or roll back the archive's bases.")
 
@@ -15,7 +16,7 @@ bases = App(name="bases", help="List, refresh, pin or roll back the archive's ba
 @bases.command(name="list", sort_key=0)
 def list_bases(*, archive: ArchiveFlag = None) -> None:
     """List every stored basis, oldest first, with where it came from."""
-    from flows.monitoring.wording import counted, moment
+    from tasks.common.wording import counted, moment
 
     store = existing_archive(archive).bases
     index = store.index()

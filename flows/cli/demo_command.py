@@ -11,7 +11,8 @@ from cyclopts import Parameter, validators
 
 from flows.cli.archive_commands import status
 from flows.cli.options import resolve_settings
-from flows.cli.session import flow_session, own_command, print_labelled
+from flows.cli.printing import own_command, print_labelled
+from flows.cli.session import flow_session
 from flows.runtime.api import environment_variables, proxy_exemption
 from tideeof.errors import TideeofError
 
@@ -113,9 +114,10 @@ def _run_nights(folder: Path, nights: int, last_night: datetime) -> "RunSummary"
 
 def _print_night(label: str, summary: "RunSummary") -> None:
     from flows.monitoring import wording
+    from tasks.common.wording import counted
 
     samples = sum(result.new_rows for result in summary.stations)
-    print_labelled(label, f"{summary.as_of:%Y-%m-%d}: {wording.counted(samples, 'new sample')}")
+    print_labelled(label, f"{summary.as_of:%Y-%m-%d}: {counted(samples, 'new sample')}")
     for tsunami in summary.tsunamis:
         print_labelled("", f"Tsunami {wording.tsunami_sentence(tsunami)}")
     for disturbance in wording.other_disturbances(summary):
@@ -138,7 +140,7 @@ def _make_room(folder: Path) -> None:
 def _clear_earlier_demo(folder: Path) -> None:
     from storage import Archive
     from storage.lock import writer_lock
-    from storage.writers import own_paths
+    from storage.own_paths import own_paths
 
     archive = Archive(folder)
     if archive.stations_with_data() and not archive.simulated:

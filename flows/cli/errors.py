@@ -38,4 +38,5 @@ def one_line(text: object) -> str:
 
 
 def tell(message: object) -> None:
+    """Print one line on stderr."""
     print(f"tideeof: {one_line(message)}", file=sys.stderr)

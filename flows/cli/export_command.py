@@ -71,7 +71,7 @@ def export(
     --tsunami writes them for each station of a tsunami, with stations.csv; `tideeof status`
     lists the ids.
     """
-    from storage.writers import belongs_to
+    from storage.own_paths import belongs_to
     from tasks.maintenance.export import TABLES, Selection
 
     if tsunami is not None:
@@ -84,7 +84,8 @@ def export(
             "format": format is not None,
             "step": step is not None,
         }
-        _export_tsunami(archive, tsunami, output, [flag for flag in is_given if is_given[flag]])
+        other_flags = [flag for flag in is_given if is_given[flag]]
+        _export_tsunami(archive, tsunami, output, other_flags)
         return
 
     format = _choose_format(format, output, origin)
@@ -145,7 +146,7 @@ def _export_rows(
 def _export_tsunami(
     archive: Path | None, tsunami_id: str, folder: Path | None, other_flags: list[str]
 ) -> None:
-    from flows.monitoring.wording import counted
+    from tasks.common.wording import counted
     from tasks.tsunamis.export import export_tsunami
 
     if other_flags:
@@ -160,9 +161,12 @@ def _export_tsunami(
 
 
 def _choose_format(format: Format | None, output: Path | None, origin: str | None) -> Format:
+    """The format that was given, or else the one that the other flags imply. They must agree."""
     if format is None:
-        is_parquet = output is not None and output.suffix.lower() == ".parquet"
-        format = "parquet" if is_parquet else "csv" if origin is None else "two-column"
+        if output is not None and output.suffix.lower() == ".parquet":
+            format = "parquet"
+        else:
+            format = "csv" if origin is None else "two-column"
     if format == "two-column" and origin is None:
         raise UsageError("two columns count seconds from a moment; give it with --origin")
     if format != "two-column" and origin is not None:

@@ -6,7 +6,7 @@ from cyclopts import Parameter
 
 from flows.cli.errors import UsageError
 from flows.cli.options import DEFAULT_OPTIONS, AsOfFlag, PipelineOptions, parse_day, parse_time
-from flows.cli.session import conclude
+from flows.cli.summaries import conclude
 from flows.cli.unattended import unattended_session
 
 

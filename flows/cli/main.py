@@ -26,7 +26,7 @@ COMMANDS = {
     "backfill": ("flow_commands", "Make the same products for a past span."),
     "watch": ("watch_command", "Poll the feed, and tell of waves and tsunamis."),
     "serve": ("serve_command", "Serve Prefect's UI and run the schedules."),
-    "status": ("archive_commands", "Show each station's latest sample, coverage and forecast."),
+    "status": ("archive_commands", "Show how the last runs went, and each station's health."),
     "verify": ("archive_commands", "Check every file of the archive, or repair it."),
     "export": ("export_command", "Write stations and a time span as CSV, Parquet or two columns."),
     "bases": ("bases_commands", "List, refresh, pin or roll back the bases."),

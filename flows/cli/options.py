@@ -101,6 +101,7 @@ DEFAULT_OPTIONS = PipelineOptions()
 
 
 def resolve_settings(**given: Any) -> "Settings":
+    """Combine flags and variables into settings. A bad value is a usage error."""
     from flows.settings import SettingError, Settings
 
     try:
@@ -146,6 +147,7 @@ def parse_time(flag: str, text: str) -> datetime:
 
 
 def _named_values(flag: str, pairs: list[str] | None) -> dict[str, float] | None:
+    """Parse a repeated NAME=VALUE flag. Gives None if it was not used."""
     values = {}
     for pair in pairs or ():
         name, _, value = pair.partition("=")

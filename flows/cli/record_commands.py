@@ -192,6 +192,7 @@ def _load_basis(path: Path | None) -> "Basis | None":
 
 
 def _deliver(table: "pd.DataFrame", output: Path | None, summary: str) -> None:
+    """Say what was read, and write the table."""
     from flows.cli.table_output import write_table
 
     tell(summary)  # only now, so that a refusal is the one line that a failed command prints

@@ -12,7 +12,7 @@ from cyclopts import Parameter, validators
 
 from flows.cli.errors import UsageError, tell
 from flows.cli.options import DEFAULT_OPTIONS, PipelineOptions, flow_parameters
-from flows.cli.session import print_labelled
+from flows.cli.printing import print_labelled
 from flows.monitoring.bars import terminal_bar
 from flows.runtime.api import api_variables, quiet_console_variables
 from flows.runtime.children import Child, send_line
@@ -100,6 +100,7 @@ def _print_banner(server: LocalServer, orders: Orders, next_night: str) -> None:
 
 
 def _next_time(cron: str) -> str:
+    """When the schedule next comes round, as text. Refuses one that cannot be read."""
     from cronsim import CronSim, CronSimError
 
     try:

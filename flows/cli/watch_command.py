@@ -13,7 +13,8 @@ from cyclopts import Parameter
 
 from flows.cli.errors import UsageError, describe, one_line, tell
 from flows.cli.options import DEFAULT_OPTIONS, AsOfFlag, PipelineOptions, parse_time
-from flows.cli.session import conclude, flow_session
+from flows.cli.session import flow_session
+from flows.cli.summaries import conclude
 from flows.cli.unattended import unattended_session
 from tideeof.errors import TideeofError
 
@@ -65,7 +66,7 @@ def watch(
 
 
 def _poll_until_stopped(poll: Callable[[], "RunSummary"], every_minutes: float) -> None:
-    """A failed poll is reported, and the next one is still made."""
+    """Poll until Ctrl-C. A failed poll is reported, and the next one is still made."""
     tell(f"polling every {every_minutes:g} min; Ctrl-C stops")
     with suppress(KeyboardInterrupt):
         while True:
@@ -125,7 +126,10 @@ def _host(location: str) -> str:
 
 
 def _with_an_archive_before(settings: "Settings", start: datetime) -> "Settings":
-    """An archive that holds later rows knows the outcome, so a new one then takes its place."""
+    """The settings, with a temporary archive if their own already holds rows after `start`.
+
+    A replay into such an archive would know the outcome in advance.
+    """
     from storage.archive import Archive
     from storage.ledger import load_ledger, stations_with_ledgers
 

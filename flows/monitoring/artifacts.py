@@ -9,8 +9,9 @@ from flows.monitoring.markdown import link, slug, table, text
 from flows.runtime.report_site import served_address
 from storage import Archive, DamagedFileError
 from tasks.common.summary import RunSummary, StationResult, Tsunami
+from tasks.common.wording import counted, moment
 from tasks.products.holes import backfill_command, describe_hole
-from tideeof.validation.health import STATUSES
+from tideeof.validation.health import STATUSES, status_rank
 
 # A twenty-year backfill finds thousands; the events table has them all.
 MAX_DISTURBANCES_SHOWN = 20
@@ -39,7 +40,7 @@ def summary_page(summary: RunSummary, healths: Healths, address: str | None = No
     """Write the run's main page. `address` is where the report is served, if it is."""
     facts = wording.facts(summary)
     if tally := Counter(status for status, _ in healths.values()):
-        counts = (f"{tally[s]} {s.replace('_', ' ')}" for s in STATUSES if s in tally)
+        counts = (f"{tally[each]} {each.replace('_', ' ')}" for each in STATUSES if each in tally)
         facts.append(("Health", ", ".join(counts)))
     for hole in summary.holes:
         facts.append(("Missing", f"{describe_hole(hole)}. To fill it: {backfill_command(hole)}"))
@@ -55,24 +56,39 @@ def summary_page(summary: RunSummary, healths: Healths, address: str | None = No
         lines = [_tsunami_line(each, summary, address) for each in summary.tsunamis]
         parts += ["### Tsunamis (not warnings)", "\n".join(lines)]
 
-    unwell = {s: health for s, health in healths.items() if health[0] in ("failing", "warning")}
-    unwell |= {result.station: ("failing", result.error) for result in summary.failed}
-    if unwell:
-        rows = sorted(unwell.items(), key=lambda item: item[1][0])
-        header = ("Station", "Health", "Reason")
-        parts += ["### Needs attention", table(header, ((s, *health) for s, health in rows))]
-    if others := wording.other_disturbances(summary):
-        parts += [
-            f"### {wording.counted(len(others), 'new disturbance')} (not warnings)",
-            table(
-                ("Station", "Onset (UTC)", "Class", "Largest (m)"),
-                (
-                    (d.station, wording.moment(d.onset), d.classification, f"{d.largest_m:.3f}")
-                    for d in others[:MAX_DISTURBANCES_SHOWN]
-                ),
-            ),
-        ]
+    parts += _attention_section(summary, healths)
+    parts += _disturbances_section(summary)
     return "\n\n".join(parts)
+
+
+def _attention_section(summary: RunSummary, healths: Healths) -> list[str]:
+    """A heading and a table of the stations that need attention, or nothing if none does."""
+    unwell = {
+        station: (status, reason)
+        for station, (status, reason) in healths.items()
+        if status in ("failing", "warning")
+    }
+    unwell |= {result.station: ("failing", result.error) for result in summary.failed}
+    if not unwell:
+        return []
+    rows = [(station, status, reason) for station, (status, reason) in unwell.items()]
+    rows.sort(key=lambda row: status_rank(row[1]))
+    return ["### Needs attention", table(("Station", "Health", "Reason"), rows)]
+
+
+def _disturbances_section(summary: RunSummary) -> list[str]:
+    """A heading and a table of the disturbances that belong to no tsunami, or nothing."""
+    others = wording.other_disturbances(summary)
+    if not others:
+        return []
+    rows = [
+        (each.station, moment(each.onset), each.classification, f"{each.largest_m:.3f}")
+        for each in others[:MAX_DISTURBANCES_SHOWN]
+    ]
+    return [
+        f"### {counted(len(others), 'new disturbance')} (not warnings)",
+        table(("Station", "Onset (UTC)", "Class", "Largest (m)"), rows),
+    ]
 
 
 def _tsunami_line(tsunami: Tsunami, summary: RunSummary, address: str | None) -> str:
@@ -85,11 +101,11 @@ def _tsunami_line(tsunami: Tsunami, summary: RunSummary, address: str | None) ->
 
 def stations_page(summary: RunSummary, names: dict[str, str], healths: Healths) -> str:
     """List the stations, worst first. The UI's column is narrow, so reasons follow the table."""
-    order: dict[str, int] = {status: position for position, status in enumerate(STATUSES)}
 
     def rank(result: StationResult) -> tuple[int, str]:
         status, _ = healths.get(result.station, ("-", ""))
-        return -1 if result.outcome == "failed" else order.get(status, len(order)), result.station
+        place = -1 if result.outcome == "failed" else status_rank(status)
+        return place, result.station
 
     rows = []
     remarks = []
@@ -101,8 +117,8 @@ def stations_page(summary: RunSummary, names: dict[str, str], healths: Healths) 
                 result.station,
                 status.replace("_", " "),
                 "failed" if result.outcome == "failed" else outcome.replace("_", " "),
-                wording.moment(result.latest_sample),
-                wording.moment(result.forecast_origin),
+                moment(result.latest_sample),
+                moment(result.forecast_origin),
             )
         )
         causes = (result.error or ("" if status == "no_data" else reason), *result.notes)
@@ -135,7 +151,8 @@ def basis_page(summary: RunSummary) -> str:
 
 def _names_and_healths(archive: Archive) -> tuple[dict[str, str], Healths]:
     try:
-        stations, health = archive.read_stations(), archive.read_health()
+        stations = archive.read_stations()
+        health = archive.read_health()
     except DamagedFileError:
         return {}, {}  # The run's own problems name the file.
     verdicts = zip(health["status"], health["reason"], strict=True)

@@ -5,9 +5,8 @@ from math import isnan
 
 from storage.bases import BasisDecision
 from tasks.common.summary import Disturbance, HealthChange, Outcome, RunSummary, Tsunami
-from tasks.common.wording import counted as counted
-from tasks.common.wording import moment as moment
-from tideeof.validation.health import STATUSES
+from tasks.common.wording import counted, moment
+from tideeof.validation.health import status_rank
 
 _OUTCOME_WORDS: dict[Outcome, str] = {
     "updated": "updated",
@@ -55,8 +54,7 @@ def notable_changes(summary: RunSummary) -> list[HealthChange]:
     """The changes of health, worst first. A failed station is left out: its own line says why."""
     failed = stations_with(summary, "failed")
     changes = (change for change in summary.health_changes if change.station not in failed)
-    order: dict[str, int] = {status: position for position, status in enumerate(STATUSES)}
-    return sorted(changes, key=lambda change: order[change.status])
+    return sorted(changes, key=lambda change: status_rank(change.status))
 
 
 def decision_sentence(decision: BasisDecision) -> str:

@@ -47,7 +47,10 @@ class PrefectApi:
     key: str = "prefect"
 
     def deliver(self, notice: Notice) -> None:
-        """`emit_event` would queue it for a WebSocket, and never tell that a proxy blocks those."""
+        """Post the notice to the API as an event.
+
+        `emit_event` would queue it for a WebSocket, and never report that a proxy blocks those.
+        """
         flow_run = {
             "prefect.resource.id": f"prefect.flow-run.{self.flow_run_id}",
             "prefect.resource.role": "flow-run",

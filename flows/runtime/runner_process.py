@@ -196,6 +196,7 @@ def _watch_parent(stop: threading.Event) -> None:
 
 
 def _end_with_descendants() -> None:
+    """End this process at once, and with it the runs that it started."""
     if os.name == "posix" and os.getpgrp() == os.getpid():
         os.killpg(0, signal.SIGKILL)
     os._exit(0)

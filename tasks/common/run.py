@@ -74,7 +74,7 @@ class Run:
     workers: Workers
     task_runner: TaskRunner[Any] | None  # None outside a flow run, where tasks are plain calls.
     send_news: Callable[[RunSummary], RunSummary]  # Returns the summary with its notices.
-    tell: Callable[[RunSummary], object]  # Shows the finished summary in Prefect's UI.
+    show_in_ui: Callable[[RunSummary], object]
     started_s: float  # On the monotonic clock.
     # Of the run as a whole. A station's own are in its `Station`.
     notes: list[str] = field(default_factory=list)
@@ -128,7 +128,7 @@ class Run:
             self.log(line, logging.ERROR, error)
 
     @contextmanager
-    def attempt(self) -> Iterator[None]:
+    def noting_problems(self) -> Iterator[None]:
         """Turn an error in this block into a problem of the run, and go on."""
         try:
             yield

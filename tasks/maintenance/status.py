@@ -12,7 +12,7 @@ from storage import Archive
 from storage.days import DAY
 from tasks.products.health import dated_health
 from tideeof.core.samples import is_usable
-from tideeof.validation.health import STATUSES
+from tideeof.validation.health import status_rank
 from tideeof.validation.metrics import coverage_until
 
 # Coverage is counted over this long, and the latest forecast is looked for in as many days.
@@ -62,8 +62,7 @@ def station_statuses(archive: Archive, stations: Sequence[str] | None) -> list[S
                 latest_forecast=latest_forecasts.get(station),
             )
         )
-    order: dict[str, int] = {status: position for position, status in enumerate(STATUSES)}
-    return sorted(statuses, key=lambda each: (order.get(each.health, len(order)), each.station))
+    return sorted(statuses, key=lambda each: (status_rank(each.health), each.station))
 
 
 def recent_tsunamis(archive: Archive, stations: Sequence[str] | None) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from storage import Archive, schemas
+from storage.schemas import seconds_of
 from tideeof.core.arrays import DAY_S, Floats, Ints
 from tideeof.core.samples import Flag, is_kept
 
@@ -16,7 +17,7 @@ class Trace:
 
     def __init__(self, rows: pa.Table) -> None:
         self.rows = rows
-        seconds = _seconds(rows)
+        seconds = seconds_of(rows)
         flags = rows["qc_flag"].to_numpy()
         heights = rows["height_m"].to_numpy()
 
@@ -48,7 +49,7 @@ class TraceReader:
             rows, rows_of = self._day(datetime.fromtimestamp(number * DAY_S, UTC).date())
             parts.append(rows[rows_of.get(station, slice(0))])
         rows = pa.concat_tables(parts)
-        start, stop = np.searchsorted(_seconds(rows), [first_s, last_s + 1])
+        start, stop = np.searchsorted(seconds_of(rows), [first_s, last_s + 1])
         return Trace(rows[start:stop])
 
     def _day(self, day: date) -> tuple[pa.Table, dict[str, slice]]:
@@ -61,7 +62,3 @@ class TraceReader:
             slices = map(slice, [0, *stops], stops)
             self._days[day] = rows, dict(zip(runs.values.to_pylist(), slices, strict=True))
         return self._days[day]
-
-
-def _seconds(rows: pa.Table) -> Ints:
-    return np.asarray(rows["time"].to_numpy().view(np.int64) // 1_000_000)

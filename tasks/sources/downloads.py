@@ -34,10 +34,12 @@ _DAMAGED_LINES_NAMED = 10
 
 @dataclass(frozen=True)
 class Backfill:
+    """What a backfill asks for: the days from `first` to `last`, both included."""
+
     first: date
     last: date
     now: datetime
-    attempt: str  # Stays the same while an interrupted backfill is being resumed.
+    id: str  # Stays the same while an interrupted backfill is being resumed.
     reprocess: bool = False
 
 
@@ -61,11 +63,11 @@ def download_span(run: RunContext, station: str, source: Source, backfill: Backf
     """Fetch a backfill's days. One that had ended asks again, and so finds a reissued year."""
     with run.station(station) as (archive, ledger):
         span = Span((utc(backfill.first) - LEAD_IN).to_pydatetime(), run.as_of + SECOND)
-        is_resumed = ledger.backfill == backfill.attempt
+        is_resumed = ledger.backfill == backfill.id
         if not is_resumed:
             days = DaySet.between(backfill.first, run.as_of.date())
             ledger.request_days(backfill.first, run.as_of)
-            ledger.request_backfill(span, backfill.attempt, days if backfill.reprocess else set())
+            ledger.request_backfill(span, backfill.id, days if backfill.reprocess else set())
         return _fetch(archive, ledger, source, [span], backfill.now)
 
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 
 from storage.archive import Archive
 from storage.errors import DamagedFileError
-from storage.files import read_model
+from storage.files import read_model_if_sound
 from tasks.sources.earthquakes import EarthquakeList, read_earthquakes
 from tideeof.disturbance.tsunamis.sources import LEAST_MAGNITUDE, Earthquake
 from tideeof.disturbance.tsunamis.travel import LONGEST_TRAVEL_S
@@ -84,10 +84,7 @@ def earthquakes_in(table: pd.DataFrame) -> list[Earthquake]:
 
 
 def _read(archive: Archive) -> _Kept | None:
-    try:
-        return read_model(_path(archive), _Kept)
-    except DamagedFileError:
-        return None
+    return read_model_if_sound(_path(archive), _Kept)
 
 
 def _store(archive: Archive, earthquakes: list[Earthquake]) -> bool:

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from storage import Archive
-from storage.writers import belongs_to, write_csv, write_two_columns
+from storage.own_paths import belongs_to
+from storage.writers import write_csv, write_two_columns
 from tasks.tsunamis.places import PLACE, Places
 from tideeof.errors import TideeofError
 

@@ -10,8 +10,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from storage.archive import Archive
-from storage.errors import DamagedFileError
-from storage.files import read_model
+from storage.files import read_model_if_sound
 from tasks.sources.source import History
 from tideeof.core.arrays import Floats
 
@@ -56,10 +55,7 @@ class Places:
 
 def kept_history(archive: Archive) -> KeptHistory | None:
     """Read the kept history. A damaged one counts as none, so the next night asks for it again."""
-    try:
-        return read_model(_path(archive), KeptHistory)
-    except DamagedFileError:
-        return None
+    return read_model_if_sound(_path(archive), KeptHistory)
 
 
 def keep_history(archive: Archive, history: History, now: datetime) -> None:

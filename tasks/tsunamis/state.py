@@ -11,8 +11,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from storage.archive import Archive
-from storage.errors import DamagedFileError
-from storage.files import read_model
+from storage.files import read_model_if_sound
 from storage.schemas import ARRIVALS, TSUNAMIS
 from tasks.tsunamis.ids import Sighting
 
@@ -41,9 +40,9 @@ class MatchingState(BaseModel):
 
 
 def load_state(archive: Archive) -> MatchingState:
-    try:
-        state = read_model(_path(archive), MatchingState) or MatchingState()
-    except DamagedFileError:
+    """Read the note. If the tables have changed since, only its withdrawn sightings are kept."""
+    state = read_model_if_sound(_path(archive), MatchingState)
+    if state is None:
         return MatchingState()
     if state.tables != _tables_digest(archive):
         return MatchingState(withdrawn=state.withdrawn)

@@ -5,14 +5,14 @@ Each poll is a new process, so both are kept in the archive.
 
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 
 from pydantic import AwareDatetime, BaseModel
 
 from storage.archive import Archive
 from storage.errors import DamagedFileError
-from storage.files import read_model
+from storage.files import read_model_if_sound
 from tasks.news import NOT_THE_SEA
 from tasks.sources.errors import DownloadError, RefusedError
 from tasks.sources.source import Source
@@ -53,10 +53,9 @@ class PollSchedule:
         self._now = now
         self._path = archive.root / "state" / "polls.json"
         self._state = _State(source=source.location)
-        with suppress(DamagedFileError):  # It costs one poll of every station.
-            stored = read_model(self._path, _State)
-            if stored and stored.source == source.location:
-                self._state = stored
+        stored = read_model_if_sound(self._path, _State)  # Without it, every station is asked.
+        if stored and stored.source == source.location:
+            self._state = stored
 
     @property
     def pause(self) -> str | None:

@@ -28,6 +28,11 @@ MIN_FORECAST_SAMPLES = 192
 MIN_QUIET_SHARE_SAMPLES = 6 * 96
 
 
+def status_rank(status: str) -> int:
+    """A key that sorts statuses worst first. Anything that is no status comes last."""
+    return STATUSES.index(status) if status in STATUSES else len(STATUSES)
+
+
 @dataclass(frozen=True)
 class _Check:
     """One figure that is judged. Its limits are `NAME_warning` and `NAME_failing`, plus `unit`."""
@@ -119,7 +124,7 @@ class Health:
     @property
     def rank(self) -> tuple[int, float]:
         """Sorts the worst station first."""
-        return STATUSES.index(self.status), -self.excess
+        return status_rank(self.status), -self.excess
 
 
 def assess_health(

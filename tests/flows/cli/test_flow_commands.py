@@ -8,7 +8,7 @@ import pytest
 
 from flows.cli import watch_command
 from storage import Archive
-from storage.writers import own_paths
+from storage.own_paths import own_paths
 from tests.loopback import Fault, simulated_server
 from tests.operations import NOW, artifacts_of, latest_run, write_small_site
 from tideeof.simulation import SimulatedBuoy, Tsunami

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from prefect import flow
 
-from flows.cli.session import print_summary
+from flows.cli.summaries import print_summary
 from flows.monitoring import artifacts, markdown, progress, publish
 from flows.monitoring.publishing import published_summaries
 from flows.outcome import Attempt, attempted

@@ -7,7 +7,7 @@ from datetime import date
 import pytest
 
 from flows.cli.main import main
-from flows.cli.session import print_summary
+from flows.cli.summaries import print_summary
 from flows.settings import Settings
 from storage import Archive
 from tasks.maintenance.status import station_statuses
