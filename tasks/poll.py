@@ -41,7 +41,7 @@ def poll(
 
 
 def has_work(run: Run, station: Station) -> bool:
-    """Whether it has rows to check or days to detide."""
+    """Whether a station has rows to check or days to detide."""
     ledger = run.ledger(station.id)
     try:
         unmerged = RawLog(run.archive, station.id).after(ledger.merged_through)

@@ -35,8 +35,9 @@ def publish(run: Run, stations: list[Station], basis: ChosenBasis | None = None)
 def summarize(
     run: Run, stations: list[Station], days: list[date], basis: ChosenBasis | None
 ) -> RunSummary:
+    """Begin the run's summary, from what its stations' tasks and ledgers say."""
     ledgers = [run.ledger(station.id) for station in stations]
-    results = map(partial(_result, as_of=run.as_of), stations, ledgers)
+    results = map(partial(_station_result, as_of=run.as_of), stations, ledgers)
     return RunSummary(
         flow=run.flow,
         archive=run.archive.root,
@@ -63,7 +64,7 @@ def _all_feeds_are_gone(results: tuple[StationResult, ...]) -> bool:
     return len(outcomes) > 1 and set(outcomes) == {"no_feed"}
 
 
-def _result(station: Station, ledger: Ledger, as_of: datetime) -> StationResult:
+def _station_result(station: Station, ledger: Ledger, as_of: datetime) -> StationResult:
     outcome: Outcome = "unchanged" if ledger.observed else "no_data"
     if station.errors:
         outcome = "failed"

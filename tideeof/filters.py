@@ -59,8 +59,9 @@ class SlidingFilter:
 
     def response(self, cycles_per_day: ArrayLike) -> NDArray[np.complex128]:
         """H(f) = Σ weights[k] · exp(-2πi f lag[k]); 1 where the filter is transparent."""
-        turns = np.multiply.outer(np.asarray(cycles_per_day, dtype=np.float64), self.lag_minutes)
-        return np.asarray(np.exp(-2j * np.pi * turns / _DAY_MINUTES) @ self.weights)
+        frequencies = np.asarray(cycles_per_day, dtype=np.float64)
+        products = np.multiply.outer(frequencies, self.lag_minutes)
+        return np.asarray(np.exp(-2j * np.pi * products / _DAY_MINUTES) @ self.weights)
 
     def amplitude(self, cycles_per_day: ArrayLike) -> Floats:
         """|H|, the gain."""

@@ -9,17 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from tideeof.core.colours import BLUE, GREY, VERMILION
+from tideeof.core.gaussian import SIGMAS_FOR_95_PERCENT
 from tideeof.core.samples import Flag, is_kept
 from tideeof.roughness.prediction import gaps
 
-# Okabe and Ito's colours, which colour-blind readers tell apart.
-BLUE = "#0072B2"
-VERMILION = "#D55E00"
-GREY = "#A3ACB7"
 CLOSE_UP = pd.Timedelta(hours=3)  # on each side of its subject
 WORTH_A_CLOSE_UP_M = 0.03  # what triggers a buoy
 HISTORY_SHOWN = pd.Timedelta(days=3)
-_SIGMAS_FOR_95_PERCENT = 1.96
 
 
 def detided_figure(detided: pd.DataFrame, title: str = "", *, realtime: bool = False) -> Figure:
@@ -61,7 +58,7 @@ def _residual(axes: Axes, detided: pd.DataFrame) -> None:
     failed = detided["qc_flag"] == Flag.FAIL
     _line(axes, detided, "residual_m", color=BLUE, linewidth=0.8, label="Residual")
     if detided["tide_sigma_m"].notna().any():
-        half_width = _SIGMAS_FOR_95_PERCENT * detided["tide_sigma_m"]
+        half_width = SIGMAS_FOR_95_PERCENT * detided["tide_sigma_m"]
         label = "Uncertainty of the tide (95%)"
         axes.autoscale_view()
         axes.set_autoscaley_on(False)  # in a long gap the band would flatten the residual
@@ -92,7 +89,7 @@ def forecast_figure(flagged: pd.DataFrame, forecast: pd.DataFrame, title: str = 
     _line(upper, forecast, "tide_m", color=BLUE, linewidth=1.2, label="Forecast")
 
     times = _times(forecast)
-    half_width = _SIGMAS_FOR_95_PERCENT * forecast["sigma_m"]
+    half_width = SIGMAS_FOR_95_PERCENT * forecast["sigma_m"]
     label = "95% interval"
     lower.fill_between(times, -half_width, half_width, color=GREY, alpha=0.4, lw=0, label=label)
     later = shown[shown["time"] >= forecast["time"].iloc[0]]

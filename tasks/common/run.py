@@ -31,7 +31,7 @@ class Workers(Executor):
     count = 1
 
     def expect(self, jobs: int) -> None:
-        """Get ready for about this many station-years."""
+        """Get ready for about this many jobs, each a year of one station."""
 
     def submit(self, fn: Callable[P, R], /, *args: P.args, **kwargs: P.kwargs) -> Future[R]:
         future: Future[R] = Future()

@@ -1,1 +1,1 @@
-"""Work on an archive outside a run: verify, repair, migrate, export and status."""
+"""Work on an archive as a whole: verify, repair, migrate, export and status."""

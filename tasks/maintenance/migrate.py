@@ -93,7 +93,7 @@ def _rewrite(archive: Archive, table: schemas.Table) -> None:
 
 
 def _finish_renumbering(archive: Archive) -> None:
-    """Mend the segment numbers that a killed run left stale, before detided copies them."""
+    """Correct the segment numbers that a killed run left stale, before detided copies them."""
     for station in archive.stations_with_data():
         with suppress(DamagedFileError):
             renumber_segments(archive, load_ledger(archive, station))
@@ -133,9 +133,9 @@ def _find_events_again(archive: Archive, old_events: dict[str, pa.Table]) -> Non
     for station, events in new_events.items():
         told_until = announced.disturbed_until.get(station)
         news_from = _oldest_news(archive, station, old_events[station], told_until)
-        history = [end for end in events["end"].to_pylist() if not news_from or end < news_from]
-        if history:
-            announced.disturbed_until[station] = max(*history, told_until or history[0])
+        old_ends = [end for end in events["end"].to_pylist() if not news_from or end < news_from]
+        if old_ends:
+            announced.disturbed_until[station] = max(*old_ends, told_until or old_ends[0])
     save_announced(archive, announced)
     for station, events in new_events.items():
         archive.write(EVENTS, archive.path(EVENTS, station=station), events)

@@ -28,19 +28,23 @@ from tasks.maintenance.verify import INCOMPLETE, Damage
 from tasks.observations.merge import update_gaps
 from tideeof import builtin_basis
 
-_GONE = "a download is lost; a backfill of its days fetches it again"
-_LIVE = "its live forecasts cannot be issued again; hindcasts replace them"
+_DOWNLOAD_IS_LOST = "a download is lost; a backfill of its days fetches it again"
+_LIVE_FORECASTS_ARE_LOST = "its live forecasts cannot be issued again; hindcasts replace them"
 
 
 def salvage(run: RunContext, damage: list[Damage]) -> list[Damage]:
     """Set the damaged files aside and mark their days pending. Returns what is lost for good."""
     archive = Archive(run.root)
     damaged = _by_folder(archive, damage)
-    damaged.pop(FILE_NAME, None)  # The overrides are the operator's to mend.
+    damaged.pop(FILE_NAME, None)  # The overrides are the operator's to correct.
     lost = list(_salvage_bases(archive, damaged.pop("bases", [])))
     in_raw = [path.relative_to(archive.root / "raw") for path in damaged.pop("raw", [])]
     stations_with_lost_downloads = {path.parts[0] for path in in_raw}
-    lost += [Damage(archive.root / "raw" / path, _GONE) for path in in_raw if len(path.parts) == 1]
+    lost += [
+        Damage(archive.root / "raw" / path, _DOWNLOAD_IS_LOST)
+        for path in in_raw
+        if len(path.parts) == 1
+    ]
     for path in damaged.pop("state", []):
         _set_aside(archive, path)
 
@@ -71,7 +75,7 @@ def _salvage_station(
             ledger = _recalled_ledger(archive, station)
         forecast_days = _days_named(damaged[schemas.FORECASTS.name])
         lost = [
-            Damage(archive.path(schemas.FORECASTS, day=day), _LIVE)
+            Damage(archive.path(schemas.FORECASTS, day=day), _LIVE_FORECASTS_ARE_LOST)
             for day in ledger.live_days & forecast_days
         ]
         lost_bases = set(ledger.basis_days) - set(archive.bases.ids())
@@ -158,7 +162,7 @@ def _drop_lost_downloads(archive: Archive, station: str) -> Iterator[Damage]:
                 read_body(index.parent, parse_entry(index, line))
                 sound.append(line + b"\n")
             except DamagedFileError as error:
-                broken[error.path] = _GONE
+                broken[error.path] = _DOWNLOAD_IS_LOST
         if broken:
             shutil.copyfile(index, _place_in_damaged(archive, index))
             archive.folder.write(index, b"".join(sound))

@@ -51,9 +51,8 @@ def read_series(archive: Archive, selection: Selection, step_s: int) -> Iterator
     for start, end in spans:
         detided = archive.read_detided(selection.stations, start - _MARGIN, end + _MARGIN)
         for station, rows in detided.groupby("station"):
-            chosen = _rows_by_step(rows, grid).loc[
-                grid.first_from(start) : grid.first_from(end) - 1
-            ]
+            last_s = grid.first_from(end) - 1
+            chosen = _rows_by_step(rows, grid).loc[grid.first_from(start) : last_s]
             if chosen.empty:
                 continue
             first_s = grid.first_from(spans[0][0]) if selection.start else chosen.index[0]

@@ -18,7 +18,7 @@ from tideeof.validation.metrics import coverage_until
 # Coverage is counted over this long, and the latest forecast is looked for in as many days.
 LOOK_BACK = timedelta(days=7)
 # Few enough to leave the stations on the screen. tsunamis.parquet has the others.
-RECENT_TSUNAMIS = 5
+MOST_TSUNAMIS_LISTED = 5
 _NOT_JUDGED: dict[Any, Any] = {"status": "-", "reason": "", "as_of": None}
 
 
@@ -38,10 +38,11 @@ class StationStatus:
 
 
 def station_statuses(archive: Archive, stations: Sequence[str] | None) -> list[StationStatus]:
-    """Worst first. By default, every station that has been judged or has data."""
+    """Each station's status, worst first. By default, all that have been judged or have data."""
     healths = {row["station"]: row for row in dated_health(archive).to_dict("records")}
     stations = stations or sorted({*healths, *archive.stations_with_data()})
-    latest_samples, coverages = {}, {}
+    latest_samples = {}
+    coverages = {}
     for station in stations:
         judged_at = healths.get(station, _NOT_JUDGED)["as_of"]
         if found := _latest_sample_and_coverage(archive, station, judged_at):
@@ -72,13 +73,13 @@ def recent_tsunamis(archive: Archive, stations: Sequence[str] | None) -> pd.Data
         arrivals = archive.read_arrivals()
         seen = arrivals[arrivals["station"].isin(stations) & (arrivals["status"] == "seen")]
         tsunamis = tsunamis[tsunamis["tsunami_id"].isin(seen["tsunami_id"])]
-    return tsunamis.sort_values("first_arrival", ascending=False).head(RECENT_TSUNAMIS)
+    return tsunamis.sort_values("first_arrival", ascending=False).head(MOST_TSUNAMIS_LISTED)
 
 
 def _latest_sample_and_coverage(
     archive: Archive, station: str, judged_at: datetime | None
 ) -> tuple[datetime, float] | None:
-    """None for a station that has no usable sample."""
+    """A station's newest usable sample and its last week's coverage, or None without a sample."""
     years = archive.years(station)
     for year in reversed(years):
         start = date(year, 1, 1)

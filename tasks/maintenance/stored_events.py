@@ -14,9 +14,9 @@ from storage.schemas import DETIDED, EVENTS
 from tideeof import find_events
 
 # Half a year of the whole network is some 200 MB, so any archive is read in bounded memory.
-DAYS_PER_READ = 180
+DAYS_PER_SEARCH = 180
 # Longer than any pause within an event, and than the calm sea that its size is judged against.
-MARGIN = timedelta(days=8)
+EVENT_CONTEXT = timedelta(days=8)
 
 
 @dataclass
@@ -33,14 +33,14 @@ class _Search:
         """Take the next rows, and list the events that they can no longer change."""
         self.days.update(rows["time"].dt.floor("D").drop_duplicates().dt.date)
         if self._record is not None:
-            self._list_events(self._record, before=rows["time"].iloc[0] - MARGIN)
+            self._list_events(self._record, before=rows["time"].iloc[0] - EVENT_CONTEXT)
             rows = pd.concat([self._record, rows], ignore_index=True)
         self._record = rows
 
     def finish(self) -> pa.Table:
         """List the remaining events, and give them all."""
         if self._record is not None:
-            self._list_events(self._record, before=self._record["time"].iloc[-1] + MARGIN)
+            self._list_events(self._record, before=self._record["time"].iloc[-1] + EVENT_CONTEXT)
         return pa.concat_tables([EVENTS.schema.empty_table(), *self.found])
 
     def _list_events(self, record: pd.DataFrame, before: pd.Timestamp) -> None:
@@ -54,7 +54,7 @@ class _Search:
                 before = min(before, event["onset"])
         self.found.append(EVENTS.from_frame(events[events["end"] < before], station=self.station))
         self._listed_until = before
-        self._record = record[record["time"] >= before - MARGIN]
+        self._record = record[record["time"] >= before - EVENT_CONTEXT]
 
 
 def events_from_residuals(archive: Archive, stored: dict[str, pa.Table]) -> dict[str, pa.Table]:
@@ -62,9 +62,9 @@ def events_from_residuals(archive: Archive, stored: dict[str, pa.Table]) -> dict
     searches = {station: _Search(station) for station in stored}
     days = archive.days(DETIDED.name) if stored else []
     unreadable: set[date] = set()
-    for position in range(0, len(days), DAYS_PER_READ):
+    for position in range(0, len(days), DAYS_PER_SEARCH):
         parts = [DETIDED.schema.empty_table()]
-        for day in days[position : position + DAYS_PER_READ]:
+        for day in days[position : position + DAYS_PER_SEARCH]:
             try:
                 parts.append(archive.read(DETIDED, archive.path(DETIDED, day=day)))
             except DamagedFileError:

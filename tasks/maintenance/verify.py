@@ -126,6 +126,7 @@ class _Promises:
         }
 
     def add(self, station: str, ledger: Ledger) -> None:
+        """Add the days, files and bases that a station's ledger says are stored."""
         archive = self._archive
         stored = ledger.observed - ledger.to_check
         published = (stored & ledger.requested_days) - ledger.to_detide
@@ -151,7 +152,7 @@ class _Promises:
 
 
 class _Listing:
-    """What the manifest says is published, against what is found."""
+    """What the manifest says is published, beside what is found."""
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
@@ -165,6 +166,7 @@ class _Listing:
             self._listed = checksums(read_manifest(self._archive))
 
     def note(self, path: Path, content: bytes, rows: pa.Table) -> None:
+        """Note a sound file's checksum, and whether it holds live forecasts."""
         name = self._archive.relative(path)
         self._found[name] = hashlib.sha256(content).hexdigest()
         if "is_hindcast" in rows.column_names and not pc.all(rows["is_hindcast"]).as_py():

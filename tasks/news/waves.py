@@ -14,9 +14,10 @@ import pandas as pd
 
 from storage.archive import Archive
 from tasks.common.summary import Announced, AnnouncedWave, Retraction, Wave
+from tasks.sources.source import FEED_LENGTH
 
 # A wave is news for as long as a night's download reaches back.
-WAVE_NEWS_LASTS = timedelta(days=45)
+WAVE_NEWS_LASTS = FEED_LENGTH
 # A leading trough that comes to count moves an arrival by up to 90 minutes. A second wave is never
 # told from the first within this time.
 SAME_WAVE_WITHIN = timedelta(hours=3)
@@ -121,7 +122,10 @@ def _told_by_an_older_release(
 def _nearest_continuation(
     earlier: AnnouncedWave, candidates: list[_PresentWave]
 ) -> _PresentWave | None:
-    """If a second wave was split off the announced one, the one with the old arrival is meant."""
+    """The candidate that continues an announced wave, if any does.
+
+    If a second wave was split off it, that is the one nearest to the old arrival.
+    """
     continuations = [each for each in candidates if each.continues(earlier)]
     return min(
         continuations, key=lambda each: abs(each.wave.arrival - earlier.arrival), default=None
@@ -133,7 +137,7 @@ def _retraction(
 ) -> Retraction | None:
     """The retraction of a wave that found no partner, if the rows do show that it was none."""
     if any(each.continues(earlier) for each in present):
-        return None  # It has been joined to another wave.
+        return None  # It has become part of another wave.
     is_in_its_place = (
         (events["station"] == earlier.station)
         & (events["onset"] <= earlier.end)

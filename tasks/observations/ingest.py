@@ -1,7 +1,7 @@
 """Bring a station's observations up to date with raw/ and with the operator's overrides."""
 
 from collections.abc import Sequence
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +10,7 @@ from storage.archive import Archive
 from storage.frames import cut
 from storage.ledger import Ledger, save_ledger
 from storage.raw import RawEntry, RawLog, read_body
+from storage.spans import SECOND
 from tasks.common.context import RunContext
 from tasks.observations.merge import RowCounts, finish_checks, merge_rows
 from tasks.sources import parse_download
@@ -44,7 +45,7 @@ def _merge_new_downloads(run: RunContext, archive: Archive, ledger: Ledger) -> R
     for count, (folder, entry) in enumerate(unmerged, start=1):
         rows = merge_records(rows, _rows_of(folder, entry))
         # The ledger normally has these days. This lets raw/ alone rebuild one that was lost.
-        ledger.request_days(entry.publish_from, entry.end - timedelta(seconds=1))
+        ledger.request_days(entry.publish_from, entry.end - SECOND)
         if len(rows) >= _ROWS_WORTH_A_MERGE or count == len(unmerged):
             added += merge_rows(archive, ledger, rows, run.qc)
             rows = empty_record()

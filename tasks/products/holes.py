@@ -16,7 +16,7 @@ from storage.ledger import Ledger, load_ledger, stations_with_ledgers
 from storage.spans import Span
 from tasks.common.summary import Hole
 from tasks.common.wording import MOST_LISTED, command, counted, listed
-from tasks.sources.source import RECENT
+from tasks.sources.source import FEED_LENGTH
 
 # Two files that meet may leave a few slots between them that neither vouches for.
 SHORTEST_HOLE = timedelta(hours=1)
@@ -26,7 +26,7 @@ def find_holes(ledgers: Iterable[Ledger], as_of: datetime) -> tuple[Hole, ...]:
     """The stations' holes, oldest first. Those with the same first and last day are one."""
     by_days: dict[tuple[date, date], dict[str, Span]] = defaultdict(dict)
     for ledger in ledgers:
-        for span in ledger.holes(before=as_of - RECENT):
+        for span in ledger.holes(before=as_of - FEED_LENGTH):
             if span.end - span.start >= SHORTEST_HOLE:
                 by_days[span.start.date(), span.end.date()][ledger.station] = span
     return tuple(
@@ -51,6 +51,7 @@ def stored_holes(
 
 
 def describe_hole(hole: Hole) -> str:
+    """Say which days and stations are missing, and why."""
     length = hole.end - hole.start
     amount = counted(round(length / timedelta(days=1)), "day")
     if length < timedelta(days=1):

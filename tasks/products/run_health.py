@@ -53,7 +53,10 @@ class RunHealth:
 
 
 def judge_runs(archive: Archive, ending: RunSummary | None = None) -> RunHealth:
-    """The verdict by the clock. `ending` is the caller's own run, whose record is still open."""
+    """Judge each flow's last run, as of the clock's time.
+
+    `ending` is the caller's own run, whose record is still open.
+    """
     now = datetime.now(UTC)
     # The lock is looked at on both sides, since a run may start or end in between.
     writers = {writing_flow(archive.folder)}
@@ -94,12 +97,11 @@ def _judge_record(record: RunRecord, *, is_writing: bool) -> Finding:
     run = f"The {_name(record)} as of {moment(record.as_of)} UTC"
     state: State
     if record.outcome == "good":
-        state, sentence = "good", f"{run} was good."
+        state = "good"
+        sentence = f"{run} was good."
     elif record.outcome == "failed":
-        state, sentence = (
-            "failed",
-            f"{run} failed: {record.cause.rstrip('.')}. {_last_good(record)}",
-        )
+        state = "failed"
+        sentence = f"{run} failed: {record.cause.rstrip('.')}. {_last_good(record)}"
     elif not is_writing:
         state = "unfinished"
         sentence = f"{run} is unfinished: it was killed or interrupted. {_last_good(record)}"
@@ -107,7 +109,8 @@ def _judge_record(record: RunRecord, *, is_writing: bool) -> Finding:
         state = "failed"
         sentence = f"{run} is running, after one that did not end well. {_last_good(record)}"
     else:
-        state, sentence = "running", f"{run} is running. {_last_good(record)}"
+        state = "running"
+        sentence = f"{run} is running. {_last_good(record)}"
     return Finding(record.flow, state, sentence, record.started_at)
 
 
@@ -120,7 +123,7 @@ def _overdue(record: RunRecord, now: datetime) -> Finding:
 
 
 def _judge_without_records(archive: Archive, now: datetime) -> RunHealth:
-    """A published copy has no records, nor has an older release's archive. Its tables tell."""
+    """Judge by the health table alone, as for a published copy or an older release's archive."""
     judged_at = None
     with suppress(DamagedFileError):
         judged_at = archive.read_health()["as_of"].max()

@@ -48,6 +48,7 @@ def number_axis(label: str, low: float, high: float) -> Axis:
 
 
 def hour_axis(label: str, low: float, high: float) -> Axis:
+    """An axis of hours, with ticks at a step that divides a day."""
     step = next((n for n in (1, 2, 3, 6, 12) if (high - low) / n <= MOST_TICKS + 1), 24)
     return _ticked(label, low, high, step)
 
@@ -62,7 +63,8 @@ def axis_around(label: str, *values: ArrayLike) -> Axis:
     """An axis that holds zero and every finite value, with a little room."""
     pooled = np.concatenate([np.zeros(1), *(np.ravel(part) for part in values)])
     pooled = pooled[np.isfinite(pooled)]
-    low, high = float(pooled.min()), float(pooled.max())
+    low = float(pooled.min())
+    high = float(pooled.max())
     room = 0.06 * (high - low) or 1.0
     return number_axis(label, low - room if low < 0 else 0.0, high + room)
 

@@ -11,13 +11,12 @@ from tasks.reporting.chart import Chart
 from tasks.reporting.drawn import read_drawn, write_drawn
 from tasks.reporting.pages import write_page
 from tideeof import Basis, builtin_basis
+from tideeof.bases.constituents import TIDAL_BANDS_CPD
 from tideeof.filters import FilterBank, predicting_bank, projection_bank
 
 PAGE = "bases.html"
 SHOWN_BASES = 3
 LISTED_DECISIONS = 12
-# The effective widths of the diurnal and semidiurnal bands, in cycles a day.
-TIDAL_BAND_STARTS, TIDAL_BAND_ENDS = (0.8, 1.75), (1.1, 2.05)
 
 
 def write_bases_page(archive: Archive) -> None:
@@ -57,7 +56,8 @@ def _gain_chart(title: str, bank: FilterBank, rows: dict[int, str], highest: flo
     gains = {label: bank.row(row).amplitude(frequencies) for row, label in rows.items()}
     x = number_axis("Frequency (cycles a day)", 0, highest)
     chart = Chart(title, x, axis_around("Gain (m out for each m in)", *gains.values()))
-    chart.spans("tidal bands", "gap", TIDAL_BAND_STARTS, TIDAL_BAND_ENDS)
+    band_starts, band_ends = zip(*TIDAL_BANDS_CPD, strict=True)
+    chart.spans("tidal bands", "gap", band_starts, band_ends)
     for (label, gain), style in zip(gains.items(), ("first", "second", "third"), strict=True):
         chart.line(label, style, frequencies, gain)
     return chart

@@ -19,7 +19,7 @@ from tideeof.validation import HEALTH_WINDOW, STATUSES, HealthLimits, assess_hea
 from tideeof.validation.health import MIN_RESIDUAL_SAMPLES, RECORD_WINDOW
 from tideeof.validation.pooling import Pooled, metric_rows, pool_rows
 
-HISTORY_DAYS = 30
+CHARTED_DAYS = 30
 # Stations whose last days lie this close are read together: a daily file holds them all.
 SHARED_READ = 14 * DAY
 CHARTED_METRICS = frozenset({"coverage", "residual_rms", "tidal_band_rms", "rmse"})
@@ -161,7 +161,7 @@ def score(station: Station, metrics: pd.DataFrame) -> Scorecard:
     if station.shown_until < station.as_of:
         last_day -= 1
     # The midnights that bound the days, and the first row at or after each.
-    midnights = np.arange(last_day - HISTORY_DAYS + 1, last_day + 2) * DAY_S
+    midnights = np.arange(last_day - CHARTED_DAYS + 1, last_day + 2) * DAY_S
     edges = np.searchsorted(to_seconds(metrics["date"]), midnights).tolist()
     rows = metric_rows(metrics)
 
@@ -177,7 +177,7 @@ def score(station: Station, metrics: pd.DataFrame) -> Scorecard:
         station,
         record=last_days(RECORD_WINDOW.days + 1),
         week=last_days(HEALTH_WINDOW.days + 1),
-        month=last_days(HISTORY_DAYS),
+        month=last_days(CHARTED_DAYS),
         midnights=midnights[:-1],
         daily=daily,
     )

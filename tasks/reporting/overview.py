@@ -22,9 +22,9 @@ from tasks.reporting.pages import Row, existing_pages, records, render, write_pa
 from tasks.reporting.station_line import Line
 from tideeof.validation import STATUSES
 
-RECENT_EVENTS = 7 * DAY
+EVENTS_SHOWN_FOR = 7 * DAY
 LISTED_EVENTS = 10
-RECENT_TSUNAMIS = 30 * DAY
+TSUNAMIS_SHOWN_FOR = 30 * DAY
 # A poll every few minutes would bury the nights.
 FLOWS_WITH_SUMMARIES = ("nightly", "backfill")
 
@@ -63,8 +63,8 @@ def write_overview(
     _write_summaries(archive, summary, network)
 
     newest = max((line.station.shown_until for line in lines), default=summary.as_of)
-    recent_events = events[events["end"] >= newest - RECENT_EVENTS]
-    recent_tsunamis = tsunamis[tsunamis["first_arrival"] >= newest - RECENT_TSUNAMIS]
+    recent_events = events[events["end"] >= newest - EVENTS_SHOWN_FOR]
+    recent_tsunamis = tsunamis[tsunamis["first_arrival"] >= newest - TSUNAMIS_SHOWN_FOR]
     page = render(
         archive,
         NETWORK_PAGE,
@@ -91,7 +91,7 @@ def _write_summaries(archive: Archive, summary: RunSummary, network: dict[str, A
 
 
 def _most_notable_first(event: Row) -> tuple[bool, float]:
-    """Waves come first: a glitch of metres matters less than a wave of centimetres."""
+    """Sort waves first, then by size: a glitch of metres matters less than a small wave."""
     return event["classification"] != "wave", -np.nan_to_num(abs(event["largest_m"]))
 
 

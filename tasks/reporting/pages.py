@@ -64,7 +64,7 @@ def slug(text: str) -> str:
 
 
 class _CompiledTemplates(FileSystemBytecodeCache):
-    """Kept beside Python's own compiled files, where that folder can be written.
+    """A cache of compiled templates beside Python's own, where that folder can be written.
 
     Compiling the templates costs each process more than drawing a night's pages with them.
     """

@@ -11,15 +11,15 @@ from tasks.reporting.chart import Chart
 from tasks.reporting.traces import Trace
 from tideeof import find_level
 from tideeof.core.arrays import HOUR_S, SLOT_S, Floats, to_seconds
+from tideeof.core.gaussian import SIGMAS_FOR_95_PERCENT
 from tideeof.errors import TooFewSamplesError
-from tideeof.validation.forecast_scores import SIGMAS_FOR_95_PERCENT
 from tideeof.validation.pooling import FORECAST_METHODS_BEST_FIRST
 
 METHOD_STYLES = {"wiener": "first", "eof": "second"}
 # So that a calm sea looks calm.
 LEAST_RESIDUAL_MM = (-10, 10)
 # Samples further apart have an empty slot between them, and no line.
-JOINED_S = 1.5 * SLOT_S
+LONGEST_LINE_STEP_S = 1.5 * SLOT_S
 
 
 def height_chart(trace: Trace, x: Axis) -> Chart:
@@ -27,8 +27,8 @@ def height_chart(trace: Trace, x: Axis) -> Chart:
     tide = trace.tide - trace.level
     chart = Chart("Height and tide", x, axis_around(_height_label(trace.level), height, tide))
     _shade_gaps(chart, trace)
-    chart.line("height", "measured wide", trace.seconds, height, JOINED_S)
-    chart.line("fitted tide", "first thin", trace.tide_seconds, tide, JOINED_S)
+    chart.line("height", "measured wide", trace.seconds, height, LONGEST_LINE_STEP_S)
+    chart.line("fitted tide", "first thin", trace.tide_seconds, tide, LONGEST_LINE_STEP_S)
     return chart
 
 
@@ -37,7 +37,7 @@ def residual_chart(trace: Trace, x: Axis) -> Chart:
     y = axis_around("Height less tide (mm)", residual, LEAST_RESIDUAL_MM)
     chart = Chart("Residual, gaps and flags", x, y)
     _shade_gaps(chart, trace)
-    chart.line("residual", "first thin", trace.seconds, residual, JOINED_S)
+    chart.line("residual", "first thin", trace.seconds, residual, LONGEST_LINE_STEP_S)
     chart.rug("failed sample (top edge)", "failing", trace.failed, at_top=True)
     chart.rug("suspect sample (bottom edge)", "warning", trace.suspect, at_top=False)
     return chart
@@ -47,7 +47,7 @@ def failed_chart(trace: Trace, x: Axis) -> Chart:
     """Chart the failed samples, which the other charts leave out."""
     y = axis_around("Height less tide (m)", trace.failed_offsets, trace.residual)
     chart = Chart("The failed samples", x, y)
-    chart.line("residual", "first thin", trace.seconds, trace.residual, JOINED_S)
+    chart.line("residual", "first thin", trace.seconds, trace.residual, LONGEST_LINE_STEP_S)
     chart.dots("failed sample", "failing large", trace.failed, trace.failed_offsets)
     return chart
 
@@ -120,7 +120,7 @@ def _tide_forecast_chart(forecast: _Forecast, trace: Trace) -> Chart:
 
     chart = Chart("Tide forecast", x, axis_around(_height_label(level), height, low, high))
     chart.band("95% band", "band", forecast.seconds, low, high)
-    chart.line("height", "measured wide", trace.seconds[is_shown], height, JOINED_S)
+    chart.line("height", "measured wide", trace.seconds[is_shown], height, LONGEST_LINE_STEP_S)
     chart.line(forecast.method, METHOD_STYLES[forecast.method], forecast.seconds, tide)
     return chart
 
@@ -140,7 +140,7 @@ def _band_chart(forecast: _Forecast, trace: Trace) -> Chart:
     y = axis_around(label, half_band_mm, -half_band_mm, height_mm, *others_mm.values())
     chart = Chart("The band, magnified", time_axis(forecast.origin_s, seconds[-1]), y)
     chart.band("95% band", "band", seconds, -half_band_mm, half_band_mm)
-    chart.line("height", "ink thin", trace.seconds[is_shown], height_mm, JOINED_S)
+    chart.line("height", "ink thin", trace.seconds[is_shown], height_mm, LONGEST_LINE_STEP_S)
     chart.line(forecast.method, METHOD_STYLES[forecast.method], seconds, np.zeros(len(seconds)))
     for method, difference_mm in others_mm.items():
         chart.line(method, METHOD_STYLES[method], seconds, difference_mm)
@@ -156,5 +156,5 @@ def _shade_gaps(chart: Chart, trace: Trace) -> None:
     times = np.concatenate(
         [[chart.x.low - SLOT_S / 2], trace.received, [chart.x.high + SLOT_S / 2]]
     )
-    before = np.flatnonzero(np.diff(times) > JOINED_S)
+    before = np.flatnonzero(np.diff(times) > LONGEST_LINE_STEP_S)
     chart.spans("no data", "gap", times[before] + SLOT_S / 2, times[before + 1] - SLOT_S / 2)

@@ -7,7 +7,7 @@ import numpy as np
 from tasks.reporting.axes import Axis
 from tasks.reporting.chart import Chart
 from tasks.reporting.pages import Row
-from tasks.reporting.record_charts import JOINED_S
+from tasks.reporting.record_charts import LONGEST_LINE_STEP_S
 from tasks.reporting.traces import Trace
 from tideeof.core.arrays import HOUR_S, Floats
 
@@ -56,5 +56,5 @@ def draw_section(x: Axis, seen: list[Row], traces: list[Trace], zeros_s: list[fl
 
 def _path(x: Axis, hours: Floats, heights: Floats) -> str:
     chart = Chart("", x, Axis("", -LANE_REACH, LANE_REACH, ()))
-    chart.line("", "", hours, heights, JOINED_S / HOUR_S)
+    chart.line("", "", hours, heights, LONGEST_LINE_STEP_S / HOUR_S)
     return "".join(mark.path for mark in chart.marks)

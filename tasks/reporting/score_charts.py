@@ -29,13 +29,16 @@ def error_charts(card: Scorecard, limits: HealthLimits) -> list[Chart]:
     for method in methods:
         by_lead.line(method, METHOD_STYLES[method], leads, errors[method])
         by_lead.dots("", METHOD_STYLES[method], leads, errors[method])
-    daily = [(m, METHOD_STYLES[m], 1000 * card.series("rmse", m)) for m in methods]
+    daily = [
+        (method, METHOD_STYLES[method], 1000 * card.series("rmse", method)) for method in methods
+    ]
     by_day = _daily_chart(card, "Error by day", "RMS error (mm)", daily)
     by_day.level("warning limit", "limit", 1000 * limits.forecast_warning_m)
     return [by_lead, by_day]
 
 
 def record_quality_charts(card: Scorecard, limits: HealthLimits) -> list[Chart]:
+    """The residual in quiet water, and the coverage, by day."""
     noise = [
         ("residual", "first", 1000 * card.series("residual_rms")),
         ("its part in the tidal bands", "second", 1000 * card.series("tidal_band_rms")),
@@ -51,6 +54,7 @@ def record_quality_charts(card: Scorecard, limits: HealthLimits) -> list[Chart]:
 def _daily_chart(
     card: Scorecard, title: str, label: str, lines: list[tuple[str, str, Floats]], reach: float = 0
 ) -> Chart:
+    """Chart `lines`, each a name, a style and a value a day. The axis runs at least to `reach`."""
     x = time_axis(card.midnights[0], card.midnights[-1] + DAY_S - 1)
     chart = Chart(title, x, axis_around(label, reach, *(values for _, _, values in lines)))
     for name, style, values in lines:

@@ -23,7 +23,7 @@ from tasks.reporting.drawn import read_drawn, write_drawn
 from tasks.reporting.event_pages import newest_events
 from tasks.reporting.jobs import Spread
 from tasks.reporting.network import (
-    HISTORY_DAYS,
+    CHARTED_DAYS,
     Scorecard,
     Station,
     by_station,
@@ -129,7 +129,7 @@ def _digest(
 
     A table's file is rewritten only if it changes, so its time stands for its content.
     """
-    days = pd.date_range(end=station.shown_until.date(), periods=HISTORY_DAYS + 2).date
+    days = pd.date_range(end=station.shown_until.date(), periods=CHARTED_DAYS + 2).date
     paths = [archive.path(table, day=day) for table in schemas.DAILY_TABLES for day in days]
     paths.append(archive.path(schemas.GAPS, station=station.id))
     file_times = [path.stat().st_mtime_ns if path.exists() else 0 for path in paths]
@@ -165,7 +165,7 @@ def _write_group(archive: Archive, subjects: list[_Subject], limits: HealthLimit
     ids = [subject.station.id for subject in subjects]
     first = subjects[0].station.shown_until
     end = subjects[-1].station.shown_until + SECOND
-    metrics = archive.read_metrics(ids, first - (HISTORY_DAYS + 1) * DAY, end)
+    metrics = archive.read_metrics(ids, first - (CHARTED_DAYS + 1) * DAY, end)
     metrics_of = by_station(metrics.assign(date=pd.to_datetime(metrics["date"], utc=True)))
     forecasts_of = by_station(archive.read_forecasts(ids, first - TRACE_DAYS * DAY, end))
     reader = TraceReader(archive)
@@ -190,7 +190,7 @@ def _write_page(
     """Draw one station's page, and return the figures for its line."""
     station = subject.station
     until = station.shown_until
-    month_start = until - HISTORY_DAYS * DAY
+    month_start = until - CHARTED_DAYS * DAY
     week_axis = time_axis((until - TRACE_DAYS * DAY).timestamp(), until.timestamp())
     month_axis = time_axis(month_start.timestamp(), until.timestamp())
 
@@ -205,7 +205,7 @@ def _write_page(
         card=card,
         station=station,
         trace_days=TRACE_DAYS,
-        history_days=HISTORY_DAYS,
+        history_days=CHARTED_DAYS,
         latest_row=trace.rows[-1:].to_pylist()[0] if len(trace.rows) else None,
         record_charts=[height_chart(trace, week_axis), residual_chart(trace, week_axis)],
         forecast=forecast.iloc[0] if len(forecast) else None,

@@ -13,7 +13,11 @@ from tideeof.core.samples import Flag, is_kept
 
 
 class Trace:
-    """One station's rows. A failed height is left out, so that garbage never sets a scale."""
+    """One station's rows, as arrays.
+
+    `seconds`, `height` and `residual` leave out the failed samples, so that garbage never sets a
+    scale. `received`, `suspect` and `failed` are times.
+    """
 
     def __init__(self, rows: pa.Table) -> None:
         self.rows = rows

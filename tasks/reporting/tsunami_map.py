@@ -30,7 +30,7 @@ LEGEND = {
 
 @dataclass(frozen=True)
 class Layout:
-    """Labels are laid out for two widths of the map. The style sheet shows the one that suits."""
+    """One of the two widths of map that labels are laid out for. The style sheet shows one."""
 
     width_px: int
     disc_scale: float  # as in style.css

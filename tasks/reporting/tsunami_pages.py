@@ -38,7 +38,6 @@ def write_tsunami_pages(
     archive: Archive,
     tsunamis: pd.DataFrame,
     arrivals: pd.DataFrame,
-    events: pd.DataFrame,
     stations: list[Station],
     spread: Spread,
 ) -> None:

@@ -37,7 +37,7 @@ def write_report(
     write_stylesheet(archive)
     write_bases_page(archive)
     write_event_pages(archive, events, names, spread)
-    write_tsunami_pages(archive, tsunamis, arrivals, events, stations, spread)
+    write_tsunami_pages(archive, tsunamis, arrivals, stations, spread)
     limits = limits or HealthLimits()
     lines = write_station_pages(archive, with_pages, events, sightings, limits, spread)
     return write_overview(archive, summary, stations, lines, events, tsunamis)

@@ -11,12 +11,19 @@ from tasks.sources.errors import SourceUnreachableError
 from tasks.sources.locations import locate
 from tasks.sources.ndbc.replies import parse_download
 from tasks.sources.ndbc.source import NdbcSource
-from tasks.sources.source import MAX_CONNECTIONS, RECENT, Download, Fetched, Source, StationList
+from tasks.sources.source import (
+    FEED_LENGTH,
+    MAX_CONNECTIONS,
+    Download,
+    Fetched,
+    Source,
+    StationList,
+)
 from tideeof.errors import TideeofError
 
 __all__ = [
+    "FEED_LENGTH",
     "MAX_CONNECTIONS",
-    "RECENT",
     "Download",
     "Fetched",
     "Source",

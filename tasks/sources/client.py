@@ -128,7 +128,8 @@ class Client:
             pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
 
     def _has_tries_left(self, failures: list[TransientError]) -> bool:
-        # A stall is dear: it gets one more try, and none if nothing has ever answered.
+        """Whether a request that has failed in these ways has any of its ordinary tries left."""
+        # A stall costs a whole timeout. It gets one more try, or none if nothing ever answered.
         stalls_allowed = 1 if self._has_replied else 0
         stalls = sum(isinstance(error, StalledError) for error in failures)
         return len(failures) < ATTEMPTS and stalls <= stalls_allowed

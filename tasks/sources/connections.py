@@ -17,7 +17,7 @@ _CERTIFICATE_VARIABLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE
 
 
 class Session(requests.Session):
-    """Connections to one server. It holds the password, so that no URL or error need do so."""
+    """Connections to one server. It holds the password, so that no URL or error has to."""
 
     def __init__(self, address: SplitResult) -> None:
         super().__init__()

@@ -18,7 +18,8 @@ from storage.raw import RawEntry, RawLog, checksum
 from storage.spans import SECOND, Span, overlap, subtract, union, year_span
 from tasks.common.context import RunContext
 from tasks.sources.ndbc.addresses import SHORT_FEED_LENGTH
-from tasks.sources.source import RECENT, Download, Fetched, Source
+from tasks.sources.source import FEED_LENGTH, Download, Fetched, Source
+from tasks.sources.text import damaged_lines_note
 from tideeof.core.reach import DETIDE_REACH, QC_REACH
 from tideeof.errors import TideeofError
 
@@ -26,10 +27,9 @@ from tideeof.errors import TideeofError
 # and hindcast from a week of history.
 LEAD_IN = max(whole_days(QC_REACH + DETIDE_REACH), 7) * DAY
 # A first night also fetches the days since a backfill that ended this recently, and no older one.
-LONGEST_JOIN = timedelta(days=366)
+LONGEST_CATCH_UP = timedelta(days=366)
 
 _EARLIEST = datetime(1900, 1, 1, tzinfo=UTC)
-_DAMAGED_LINES_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def download_night(run: RunContext, station: str, source: Source, follow: bool =
             ledger.request_night(Span(start, until_now.end))
             ledger.request_days(start.date(), run.as_of)
             # All of the feed is taken, also where it was fetched before, for its corrections.
-            feed_start = utc((run.as_of - RECENT).date()).to_pydatetime()
+            feed_start = utc((run.as_of - FEED_LENGTH).date()).to_pydatetime()
             spans.append(Span(feed_start, until_now.end))
         spans += overlap(ledger.to_fetch, until_now)
         return _fetch(archive, ledger, source, union(spans), run.as_of)
@@ -89,9 +89,9 @@ def download_latest(run: RunContext, station: str, source: Source) -> list[str]:
 
 def _start_of_night(ledger: Ledger, as_of: datetime) -> datetime:
     """Where the feed begins, or the end of the last night or recent backfill if earlier."""
-    feed_start = as_of - RECENT
+    feed_start = as_of - FEED_LENGTH
     earlier = overlap(ledger.asked, Span(_EARLIEST, as_of + SECOND))
-    if earlier and (ledger.followed or feed_start - earlier[-1].end <= LONGEST_JOIN):
+    if earlier and (ledger.followed or feed_start - earlier[-1].end <= LONGEST_CATCH_UP):
         return min(feed_start, earlier[-1].end)
     return feed_start
 
@@ -110,7 +110,7 @@ def _fetch(
         fetched = source.fetch_span(
             ledger.station, piece, now=now, covered=covered, notes=ledger.client_notes
         )
-        _record_feed(ledger, fetched, Span(now - RECENT, now))
+        _record_feed(ledger, fetched, Span(now - FEED_LENGTH, now))
         notes += _store(archive, ledger, source, fetched, fetched.complete)
         if fetched.failed:
             last_failure = fetched
@@ -124,7 +124,7 @@ def _fetch(
 def _by_year(spans: list[Span], now: datetime) -> Iterator[Span]:
     """Cut the spans at each new year, to bound the memory. The feed's days stay in one piece."""
     for start, end in spans:
-        while (new_year := year_span(start.year).end) < min(end, now - RECENT - DAY):
+        while (new_year := year_span(start.year).end) < min(end, now - FEED_LENGTH - DAY):
             yield Span(start, new_year)
             start = new_year
         yield Span(start, end)
@@ -158,9 +158,8 @@ def _store(
         )
         RawLog(archive, ledger.station).add(entry, download.body, after=ledger.merged_through)
         ledger.record_download(download.address, seen)
-        if lines := download.damaged_lines:
-            named = ", ".join(map(str, lines[:_DAMAGED_LINES_NAMED]))
-            notes.append(f"{download.address}: left out {len(lines)} damaged lines ({named})")
+        if download.damaged_lines:
+            notes.append(damaged_lines_note(download.address, download.damaged_lines))
     ledger.mark_fetched(spans, fetched.notes)
     save_ledger(archive, ledger)
     return notes

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from tasks.sources.text import plain_name
 from tideeof.errors import TideeofError
 from tideeof.records.columns.times import parse_stamps
 from tideeof.records.containers.decoding import plain_text, unpack
@@ -42,7 +43,6 @@ _MAY_BE_EARTHQUAKE = re.compile(r"^$|earthquake|unknown|null|not reported|outsid
 _ID = re.compile(r"[!-~]{1,200}")
 _SPREADSHEET_DAYS = re.compile(r"\d{5}[.,]\d+")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
-_LONGEST_PLACE = 200
 _DEEPEST_KM = 1000
 _GREATEST_MAGNITUDE = 10
 
@@ -94,22 +94,24 @@ def parse_list(content: bytes) -> ParsedList:
 
 
 def _lines(text: str) -> Iterator[tuple[int, _Cells]]:
-    """Give each data line's number and cells. Joined downloads have a header each."""
+    """Give each data line's number and cells. Downloads put end to end have a header each."""
     separator = "|"
     columns = None
     for number, line in enumerate(text.split("\n"), 1):
         if header := _header(line):
             separator, columns = header
         elif line.strip(f" {_SEPARATORS}") and not line.startswith("#"):
-            is_fdsn_line = line.count("|") >= _FDSN_HEADER.count("|") and re.search(
-                r"\|\s*\d", line
-            )
-            if columns is None and is_fdsn_line:  # Some services send no header.
+            if columns is None and _is_fdsn_line(line):  # Some services send no header.
                 columns = _columns(_FDSN_HEADER.split("|"))
             if columns:
                 yield number, _named(_split(line, separator), columns)
     if columns is None:
         raise TideeofError("it has no header with id, time, latitude, longitude and magnitude")
+
+
+def _is_fdsn_line(line: str) -> bool:
+    has_all_columns = line.count("|") >= _FDSN_HEADER.count("|")
+    return has_all_columns and bool(re.search(r"\|\s*\d", line))
 
 
 def _header(line: str) -> tuple[str, list[str]] | None:
@@ -195,8 +197,7 @@ def _entry(cells: _Cells, origin_time: datetime) -> Entry:
     if is_absurd or not is_on_earth or not _ID.fullmatch(cells["earthquake_id"]):
         raise ValueError
     longitude -= 360 * round(longitude / 360)
-    printable = (c if c.isprintable() else " " for c in cells.get("place", "")[:_LONGEST_PLACE])
-    place = " ".join("".join(printable).split())
+    place = plain_name(cells.get("place", ""))
     return Entry(
         cells["earthquake_id"], origin_time, latitude, longitude, depth_km, magnitude, place
     )

@@ -16,6 +16,7 @@ from tasks.sources.client import Client
 from tasks.sources.earthquake_text import Entry, ParsedList, parse_list
 from tasks.sources.errors import DownloadError, RejectedError, TransientError
 from tasks.sources.locations import locate, masked
+from tasks.sources.text import damaged_lines_note
 from tasks.sources.transport import Reply
 from tideeof.errors import TideeofError
 
@@ -42,7 +43,7 @@ class EarthquakeList:
     table: pd.DataFrame  # The columns of Entry, in order of time. A depth may be NaN.
     notes: tuple[str, ...] = ()
     # Where the list is complete: the first and last time, and the least magnitude.
-    covered: tuple[datetime, datetime] | None = None
+    complete_span: tuple[datetime, datetime] | None = None
     least_magnitude: float = -math.inf
     mentioned_ids: frozenset[str] = frozenset()  # also of those too small, or withdrawn
     is_service: bool = False
@@ -51,9 +52,9 @@ class EarthquakeList:
         """Tell whether `table` would hold this earthquake, if the list still believed in it."""
         if earthquake_id in self.mentioned_ids:
             return True
-        if self.covered is None or magnitude < self.least_magnitude:
+        if self.complete_span is None or magnitude < self.least_magnitude:
             return False
-        first, last = self.covered
+        first, last = self.complete_span
         return first <= origin_time <= last
 
 
@@ -94,11 +95,10 @@ def read_earthquakes(
         is_service=not isinstance(place, Path) and _service_path(place.path) is not None,
     )
     if damaged := parsed.damaged_lines:  # Any earthquake that seems to be absent may be on them.
-        numbers = ", ".join(map(str, damaged[:10]))
-        return replace(found, notes=(f"{name}: left out {len(damaged)} damaged lines ({numbers})",))
+        return replace(found, notes=(damaged_lines_note(name, damaged),))
     if found.is_service:
-        return replace(found, covered=(start, end))
-    return _with_cover_of_file(found, lines, start, end)
+        return replace(found, complete_span=(start, end))
+    return _with_completeness_of_file(found, lines, start, end)
 
 
 def _cause_of(error: Exception) -> str:
@@ -114,14 +114,17 @@ def _table(earthquakes: list[Entry]) -> pd.DataFrame:
     return table.sort_values(["origin_time", "earthquake_id"], ignore_index=True)
 
 
-def _with_cover_of_file(
+def _with_completeness_of_file(
     found: EarthquakeList, lines: list[Entry], start: datetime, end: datetime
 ) -> EarthquakeList:
-    """Add what a file covers. It does not say what was searched for, so its lines must show."""
+    """Add the span and the least magnitude for which a file is complete.
+
+    A file does not say what was searched for, so its lines must show.
+    """
     if not lines:
         return found
     times = [each.origin_time for each in lines]
-    found = replace(found, covered=(max(start, min(times)), min(end, max(times))))
+    found = replace(found, complete_span=(max(start, min(times)), min(end, max(times))))
     magnitudes = [each.magnitude for each in lines if math.isfinite(each.magnitude)]
     if len(magnitudes) >= _LINES_TO_SHOW_A_CUT:
         return replace(found, least_magnitude=min(magnitudes))
@@ -131,6 +134,7 @@ def _with_cover_of_file(
 def _download(
     address: SplitResult, start: datetime, end: datetime, min_magnitude: float, timeout_s: float
 ) -> ParsedList:
+    """Fetch and parse a list: a file as it is, or a service in whichever format it offers."""
     service = _service_path(address.path)
     if service is None:
         targets = [f"{address.path}?{address.query}".removesuffix("?")]

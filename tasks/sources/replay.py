@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any, cast
 
-from storage.spans import Span
+from storage.spans import SECOND, Span
 from tasks.sources import open_source
 from tasks.sources.ndbc.addresses import SHORT_FEED_LENGTH
 from tasks.sources.source import Fetched, Notes, Source
@@ -28,5 +28,5 @@ class _FromAnyFile:
         return getattr(self._source, name)
 
     def fetch_recent(self, station: str, *, now: datetime, notes: Notes | None = None) -> Fetched:
-        span = Span(now - SHORT_FEED_LENGTH, now + timedelta(seconds=1))
+        span = Span(now - SHORT_FEED_LENGTH, now + SECOND)
         return self._source.fetch_span(station, span, now=now, notes=notes)

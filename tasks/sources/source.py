@@ -12,7 +12,7 @@ from tasks.sources.errors import DownloadError
 from tideeof.records import merge_records
 
 MAX_CONNECTIONS = 4  # NDBC asks for a few at most.
-RECENT = timedelta(days=45)  # A source gives this much of a station in one request.
+FEED_LENGTH = timedelta(days=45)  # A station's feed holds this much, for one request.
 
 # JSON that one fetch leaves for the next of the same station, such as HTTP's validators.
 Notes = dict[str, dict[str, str]]

@@ -178,7 +178,8 @@ def _check_size(size: int) -> None:
 def _redirected(url: str, location: str) -> str:
     """Where a redirect leads. It may not leave the host, or go from https to http."""
     target = urljoin(url, location)
-    old, new = urlsplit(url), urlsplit(target)
+    old = urlsplit(url)
+    new = urlsplit(target)
     if new.hostname != old.hostname or new.scheme not in (old.scheme, "https"):
         raise DownloadError(f"redirected to {masked(target)[:80]!r}; if you trust it, use it")
     return target

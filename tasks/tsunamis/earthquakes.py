@@ -57,7 +57,7 @@ def keep_earthquakes(archive: Archive, fetched: EarthquakeList) -> bool:
 
 
 def kept_earthquakes(archive: Archive) -> list[Earthquake]:
-    """List them, oldest first. If their file is lost, `tsunamis` still holds those in use."""
+    """The kept earthquakes, oldest first. If their file is lost, those that `tsunamis` names."""
     if kept := _read(archive):
         return kept.earthquakes
     try:
@@ -67,7 +67,7 @@ def kept_earthquakes(archive: Archive) -> list[Earthquake]:
 
 
 def restore_earthquakes(archive: Archive) -> None:
-    """Write their file again from `tsunamis`, if it is lost or damaged."""
+    """Write the file of kept earthquakes again from `tsunamis`, if it is lost or damaged."""
     if _read(archive) is None:
         in_use = kept_earthquakes(archive)
         if in_use or _path(archive).exists():

@@ -98,6 +98,7 @@ class Network:
         return waves.assign(**dict(zip(PLACE, places.T, strict=True)))
 
     def _described(self, earthquake: Earthquake) -> tuple[object, ...]:
+        """An earthquake's values and the stations near it, for a digest."""
         values = asdict(earthquake) | {"origin_time": earthquake.origin_time.timestamp()}
         near = stations_near(earthquake, self.places.on(earthquake.origin_time.date()))
         return (*values.values(), near)

@@ -12,7 +12,7 @@ from tasks.tsunamis.places import PLACE, Places
 from tideeof.errors import TideeofError
 
 # A day for the wave to cross the ocean, and a day of it at the last station.
-EXPORTED = pd.Timedelta(days=2)
+EXPORTED_SPAN = pd.Timedelta(days=2)
 STATION_LIST = "stations.csv"
 
 
@@ -28,7 +28,7 @@ def export_tsunami(archive: Archive, tsunami_id: str, folder: Path) -> int:
         raise TideeofError(f"{folder} is a file", "a tsunami is several files, so give -o a folder")
     zero = tsunami["first_arrival" if pd.isna(tsunami["origin_time"]) else "origin_time"]
     arrivals = archive.read_arrivals().query("tsunami_id == @tsunami_id and status != 'no_data'")
-    detided = archive.read_detided(arrivals["station"], zero, zero + EXPORTED)
+    detided = archive.read_detided(arrivals["station"], zero, zero + EXPORTED_SPAN)
     detided = detided.dropna(subset="residual_m")
     if detided.empty:
         raise TideeofError(f"the detided days of {tsunami_id} are missing", "run `tideeof verify`")

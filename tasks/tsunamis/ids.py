@@ -15,7 +15,7 @@ import pandas as pd
 from tideeof.disturbance.tsunamis.describing import Tsunami
 
 # An arrival moves by less than this as later samples, or a second look, refine it.
-SAME_WAVE = timedelta(hours=6)
+SAME_SIGHTING_WITHIN = timedelta(hours=6)
 # The largest wave may have come an ocean's width after the first.
 LARGEST_WITHIN = timedelta(days=1)
 
@@ -72,7 +72,7 @@ def choose_ids(found: Sequence[Tsunami], earlier: list[Sighting], in_use: set[st
 def _closeness(tsunami: Tsunami, earlier: list[Sighting]) -> Counter[str]:
     """Count the sightings that it shares with each earlier id.
 
-    One at the same time counts twice as much as one that is `SAME_WAVE` off, so that an
+    One at the same time counts twice as much as one that is `SAME_SIGHTING_WITHIN` off, so that an
     aftershock's tsunami cannot take the id of the main shock's.
     """
     arrivals = {row["station"]: row["arrival"] for row in tsunami.seen}
@@ -80,8 +80,8 @@ def _closeness(tsunami: Tsunami, earlier: list[Sighting]) -> Counter[str]:
     for sighting in earlier:
         if arrival := arrivals.get(sighting.station):
             off = max(sighting.earliest - arrival, arrival - sighting.latest, timedelta(0))
-            if off <= SAME_WAVE:
-                closeness[sighting.tsunami_id] += 2 * SAME_WAVE.seconds - off.seconds
+            if off <= SAME_SIGHTING_WITHIN:
+                closeness[sighting.tsunami_id] += 2 * SAME_SIGHTING_WITHIN.seconds - off.seconds
     return closeness
 
 

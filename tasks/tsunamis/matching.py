@@ -41,7 +41,7 @@ from tasks.tsunamis.tables import TsunamiTables
 from tideeof.disturbance.tsunamis.describing import Tsunami
 
 # Agencies revise a large earthquake's magnitude and place for some days, and seldom later.
-LIST_SETTLES = timedelta(days=7)
+REVISED_FOR = timedelta(days=7)
 ASK_AFRESH_AFTER = timedelta(days=30)
 
 
@@ -97,8 +97,8 @@ def match_recent_tsunamis(archive: Archive, as_of: datetime) -> list[str]:
 def _ask_list(archive: Archive, location: str, state: MatchingState, as_of: datetime) -> list[str]:
     """Update the kept earthquakes for the archive's days, in one request. Gives notes.
 
-    A file is always read whole. A service is asked only for what had not yet settled when it last
-    answered, and once a month for everything.
+    A file is always read whole. A service is asked only for what could still be revised when it
+    last answered, and once a month for everything.
     """
     days = archive.days()
     if not days:
@@ -112,7 +112,7 @@ def _ask_list(archive: Archive, location: str, state: MatchingState, as_of: date
         return [f"tsunamis may lack their names: {error}"]
     keep_earthquakes(archive, fetched)
     if fetched.is_service and not fetched.notes:
-        answered.end = max(answered.end, as_of - LIST_SETTLES)
+        answered.end = max(answered.end, as_of - REVISED_FOR)
         state.answered = answered
     return list(fetched.notes)
 
@@ -174,7 +174,8 @@ def _publish(
         episode.ids.append(name)
     state.withdrawn = [each for each in earlier if each.tsunami_id not in outcome.ids]
 
-    current = published.only(unchanged_ids).joined_with(TsunamiTables.of(found))
+    current = published.only(unchanged_ids).followed_by(TsunamiTables.of(found))
     current = current.completed(archive.stations_with_data(), network.places, as_of)
-    published.only(older_ids).joined_with(current).write(archive)
+    whole = published.only(older_ids).followed_by(current)
+    whole.write(archive)
     save_state(archive, state)

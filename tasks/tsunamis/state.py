@@ -24,7 +24,7 @@ class MatchedEpisode(BaseModel):
 
 
 class Answered(BaseModel):
-    """A span for which an earthquake service has given its settled answer."""
+    """A span for which an earthquake service has given an answer that it will not revise."""
 
     service: str  # A digest of its address.
     start: datetime
@@ -50,7 +50,7 @@ def load_state(archive: Archive) -> MatchingState:
 
 
 def save_state(archive: Archive, state: MatchingState) -> None:
-    """Call it once both tables are written."""
+    """Save the note, with a digest of both tables. They must have been written already."""
     state.tables = _tables_digest(archive)
     archive.folder.write_model(_path(archive), state)
 

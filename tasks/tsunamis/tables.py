@@ -17,7 +17,7 @@ from tideeof.disturbance.tsunamis.describing import Tsunami
 from tideeof.disturbance.tsunamis.geography import great_circle_km
 
 # The event of a buoy that fell silent in mid-wave never becomes final, and is not waited for.
-FINAL_AFTER = timedelta(days=14)
+FINAL_AT_THE_LATEST = timedelta(days=14)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,9 @@ class TsunamiTables:
 
     @classmethod
     def of(cls, by_id: Mapping[str, Tsunami]) -> "TsunamiTables":
-        tsunamis, arrivals = [], []
+        """Make the tables of newly matched tsunamis."""
+        tsunamis = []
+        arrivals = []
         for name, tsunami in by_id.items():
             tsunamis.append(tsunami.row | {"tsunami_id": name})
             arrivals += [row | {"tsunami_id": name} for row in tsunami.arrivals]
@@ -54,7 +56,7 @@ class TsunamiTables:
             self.arrivals[self.arrivals["tsunami_id"].isin(ids)],
         )
 
-    def joined_with(self, other: "TsunamiTables") -> "TsunamiTables":
+    def followed_by(self, other: "TsunamiTables") -> "TsunamiTables":
         return TsunamiTables(
             pd.concat([self.tsunamis, other.tsunamis]), pd.concat([self.arrivals, other.arrivals])
         )
@@ -75,7 +77,7 @@ class TsunamiTables:
         arrivals[PLACE] = positions
         arrivals["distance_km"] = great_circle_km(epicentres, positions)
 
-        is_overdue = self.tsunamis["first_arrival"] + FINAL_AFTER <= as_of
+        is_overdue = self.tsunamis["first_arrival"] + FINAL_AT_THE_LATEST <= as_of
         tsunamis = self.tsunamis.assign(is_final=self.tsunamis["is_final"] | is_overdue)
         return TsunamiTables(tsunamis, arrivals)
 

@@ -17,6 +17,7 @@ from tasks.news import NOT_THE_SEA
 from tasks.sources.errors import DownloadError, RefusedError
 from tasks.sources.source import Source
 from tasks.tsunamis.reach import stations_in_reach
+from tideeof.core.arrays import SLOT_S
 from tideeof.disturbance.tsunamis.geography import great_circle_km
 
 QUIET_INTERVAL = timedelta(minutes=30)  # A quiet buoy sends new data only every six hours.
@@ -25,7 +26,6 @@ ACTIVE_FOR = timedelta(hours=3)
 NEAR_KM = 3000.0  # Four hours of a tsunami's travel, and about the widest gap in the network.
 PAUSE_IF_FORBIDDEN = timedelta(hours=1)
 LONGEST_PAUSE = timedelta(days=1)  # A mistaken Retry-After must not end the watch for good.
-_QUIET_SAMPLING_S = 900
 
 
 class _Pause(BaseModel):
@@ -132,7 +132,7 @@ class PollSchedule:
         samples = self._archive.read_detided(start=since, end=self._now)
         events = self._archive.read_events(start=since, end=self._now)
         is_current = (events["end"] >= since) & ~events["classification"].isin(NOT_THE_SEA)
-        in_event_mode = samples["station"][samples["interval_s"] < _QUIET_SAMPLING_S]
+        in_event_mode = samples["station"][samples["interval_s"] < SLOT_S]
         active = {*in_event_mode, *events["station"][is_current]}
         places = stations[["latitude", "longitude"]].to_numpy(float)
         centres = places[stations["station"].isin(active).to_numpy()]

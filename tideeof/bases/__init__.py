@@ -1,1 +1,1 @@
-"""What the methods know about tides: fragments, modes, the spectrum, and their training."""
+"""What the methods know about tides: the modes, the spectrum and the tidal lines."""

@@ -58,6 +58,8 @@ _SPEEDS_DEG_PER_DAY = np.array([13.17639648, 0.98564736, 0.11140353, 0.05295377]
 
 K1_PERIOD_H = 23.93447
 M2_PERIOD_H = 12.4206
+# The effective extent of the diurnal and the semidiurnal band.
+TIDAL_BANDS_CPD = ((0.8, 1.1), (1.75, 2.05))
 
 # One value for each line.
 NAMES = tuple(_LINES)

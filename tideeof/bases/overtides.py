@@ -14,7 +14,7 @@ OVERTIDE_PERIODS_S = M2_PERIOD_H * HOUR_S / np.array([2, 3])  # M4 and M6
 LARGEST_OVERTIDES_M = 0.01  # RMS beyond what the modes fit; the deep ocean has about 1 mm
 DAYS_TRIED = 5  # spread over the record, so that a tsunami or a fault cannot decide
 CLEARING_DAYS = 2  # this many without overtides show that the record is of the deep ocean
-FEWEST_HOURS = 22  # with a sample, of the 25 that a lunar day touches
+FEWEST_SAMPLED_HOURS = 22  # of the 25 that a lunar day touches
 FRAGMENT_S = (LUNAR_DAY_SLOTS - 1) * SLOT_S
 
 
@@ -46,7 +46,7 @@ def _one_sample_a_slot(fragment: Samples) -> Samples | None:
     """Thin the fragment to its slots. None unless it is a whole day at one level."""
     fragment = fragment[is_kept(fragment.flag, fragment.height_m)]
     hours = 1 + np.count_nonzero(np.diff(fragment.seconds // HOUR_S))
-    if hours < FEWEST_HOURS or np.ptp(fragment.segment):
+    if hours < FEWEST_SAMPLED_HOURS or np.ptp(fragment.segment):
         return None
     is_first_of_slot = np.diff(fragment.seconds // SLOT_S, prepend=0) != 0
     return fragment[is_first_of_slot]

@@ -18,9 +18,8 @@ class Oscillation:
     rms_m: float
 
     def correlation(self, lag_days: Floats) -> Floats:
-        return np.exp(-np.abs(lag_days) / self.memory_days) * np.cos(
-            2 * np.pi * self.cpd * lag_days
-        )
+        fading = np.exp(-np.abs(lag_days) / self.memory_days)
+        return fading * np.cos(2 * np.pi * self.cpd * lag_days)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ from tideeof.core.samples import Flag, Samples, is_kept
 from tideeof.core.slots import nearest_step
 from tideeof.core.tables import text_column
 
-# Beyond this and a row for each sample, the longest holes get none: memory follows the record.
+# A record gets at most this many gap rows more than it has samples, which bounds the memory.
+# Past that, its longest holes get none.
 MOST_GAP_ROWS = 2_000_000
 
 
@@ -94,7 +95,8 @@ def _holes(samples: Samples, present: Bools, is_dart: bool) -> _Holes:
     steps_s = np.r_[row_step_s[0], row_step_s[present], row_step_s[-1]]
     slower_step_s = np.maximum(steps_s[:-1], steps_s[1:])
     wide = np.flatnonzero(np.diff(times_s) > slower_step_s)
-    before_s, after_s = times_s[wide], times_s[wide + 1]
+    before_s = times_s[wide]
+    after_s = times_s[wide + 1]
     step_s = slower_step_s[wide]
 
     # Due times keep the rhythm of the last regular row, which a new deployment may change.

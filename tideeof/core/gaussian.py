@@ -22,6 +22,7 @@ import numpy as np
 
 from tideeof.core.arrays import Floats
 
+SIGMAS_FOR_95_PERCENT = 1.959964
 SMALLEST_PIVOT = 1e-12  # of the diagonal; below it float64 cannot tell the unknowns apart
 # At these sizes SciPy wakes threads that gain nothing, and then spin and slow NumPy's for a while.
 NUMPY_SIZES = range(128, 384)

@@ -63,14 +63,14 @@ class Grid:
         fewest[OUTSIDE] = 0
         return np.asarray(fewest[self.slot] * samples.slots_a_sample)
 
-    def around(self, is_wanted: Bools) -> tuple["Grid", Ints]:
+    def around(self, is_chosen: Bools) -> tuple["Grid", Ints]:
         """Cut the grid down to some slots and the windows centred on them.
 
         Returns the smaller grid and the rows that it holds. A fit on it is right only for rows on
-        the wanted slots, or between two of them.
+        the chosen slots, or between two of them.
         """
         # A window that is pushed off centre by the end of a block reaches twice as far.
-        is_kept = any_in_window(is_wanted, LUNAR_DAY_SLOTS)
+        is_kept = any_in_window(is_chosen, LUNAR_DAY_SLOTS)
         is_kept[: OUTSIDE + LUNAR_DAY_SLOTS] = is_kept[-LUNAR_DAY_SLOTS:] = True
         kept = np.flatnonzero(is_kept)
         rows = np.flatnonzero(is_kept[self.slot])
@@ -95,12 +95,12 @@ def count_in_window(mask: Bools, reach: int = HALF_WINDOW_SLOTS) -> Ints:
 def any_in_window(mask: Bools, reach: int = HALF_WINDOW_SLOTS) -> Bools:
     """Tell whether a true slot lies within `reach` of each slot."""
     widened = mask.copy()
-    covered = 0
-    while covered < reach:  # Each turn about doubles the reach.
-        step = min(covered + 1, reach - covered)
+    reached = 0
+    while reached < reach:  # Each turn about doubles the reach.
+        step = min(reached + 1, reach - reached)
         widened[step:] |= widened[:-step]
         widened[:-step] |= widened[step:]
-        covered += step
+        reached += step
     return widened
 
 

@@ -9,8 +9,8 @@ from tideeof.errors import TooFewSamplesError
 def least_squares(design: Floats, values: Floats, what: str | None = None) -> Floats:
     """The coefficients c that minimise |values - design · c|², for one series or a column each.
 
-    If the samples do not determine them, they are the smallest that fit; or, when `what` names
-    them for the user, that is an error.
+    If the samples do not determine them, the smallest that fit are given. With `what`, which names
+    them for the user, that is an error instead.
     """
     coefficients, _, rank, _ = np.linalg.lstsq(design, values, rcond=None)
     if what and rank < design.shape[1]:

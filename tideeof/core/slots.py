@@ -48,7 +48,8 @@ def mark_slots(samples: Samples, *, realtime: bool = False) -> SlotMarks:
 
 def nearest_step(seconds: Ints, step_s: int | Ints, phase_s: int | Ints = 0) -> Ints:
     """Round times to `phase_s` plus a multiple of `step_s`. A half rounds up."""
-    return (seconds - phase_s + step_s // 2) // step_s * step_s + phase_s
+    steps = (seconds - phase_s + step_s // 2) // step_s
+    return np.asarray(steps * step_s + phase_s, dtype=np.int64)
 
 
 def slot_times(samples: Samples) -> Ints:
@@ -77,9 +78,9 @@ def best_rows(samples: Samples, slot_s: Ints) -> Ints:
         [samples.usable, is_kept(samples.flag, samples.height_m), ~is_empty], [0, 1, 2], 3
     )
     distance_s = np.abs(samples.seconds - slot_s)
-    cost = (
-        grade * (distance_s.max(initial=0) + 1) + distance_s + 0.5 * (samples.interval_s != SLOT_S)
-    )
+    # One number that orders rows by grade, then by distance, then by interval.
+    cost_of_a_grade = distance_s.max(initial=0) + 1
+    cost = grade * cost_of_a_grade + distance_s + 0.5 * (samples.interval_s != SLOT_S)
 
     starts = _slot_starts(slot_s)
     lowest_cost = np.minimum.reduceat(cost, starts)
@@ -90,13 +91,14 @@ def best_rows(samples: Samples, slot_s: Ints) -> Ints:
 
 def _rhythm(samples: Samples) -> Ints:
     """The times of the 15-minute rows, less strays that are in step with neither neighbour."""
-    times_s = samples.seconds[samples.interval_s == SLOT_S]
+    times_s: Ints = samples.seconds[samples.interval_s == SLOT_S]
     if not times_s.size:
         return np.zeros(1, dtype=np.int64)  # The clock's quarter hours.
     is_in_step = np.diff(times_s) % SLOT_S == 0
     if not is_in_step.any():
         return times_s[:1]
-    return times_s[np.r_[False, is_in_step] | np.r_[is_in_step, False]]
+    has_neighbour_in_step: Bools = np.r_[False, is_in_step] | np.r_[is_in_step, False]
+    return times_s[has_neighbour_in_step]
 
 
 def _first_due_rows(samples: Samples, slot_s: Ints) -> Ints:

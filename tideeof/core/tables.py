@@ -35,7 +35,10 @@ def text_column(texts: Sequence[str], choices: Ints) -> pd.api.extensions.Extens
 
 
 def arrow_reader(data: bytes | memoryview) -> pa.BufferReader:
-    """Over a copy: an Arrow thread that lets go of Python's bytes as Python exits aborts it."""
+    """An Arrow reader over a copy of the bytes.
+
+    Without the copy, an Arrow thread may let go of them while Python exits, and so abort it.
+    """
     copy = pa.allocate_buffer(len(data))
     memoryview(copy).cast("B")[:] = data
     return pa.BufferReader(copy)

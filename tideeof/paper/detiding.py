@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 from scipy.interpolate import PchipInterpolator
 
 from tideeof.core.arrays import Floats, to_seconds
+from tideeof.core.colours import BLUE, GREY, ORANGE
 from tideeof.errors import TooFewSamplesError
 from tideeof.filters import cosine_lanczos, replay_event
 from tideeof.paper.catalogue import CRESTS, GAPPY_EVENTS, REPLAYED_EVENTS, Tsunami
 from tideeof.paper.claims import FEW_MM, Claim, Drawing, Experiment, Outputs
-from tideeof.paper.drawing import BLUE, GREY, ORANGE, panes
+from tideeof.paper.drawing import panes
 from tideeof.paper.study import Record, Study, rms_mm
 
 HOUR = timedelta(hours=1)

@@ -7,21 +7,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tideeof.bases.constituents import FREQUENCY_CPD, NAMES
+from tideeof.bases.constituents import FREQUENCY_CPD, NAMES, TIDAL_BANDS_CPD
 from tideeof.core.arrays import Floats
+from tideeof.core.colours import BLUE, GREEN, GREY, ORANGE
 from tideeof.filters import SlidingFilter
 
-# Okabe and Ito's colours, each with a dash of its own.
-BLUE, ORANGE, GREEN, VERMILION, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#a3acb7"
+# Each colour has a dash of its own.
 STYLES: tuple[dict[str, Any], ...] = (
     {"color": BLUE, "linestyle": "-"},
     {"color": ORANGE, "linestyle": "--"},
     {"color": GREEN, "linestyle": "-."},
 )
-FREQUENCY = "Frequency (cycles a day)"
-GAIN = "Gain (m/m)"
+FREQUENCY_LABEL = "Frequency (cycles a day)"
+GAIN_LABEL = "Gain (m/m)"
 
-TIDAL_BANDS_CPD = ((0.8, 1.1), (1.75, 2.05))
 IN_BANDS_CPD = np.concatenate([np.linspace(*band, 31) for band in TIDAL_BANDS_CPD])
 
 
@@ -58,7 +57,9 @@ def draw_gains(
     for (label, one), style in zip(filters.items(), STYLES, strict=False):
         pane.plot(frequencies, one.amplitude(frequencies), label=label, **style)
     shade_bands(pane)
-    pane.set(xlabel=FREQUENCY, ylabel=GAIN, xlim=(0, highest), ylim=(0, None), title=title)
+    pane.set(
+        xlabel=FREQUENCY_LABEL, ylabel=GAIN_LABEL, xlim=(0, highest), ylim=(0, None), title=title
+    )
     pane.legend(frameon=False, loc="upper right")
 
 
@@ -71,7 +72,7 @@ def draw_phases(pane: Axes, filters: Mapping[str, SlidingFilter], highest: float
         phase[1:][np.abs(np.diff(phase)) > 90] = np.nan
         pane.plot(frequencies, phase, **style)
     shade_bands(pane)
-    pane.set(xlabel=FREQUENCY, ylabel="Phase (degrees)", xlim=(0, highest), ylim=(-190, 190))
+    pane.set(xlabel=FREQUENCY_LABEL, ylabel="Phase (degrees)", xlim=(0, highest), ylim=(-190, 190))
     pane.set_yticks([-180, -90, 0, 90, 180])
 
 

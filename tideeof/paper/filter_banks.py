@@ -7,13 +7,13 @@ import numpy as np
 from tideeof.bases.basis import ONE_DAY_EOFS
 from tideeof.bases.modes import Modes
 from tideeof.core.arrays import LUNAR_DAY_SLOTS
+from tideeof.core.colours import GREY
 from tideeof.eof import train_modes
 from tideeof.filters import SlidingFilter, projection_bank
 from tideeof.forecasting.operator import SLOTS_A_DAY
 from tideeof.paper.catalogue import UNSTEADY
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs
 from tideeof.paper.drawing import (
-    GREY,
     IN_BANDS_CPD,
     draw_gains,
     draw_impulses,
@@ -78,7 +78,8 @@ class _Change:
 
 
 def _changes(before: Modes, after: Modes) -> list[_Change]:
-    old, new = projection_bank(before), projection_bank(after)
+    old = projection_bank(before)
+    new = projection_bank(after)
     return [_Change(number, old.row(number), new.row(number)) for number in COMPARED_ROWS]
 
 

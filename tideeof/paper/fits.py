@@ -5,10 +5,11 @@ import numpy as np
 from tideeof.bases.basis import ONE_DAY_EOFS
 from tideeof.bases.modes import Modes
 from tideeof.core.arrays import LUNAR_DAY_SLOTS, Floats
+from tideeof.core.colours import BLUE, GREY, ORANGE
 from tideeof.eof import train_modes
 from tideeof.filters import fit_k1_m2
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs
-from tideeof.paper.drawing import BLUE, GREY, ORANGE, panes
+from tideeof.paper.drawing import panes
 from tideeof.paper.study import Record, Study, rms_mm
 from tideeof.training.fitting import FRAGMENTS_PER_STATION
 

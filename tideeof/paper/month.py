@@ -6,11 +6,12 @@ import pandas as pd
 from tideeof.bases.basis import THREE_DAY_SLOTS, builtin_basis
 from tideeof.bases.modes import Modes
 from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, to_seconds
+from tideeof.core.colours import BLUE, GREY
 from tideeof.filters import amplitude_spectrum, predicting_bank
 from tideeof.forecasting.operator import SLOTS_A_DAY
 from tideeof.paper.catalogue import FORECAST_21413, FORECAST_46403
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs
-from tideeof.paper.drawing import BLUE, FREQUENCY, GREY, STYLES, lines_cpd, panes
+from tideeof.paper.drawing import FREQUENCY_LABEL, STYLES, lines_cpd, panes
 from tideeof.paper.prediction import AMPLIFIED_LINES, ROW_20_HOURS
 from tideeof.paper.study import Record, Study, rms_mm
 
@@ -82,13 +83,13 @@ def _month(study: Study) -> Outputs:
 
 def _month_note(month: "pd.Series[float]", errors: Floats) -> str:
     days = np.isfinite(errors[ROW_20_HOURS - 1]).sum() / SLOTS_A_DAY
-    joined_mm = _end_to_end_rms_mm(errors)
+    end_to_end_mm = _end_to_end_rms_mm(errors)
     builtin_mm = rms_mm(_errors(builtin_basis().three_day, np.asarray(month, dtype=np.float64)))
     return (
         f"{days:.0f} days from {month.index[0]:%Y-%m-%d}; the tidal "
         f"range is {month.max() - month.min():.1f} m. Forecasts joined end to end, as in the "
-        f"paper, give {joined_mm.min():.0f} to {joined_mm.max():.0f} mm, by where the first "
-        f"begins. The built-in modes, which no one buoy's month has shaped, give "
+        f"paper, give {end_to_end_mm.min():.0f} to {end_to_end_mm.max():.0f} mm, by where the "
+        f"first begins. The built-in modes, which no one buoy's month has shaped, give "
         f"{builtin_mm:.1f} mm."
     )
 
@@ -124,7 +125,9 @@ def _draw_spectra(spectra: dict[str, pd.DataFrame]) -> Drawing:
     for name, line in zip(AMPLIFIED_LINES, lines_cpd(*AMPLIFIED_LINES), strict=True):
         pane.axvline(line, color=GREY, linestyle=":")
         pane.text(line, 1.01, name, ha="center", transform=pane.get_xaxis_transform())
-    pane.set(xlabel=FREQUENCY, ylabel="Amplitude of the error (mm)", xlim=(0, 3), ylim=(0, None))
+    pane.set(
+        xlabel=FREQUENCY_LABEL, ylabel="Amplitude of the error (mm)", xlim=(0, 3), ylim=(0, None)
+    )
     pane.legend(frameon=False)
     return Drawing("error-spectra", "Amplitude spectra of the 20-hour errors.", figure)
 

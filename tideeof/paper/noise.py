@@ -7,8 +7,9 @@ import numpy as np
 from tideeof.bases.constituents import AMPLITUDE, BAND, FREQUENCY_CPD
 from tideeof.bases.modes import Modes
 from tideeof.core.arrays import Floats
+from tideeof.core.colours import BLUE, GREY, ORANGE
 from tideeof.paper.claims import Claim, Drawing, Experiment, Outputs
-from tideeof.paper.drawing import BLUE, GREY, ORANGE, panes
+from tideeof.paper.drawing import panes
 from tideeof.paper.study import Study, rms_mm
 
 SIGMA_M = 0.05

@@ -3,13 +3,13 @@
 import numpy as np
 
 from tideeof.bases.basis import THREE_DAY_SLOTS
+from tideeof.bases.constituents import TIDAL_BANDS_CPD
+from tideeof.core.colours import BLUE
 from tideeof.filters import SlidingFilter, predicting_bank, projection_bank
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs
 from tideeof.paper.drawing import (
-    BLUE,
-    FREQUENCY,
-    GAIN,
-    TIDAL_BANDS_CPD,
+    FREQUENCY_LABEL,
+    GAIN_LABEL,
     draw_gains,
     draw_impulses,
     draw_phases,
@@ -85,7 +85,7 @@ def _draw_predictor(row: SlidingFilter) -> Drawing:
             point = (line, float(row.amplitude(line)))
             pane.annotate(name, point, (0, offset), textcoords="offset points", ha="center")
         pane.margins(y=0.2)
-        pane.set(xlabel=FREQUENCY, ylabel=GAIN)
+        pane.set(xlabel=FREQUENCY_LABEL, ylabel=GAIN_LABEL)
     return Drawing("predictor", "The 20-hour predictor, and its gain in each band.", figure)
 
 

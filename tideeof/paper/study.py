@@ -19,7 +19,7 @@ from tideeof.training.fitting import FRAGMENTS_PER_STATION
 from tideeof.validation.samples import Disturbances
 
 # A great tsunami rings for days after the buoys have left event mode.
-RINGING_S = 3 * DAY_S
+CALM_AFTER_EVENT_MODE_S = 3 * DAY_S
 # A record serves if this many three-day fragments fit in it: two weeks, a spring-neap cycle.
 LEAST_FRAGMENT_STARTS = 11 * SLOTS_A_DAY
 LEAST_EVENT_MINUTES = 120  # Of event mode after an earthquake, for its record to serve.
@@ -135,7 +135,7 @@ def _quiet_rows(flagged: pd.DataFrame) -> pd.DataFrame:
         return flagged
     seconds = to_seconds(flagged["time"])
     is_regular = flagged["interval_s"].to_numpy() == SLOT_S
-    is_calm = Disturbances.find(flagged, None).since_event_mode_s(seconds) > RINGING_S
+    is_calm = Disturbances.find(flagged, None).since_event_mode_s(seconds) > CALM_AFTER_EVENT_MODE_S
     is_sound = is_kept(flagged["qc_flag"], flagged["height_m"])
     return flagged.iloc[np.flatnonzero(is_regular & is_sound & is_calm)]
 

@@ -21,7 +21,7 @@ from tideeof.roughness.prediction import excess_jumps
 
 # Taking an older height must spare jumps of this much, so that small corrections always win.
 OLDER_COST_M = 0.01
-LONGEST_BLOCK_S = 2 * DAY_S  # a day of rows can be sent twice
+LONGEST_RESENT_S = 2 * DAY_S  # a day of rows can be sent twice
 FOLLOWED_S = 2 * HOUR_S  # how far the rows beside a dispute are followed; offset blocks are shorter
 WEAKER_SIDE = 0.25  # the weight of the side that may be the rest of the false run
 
@@ -59,7 +59,7 @@ def choose_offers(seconds: Ints, heights: Floats, starts: Ints, last_is_newest: 
 def _is_correction(seconds: Ints, is_disputed: Bools, run: slice) -> bool:
     """Whether a reissue changes one value alone, or days of them. QC judges what those bring."""
     is_alone = is_disputed[max(run.start - 2, 0) : run.stop + 2].sum() == 1
-    return bool(is_alone or seconds[run.stop - 1] - seconds[run.start] > LONGEST_BLOCK_S)
+    return bool(is_alone or seconds[run.stop - 1] - seconds[run.start] > LONGEST_RESENT_S)
 
 
 def _smooth_spans(

@@ -27,7 +27,7 @@ TRANSMISSION_S = 6 * HOUR_S
 _BACKFILL_S = HOUR_S  # a trigger also sends the 1-minute values of the hour before it
 _BURST_S = 240  # of 15-second values
 _EVENT_DELAY_S = 120  # from sample to shore in event mode
-_RINGING_S = 4 * DAY_S  # after this a tsunami's coda is under a micrometre a metre
+_WAVE_LASTS_S = 4 * DAY_S  # after this a tsunami's coda is under a micrometre a metre
 _GLITCH_REACH_S = DAY_S  # computed before a span, so that a glitch keeps its place
 
 _I = TypeVar("_I")
@@ -174,7 +174,7 @@ class SimulatedBuoy:
         heights = np.zeros(len(seconds))
         for tsunami in self._each(Tsunami):
             onset = epoch_seconds(tsunami.time)
-            ringing = (seconds >= onset) & (seconds < onset + _RINGING_S)
+            ringing = (seconds >= onset) & (seconds < onset + _WAVE_LASTS_S)
             if ringing.any():
                 heights[ringing] += tsunami.wave(seconds[ringing])
         return heights

@@ -60,7 +60,8 @@ def red_noise(seconds: NDArray[np.int64], seed: int) -> NDArray[np.float64]:
         spanned = np.arange(first, int(knots.max()) + 2)
         values = sigma_m * white_noise(spanned, seed, _FIRST_RED_STREAM + layer)
         share = rest / (hours * 3600)
-        before, after = values[knots - first], values[knots - first + 1]
+        before = values[knots - first]
+        after = values[knots - first + 1]
         height += before + (after - before) * share * share * (3 - 2 * share)
     return height
 

@@ -75,6 +75,6 @@ def score(basis: Basis, stations: Sequence[Cases]) -> Scores:
 
 
 def _rms(errors: Floats) -> float:
-    """NaN if no forecast could be made."""
+    """The RMS of the errors that are known, or NaN if no forecast could be made."""
     made = errors[~np.isnan(errors)]
     return float(np.sqrt(np.mean(made**2))) if made.size else np.nan

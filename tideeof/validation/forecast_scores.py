@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from tideeof.core.arrays import HOUR_S, Bools, Floats, Ints, to_seconds
+from tideeof.core.gaussian import SIGMAS_FOR_95_PERCENT
 from tideeof.validation.samples import QuietHeights
 from tideeof.validation.tally import DailyTally, Label
 
 # Hours of lead, the upper end included. Errors grow fastest in the first hours.
 LEAD_BANDS_H = ((0, 3), (3, 6), (6, 12), (12, 25))
 LUNAR_DAY_S = 89_428  # twice the period of M2
-SIGMAS_FOR_95_PERCENT = 1.959964
 
 
 def band_suffix(band: tuple[int, int]) -> str:

@@ -48,11 +48,6 @@ class Pooled:
         return 1 - self.value("rmse", method) / repeated if repeated > 0 else np.nan
 
 
-def pool(metrics: pd.DataFrame) -> Pooled:
-    """Combine all the rows of one station's metrics table."""
-    return pool_rows(metric_rows(metrics))
-
-
 def metric_rows(metrics: pd.DataFrame) -> list[MetricRow]:
     """Turn the table into tuples, which are far quicker to pool over many small spans."""
     if not len(metrics):

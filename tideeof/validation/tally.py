@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tideeof.core.arrays import DAY_S, Floats, Ints
+from tideeof.core.tables import text_column
 
 
 class Label(NamedTuple):
@@ -62,19 +63,18 @@ class DailyTally:
         counts = np.array([self._counts[label] for label in labels], np.int64).reshape(shape)
         row_day, row_label = np.nonzero(np.isfinite(values.T))
 
-        def text_column(field: str) -> pd.api.extensions.ExtensionArray:
-            texts = [getattr(label, field) for label in labels]
-            return pd.array(texts, dtype="str").take(row_label)
+        def of_labels(field: str) -> pd.api.extensions.ExtensionArray:
+            return text_column([getattr(label, field) for label in labels], row_label)
 
         midnights = self.days[row_day].astype("datetime64[D]").astype("datetime64[us]")
         return pd.DataFrame(
             {
                 "date": pd.DatetimeIndex(midnights, tz="UTC"),
-                "product": text_column("product"),
-                "method": text_column("method"),
-                "metric": text_column("metric"),
+                "product": of_labels("product"),
+                "method": of_labels("method"),
+                "metric": of_labels("metric"),
                 "value": values[row_label, row_day],
-                "unit": text_column("unit"),
+                "unit": of_labels("unit"),
                 "sample_count": counts[row_label, row_day],
             }
         )

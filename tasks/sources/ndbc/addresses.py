@@ -5,14 +5,12 @@ from urllib.parse import urlencode
 
 from storage.archive import check_station
 from storage.spans import Span
-from tasks.sources.source import RECENT
 from tideeof.errors import TideeofError
 
 ACTIVE_STATIONS = "activestations.xml"
 ALL_STATIONS = "metadata/stationmetadata.xml"
 RANGE_SCRIPT = "dart_data.php"
 FIRST_ARCHIVED_YEAR = 2003
-FEED_LENGTH = RECENT
 SHORT_FEED_LENGTH = timedelta(days=5)
 # Spelled out, since strftime would follow the locale.
 MONTH_FOLDERS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")

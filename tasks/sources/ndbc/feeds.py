@@ -8,9 +8,10 @@ from datetime import timedelta
 
 from storage.spans import Span, subtract
 from tasks.sources.ndbc import addresses
-from tasks.sources.ndbc.addresses import FEED_LENGTH, SHORT_FEED_LENGTH
+from tasks.sources.ndbc.addresses import SHORT_FEED_LENGTH
 from tasks.sources.ndbc.replies import NoRows
 from tasks.sources.ndbc.span_fetch import Answer, SpanFetch
+from tasks.sources.source import FEED_LENGTH
 
 # Rows may still come for this long: transmissions are six hours apart, and a trigger adds hours.
 LATE_ROWS = timedelta(days=2)

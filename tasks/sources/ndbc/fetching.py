@@ -19,11 +19,11 @@ from datetime import UTC, datetime, timedelta
 
 from storage.spans import Span, months_of, overlap, subtract, union, year_span
 from tasks.sources.ndbc import addresses
-from tasks.sources.ndbc.addresses import FEED_LENGTH, FIRST_ARCHIVED_YEAR
+from tasks.sources.ndbc.addresses import FIRST_ARCHIVED_YEAR
 from tasks.sources.ndbc.feeds import LATE_ROWS, ask_feeds, ask_long_feed, ask_short_feed
 from tasks.sources.ndbc.replies import NoRows
 from tasks.sources.ndbc.span_fetch import Answer, SpanFetch
-from tasks.sources.source import Fetched
+from tasks.sources.source import FEED_LENGTH, Fetched
 
 # A year that has no file this long after its end will get none.
 YEAR_OVERDUE = timedelta(days=120)

@@ -1,12 +1,12 @@
 """NDBC's DART service as a `Source`."""
 
 from collections.abc import Iterable, Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import cached_property
 
 import pandas as pd
 
-from storage.spans import Span
+from storage.spans import SECOND, Span
 from tasks.sources.client import Client
 from tasks.sources.errors import DownloadError
 from tasks.sources.ndbc import fetching, stations
@@ -29,7 +29,7 @@ class NdbcSource:
 
     @cached_property
     def _is_simulated_folder(self) -> bool:
-        """A server says so in every reply. A folder says so only in its list of stations."""
+        """Whether the source is a folder whose list of stations is marked as simulated."""
         return bool(self._client.folder and stations.is_marked_simulated(self._client.folder))
 
     def list_stations(
@@ -54,5 +54,5 @@ class NdbcSource:
         return fetching.fetch_span(fetch, self._layout)
 
     def fetch_recent(self, station: str, *, now: datetime, notes: Notes | None = None) -> Fetched:
-        span = Span(now - SHORT_FEED_LENGTH, now + timedelta(seconds=1))
+        span = Span(now - SHORT_FEED_LENGTH, now + SECOND)
         return fetching.fetch_recent(SpanFetch(self._client, station, span, now, (), notes))

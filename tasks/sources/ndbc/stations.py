@@ -24,11 +24,11 @@ from tasks.sources.errors import DownloadError, OutageError, TransientError
 from tasks.sources.ndbc.addresses import ACTIVE_STATIONS, ALL_STATIONS, is_station_id
 from tasks.sources.ndbc.replies import unpacked
 from tasks.sources.source import Deployment, History, StationList
+from tasks.sources.text import plain_name
 from tasks.sources.transport import Reply
 from tideeof.records.limits import MEBIBYTE
 
 MAX_LIST_BYTES = 8 * MEBIBYTE  # eight times the longer list; a parsed tree is many times its text
-_LONGEST_NAME = 200
 _COLUMN_TYPES = {
     "station": "str",
     "name": "str",
@@ -153,7 +153,8 @@ def _read_list(client: Client, path: str) -> _List:
     if root is None:
         return _List(problem=f"{client.address(path)}: no such file")
     client.is_simulated |= root.get("simulated") == "true"
-    stations, deployments = {}, {}
+    stations = {}
+    deployments = {}
     for element in root.iter("station"):
         station = element.get("id", "").strip().upper()
         # The attribute dart="y" marks only those that report at the moment.
@@ -186,13 +187,15 @@ def _judge_list(reply: Reply) -> Element | None:
 
 def _describe(station: Element) -> _Station:
     latest = [station, *_history_of(station)][-1]
-    printable = (c if c.isprintable() else " " for c in station.get("name", "")[:_LONGEST_NAME])
-    name = " ".join("".join(printable).split())
+    name = plain_name(station.get("name", ""))
     return _Station(name, *_position(latest), is_active=not latest.get("stop"))
 
 
 def _deployments(station: Element) -> list[Deployment]:
-    """Read those that have a date and a position. Their ends are not used: data outlasts them."""
+    """A station's deployments that have a date and a position.
+
+    Their ends are not used, since data outlasts them.
+    """
     deployments = []
     for entry in _history_of(station):
         latitude, longitude = _position(entry)
@@ -206,7 +209,7 @@ def _deployments(station: Element) -> list[Deployment]:
 
 
 def _history_of(station: Element) -> list[Element]:
-    """Sort its entries by date. Of two that begin on one day, the one that lasts comes second."""
+    """A station's history by date. Of two entries of one day, the one that lasts comes second."""
 
     def dates(entry: Element) -> tuple[str, str]:
         return entry.get("start", ""), entry.get("stop") or date.max.isoformat()

@@ -3,7 +3,7 @@ import pytest
 
 from tideeof.errors import TideeofError
 from tideeof.validation import HealthLimits, assess_health
-from tideeof.validation.pooling import pool
+from tideeof.validation.pooling import metric_rows, pool_rows
 
 NOW = pd.Timestamp("2020-01-10 03:00", tz="UTC")
 RECENT = NOW - pd.Timedelta(hours=6)
@@ -105,8 +105,7 @@ def test_limits_that_make_no_sense_are_refused(limit):
 
 
 def test_days_are_pooled_by_their_samples():
-    pooled = pool(
-        pd.concat([metrics(1, 300, rmse=0.01, failed_count=8), metrics(2, 100, rmse=0.03)])
-    )
+    days = pd.concat([metrics(1, 300, rmse=0.01, failed_count=8), metrics(2, 100, rmse=0.03)])
+    pooled = pool_rows(metric_rows(days))
     assert pooled.value("rmse", "wiener") == pytest.approx(0.0003**0.5)
     assert pooled.value("failed_count") == 0.02

@@ -76,7 +76,7 @@ class _Tides:
         self.read = lru_cache(maxsize=2)(read)
 
     def is_in(self, column: Column) -> bool | None:
-        """None if the column is too short to tell."""
+        """Whether a column holds a tide, or None if it is too short to tell."""
         range_m = self._range_m(column)
         if range_m is None:
             return None
@@ -181,7 +181,7 @@ def _check_replacement(
 def _without_any_tide(
     rows: Rows, favourites: Sequence[Column], rank: Rank, options: ReadOptions
 ) -> Rows:
-    """Only a plain title can make a column without a tide the height."""
+    """Take the one column with a plain title, although it has no tide. Refuse any other."""
     if len(favourites) > 1:
         raise _tie(favourites, options)
     finding = f"{rows.labels.height} holds no tide, nor does any other"
@@ -216,7 +216,7 @@ def _refusal(finding: str, options: ReadOptions) -> TideeofError:
 
 
 def _rank(column: Column, tide_is_modelled: bool) -> Rank | None:
-    """None for a column that holds no varying numbers."""
+    """A column's rank by its title, or None if it holds no varying numbers."""
     named = {*column.words, *words_of(column.standard_name)}
     described = set(words_of(_QUALIFIER.split(column.long_name)[0]))
     words = named | described

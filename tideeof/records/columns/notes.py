@@ -18,7 +18,7 @@ _UNIT_KEY = re.compile(
 _ABOUT_HEIGHTS = re.compile(rf"{_HEIGHTS}(?![a-z])((?:[^,;.]|\.\d)*)", re.I)
 # A number after the unit makes the line a fact of the site, as in "Sensor height (cm): 50".
 _UNIT_PHRASE = re.compile(r"(?:\bin |[(\[_])((?:\d\S* )?[^\W\d_]++)(?!\W*\d)", re.I)
-_NOT_THE_SEA = re.compile(r"\b(air|atmospheric|barometric|wave)", re.I)
+_OTHER_THAN_SEA_LEVEL = re.compile(r"\b(air|atmospheric|barometric|wave)", re.I)
 # "TIME ZONE HOURS 9", "tz = HST"
 _ZONE_KEY = re.compile(
     rf"\W*(?:time[ _]?zone(?: hours)?|tz|time system|utc[ _]offset){_IS}([^\s,;\"']+)", re.I
@@ -61,7 +61,7 @@ def _units_in(line: str) -> list[str]:
     units = []
     if key := _UNIT_KEY.match(line):
         units.append(key[1] if metres_per(key[1]) else unit_in_title(key[1]) or key[1])
-    if not _NOT_THE_SEA.search(line):
+    if not _OTHER_THAN_SEA_LEVEL.search(line):
         for clause in _ABOUT_HEIGHTS.findall(line):
             units += filter(metres_per, _UNIT_PHRASE.findall(clause))
     return units

@@ -40,7 +40,7 @@ class Roles:
 
     @property
     def positions(self) -> set[int]:
-        """Of the columns that must be read."""
+        """The positions of the columns that must be read."""
         singles = (self.height, self.interval, self.station, self.quantity, self.unit)
         columns = [*self.time.columns, *filter(None, singles), *self.few_valued]
         return {column.position for column in columns} | set(self.height.rejected_by)

@@ -11,9 +11,8 @@ import numpy as np
 
 from tideeof.core.arrays import DAY_S, HOUR_S, Floats
 
-K1_PERIOD_H = 23.934
-M2_PERIOD_H = 12.421
 HUGE = 1e30  # wild values are cut to this, so that their sums and squares are still floats
+_TIDAL_PERIODS_H = (23.934, 12.421)  # K1 and M2
 _WINDOW_S = 2 * DAY_S
 _SHORTEST_SPAN_S = 22 * HOUR_S  # in less, a trend can pass for the daily tide
 _FEWEST_HOURS = 18  # three for each coefficient
@@ -49,9 +48,9 @@ def measured_in_order(seconds: Floats, values: Floats) -> tuple[Floats, Floats]:
     return seconds, values
 
 
-def sinusoids(hours: Floats, periods_h: tuple[float, ...]) -> Floats:
-    """A cosine and a sine of each period, as the columns of a design matrix."""
-    phases = 2 * np.pi * hours[:, None] / np.array(periods_h)
+def tidal_sinusoids(hours: Floats) -> Floats:
+    """A cosine and a sine of the daily and the half-daily tide, as columns of a design matrix."""
+    phases = 2 * np.pi * hours[:, None] / np.array(_TIDAL_PERIODS_H)
     return np.hstack([np.cos(phases), np.sin(phases)])
 
 
@@ -86,7 +85,7 @@ def _range_in_window(seconds: Floats, values: Floats) -> float:
     changes = changes.clip(-largest, largest) / largest
 
     hours = (seconds - seconds.mean()) / HOUR_S
-    tides = np.diff(sinusoids(hours, (K1_PERIOD_H, M2_PERIOD_H)), axis=0)
+    tides = np.diff(tidal_sinusoids(hours), axis=0)
     trends = np.diff(np.column_stack([hours, hours**2]), axis=0)
     coefficients = np.linalg.lstsq(np.hstack([tides, trends]), changes)[0]
     tide = tides @ coefficients[: tides.shape[1]]

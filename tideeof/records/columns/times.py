@@ -41,7 +41,7 @@ _CLOCK_PARTS = re.compile(
 _SPLIT = r"(?s)^(?P<date>.*?)(?:(?:[Tt_]|,? +)(?P<clock>\d\d?:\d\d.*))?$"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|\d{8}T\d{4}", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d\d", re.ASCII)
-_ROWS_TO_SETTLE_ORDER = 3  # one or two could be slips of the hand
+_ROWS_TO_SHOW_ORDER = 3  # one or two could be slips of the hand
 _TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _FIRST_DAYS = (  # of each month, in days since 1970
     np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
@@ -153,7 +153,7 @@ def _is_day_first(
     if undecided <= rows // 100:  # none, or slips in a file of another form
         return False
     fewer, more = sorted((days_first, months_first))
-    if more >= min(_ROWS_TO_SETTLE_ORDER, undecided) and fewer <= more // 100:
+    if more >= min(_ROWS_TO_SHOW_ORDER, undecided) and fewer <= more // 100:
         return bool(days_first > months_first)
     advice = "--day-first or --month-first (day_first=True or False in Python)"
     raise TideeofError(

@@ -27,9 +27,8 @@ def with_crests_upwards(heights_m: Floats, labels: Labels) -> tuple[Floats, list
     level = float(np.median(sample))
 
     if _is_depth(labels, level):
-        is_upside_down = _keeps_sign(-sample) or (
-            labels.positive == "up" and not _keeps_sign(sample)
-        )
+        is_declared_upwards = labels.positive == "up" and not _is_positive(sample)
+        is_upside_down = _is_positive(-sample) or is_declared_upwards
         reason = "is a depth counted upwards"
     else:
         is_upside_down = labels.positive == "down"
@@ -44,7 +43,7 @@ def with_crests_upwards(heights_m: Floats, labels: Labels) -> tuple[Floats, list
     return heights_m, []
 
 
-def _keeps_sign(heights_m: Floats) -> bool:
+def _is_positive(heights_m: Floats) -> bool:
     """Whether the heights are positive, but for any about zero that were taken on deck."""
     lowest, upper_quartile = np.quantile(heights_m, [0.05, 0.75], method="nearest")
     return bool(upper_quartile > 0 and lowest > -upper_quartile / 10)

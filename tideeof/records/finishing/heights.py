@@ -28,7 +28,7 @@ _ROWS_JUDGED = 2000
 
 
 class _Sizes(NamedTuple):
-    """Of a record, in its own unit. The last two are zero where the rows are too few to tell."""
+    """A record's sizes in its own unit. The last two are zero if the rows are too few to tell."""
 
     level: float
     tidal_range: float

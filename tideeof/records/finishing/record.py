@@ -42,7 +42,7 @@ class ParsedRecord:
 
     @property
     def station(self) -> str | None:
-        """If the file or the options name it."""
+        """The station, if the file or the options name it."""
         return self.labels.station
 
     def remarks(self) -> list[str]:

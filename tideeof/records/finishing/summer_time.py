@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tideeof.core.arrays import HOUR_S, Floats
-from tideeof.records.columns.sea import K1_PERIOD_H, M2_PERIOD_H, measured_in_order, sinusoids
+from tideeof.records.columns.sea import measured_in_order, tidal_sinusoids
 from tideeof.records.options import ReadOptions
 
 _MONTHS_OF_CHANGE = (2, 3, 4, 5, 9, 10, 11)
@@ -85,7 +85,7 @@ def _rows_between(seconds: Floats, after_s: float, until_s: float) -> np.ndarray
 def _misfit(seconds: Floats, heights: Floats) -> float:
     """The mean size of the residuals about a tide and a trend."""
     hours = (seconds - seconds.mean()) / HOUR_S
-    tides = sinusoids(hours, (K1_PERIOD_H, M2_PERIOD_H))
+    tides = tidal_sinusoids(hours)
     design = np.column_stack([tides, hours, np.ones(len(hours))])
     coefficients = np.linalg.lstsq(design, heights)[0]
     return float(np.mean(np.abs(heights - design @ coefficients)))

@@ -48,7 +48,8 @@ def with_bursts_as_rows(
         return frame
     positions = np.indices(tuple(sizes.values())).reshape(2, -1)
     axis = list(sizes).index(within)
-    sample, burst = positions[axis], positions[1 - axis]
+    sample = positions[axis]
+    burst = positions[1 - axis]
 
     offsets_s = _offsets_in_variable(dataset, within)
     if offsets_s is None and (step_s := _declared_step_s(dataset)):
@@ -82,7 +83,8 @@ def _declared_step_s(dataset: Any) -> float | None:
             stated = _NUMBER_AND_UNIT.fullmatch(str(value).strip().lower())
             if not stated or not float(stated[1]):
                 continue
-            number, unit = float(stated[1]), stated[2]
+            number = float(stated[1])
+            unit = stated[2]
             if _RATE_ATTRIBUTE.fullmatch(str(name)) and unit in ("", "hz"):
                 return 1 / number
             if _STEP_ATTRIBUTE.fullmatch(str(name)) and unit in ("", "s", "sec", "seconds"):

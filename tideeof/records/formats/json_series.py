@@ -37,6 +37,7 @@ def _parse(text: bytes) -> Any:
 
 
 def _frame_of(content: Any) -> pd.DataFrame:
+    """Make a frame of parsed JSON, in whichever of the layouts above it is."""
     if isinstance(content, list):
         is_series = "data" in content[0]
         return pd.concat(map(_with_facts, content)) if is_series else pd.DataFrame(content)

@@ -43,11 +43,11 @@ def as_provider_means(
 
 
 def _with_onc_flag(column: Column, names: list[str]) -> Column:
-    """Ocean Networks Canada puts "X QC Flag" beside "X (unit)"."""
+    """Give a column "X (unit)" its flag, if Ocean Networks Canada's "X QC Flag" is beside it."""
     flag = f"{column.name.partition(' (')[0]} QC Flag"
-    return (
-        replace(column, rejected_by={names.index(flag): _ONC_FAILED}) if flag in names else column
-    )
+    if flag not in names:
+        return column
+    return replace(column, rejected_by={names.index(flag): _ONC_FAILED})
 
 
 def table_in_page(page: bytes) -> bytes | None:

@@ -48,6 +48,6 @@ def _without_point_before_three_digits(text: pa.Array) -> NDArray[np.intp]:
 
 
 def ends_early(last: str, before: str) -> bool:
-    """Whether the last height has fewer digits than the one before it has before its point."""
+    """Whether the last height looks cut off: shorter than the whole part of the one before."""
     digits, point, _ = before.replace(",", ".").lstrip("+-").partition(".")
     return bool(point) and last.isdigit() and len(last) < len(digits)

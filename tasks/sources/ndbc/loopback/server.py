@@ -39,7 +39,7 @@ class BuoyHandler(BaseHTTPRequestHandler):
 
 
 class BuoyServer(ThreadingHTTPServer):
-    """It takes a free port. `buoys` and `now` may be changed between requests."""
+    """Serves the buoys on a free port. `buoys` and `now` may be changed between requests."""
 
     request_queue_size = 64
     handler = BuoyHandler

@@ -11,7 +11,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from storage.spans import Span, month_span, months_of, year_span
 from tasks.sources.ndbc import addresses
-from tasks.sources.ndbc.addresses import FEED_LENGTH, MONTH_CODES, MONTH_FOLDERS, SHORT_FEED_LENGTH
+from tasks.sources.ndbc.addresses import MONTH_CODES, MONTH_FOLDERS, SHORT_FEED_LENGTH
+from tasks.sources.source import FEED_LENGTH
 from tideeof.simulation import SimulatedBuoy, ndbc_text
 
 YEARLY_FILE_DELAY = timedelta(days=31)  # all January, last year has monthly files only
@@ -78,6 +79,7 @@ class Site:
         return Page(gzip.compress(text, compresslevel=1, mtime=0) if packed else text, span.end)
 
     def _range(self, query: dict[str, str]) -> bytes:
+        """The script's reply to a range query, in either of its forms."""
         try:
             (buoy,) = (buoy for buoy in self.buoys if buoy.station == query["station"])
             if "start" in query:
@@ -103,7 +105,8 @@ class Site:
             stop = f"{buoy.retired:%Y-%m-%d}" if buoy.retired else ""
             stop = stop if stop <= f"{self.now:%Y-%m-%d}" else ""
             described = {"id": buoy.station, "name": buoy.name, "type": "dart"}
-            latitude, longitude = f"{buoy.latitude:g}", f"{buoy.longitude:g}"
+            latitude = f"{buoy.latitude:g}"
+            longitude = f"{buoy.longitude:g}"
             if with_history:
                 start = f"{buoy.deployed or _EVERY_BUOY_SINCE:%Y-%m-%d}"
                 station = SubElement(root, "station", described)
