@@ -62,6 +62,7 @@ def follow(cli, tmp_path, monkeypatch):
         for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.S):
             if language == "python":
                 exec(block, variables)
+            if language != "sh":
                 continue
             for line in block.splitlines():
                 words = shlex.split(line.replace("make demo", "tideeof demo"), comments=True)

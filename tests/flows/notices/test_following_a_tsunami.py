@@ -111,7 +111,8 @@ def test_a_replay_that_makes_no_sense_is_refused(cli, flags, cause, monkeypatch)
 
 
 def test_an_earthquake_makes_the_buoys_in_its_reach_urgent_at_once(scene, archive):
-    quiet = [SimulatedBuoy(b.station, b.place, b.latitude, b.longitude) for b in (NEAR, ATLANTIC)]
+    buoys = (NEAR, FAR, ATLANTIC)
+    quiet = [SimulatedBuoy(b.station, b.place, b.latitude, b.longitude) for b in buoys]
     with simulated_server(quiet) as server:
 
         def asked(as_of, **settings):
@@ -122,7 +123,8 @@ def test_an_earthquake_makes_the_buoys_in_its_reach_urgent_at_once(scene, archiv
             return {request.path.rpartition("/")[2][:5] for request in server.requests}
 
         assert asked("2024-03-10T09:55", earthquakes=scene.earthquakes) == set()
-        assert asked("2024-03-10T10:35", earthquakes=scene.earthquakes) == {"99001"}
+        assert asked("2024-03-10T10:10", earthquakes=scene.earthquakes) == {"99001"}
+        assert asked("2024-03-10T11:00", earthquakes=scene.earthquakes) == {"99001", "99002"}
 
 
 def test_a_list_that_is_silent_or_down_delays_no_news(scene, archive, webhook, monkeypatch):

@@ -116,15 +116,15 @@ def test_a_run_that_dies_at_any_write_is_finished_by_the_next(
 ):
     for name in FILES:
         (archive.root / name).unlink()
-    write = Folder.write
+    replace_files = Folder.replace
 
-    def doomed(folder, path, content, **options):
-        if path == archive.root / fatal:
+    def doomed(folder, contents, **options):
+        if archive.root / fatal in contents:
             raise KeyboardInterrupt
-        return write(folder, path, content, **options)
+        return replace_files(folder, contents, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Folder, "write", doomed)
+        patch.setattr(Folder, "replace", doomed)
         with pytest.raises(KeyboardInterrupt):
             match(archive, listed)
     match(archive, listed)
