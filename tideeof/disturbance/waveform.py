@@ -100,6 +100,12 @@ class Waveform:
         return follows
 
     @cached_property
+    def resumes_dense(self) -> Bools:
+        """Which rows begin dense samples after a gap, or after a short hole among dense ones."""
+        ends_short_hole = ~self.is_dense & np.roll(self.is_dense, 1)
+        return np.asarray((self.follows_gap | ends_short_hole) & np.roll(self.is_dense, -1))
+
+    @cached_property
     def long_wave_m(self) -> Floats:
         """The three-minute mean, which keeps a tsunami and loses most shaking and swell."""
         return self._running_mean(np.ones(len(self)), SMOOTHING_S)[0]

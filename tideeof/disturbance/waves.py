@@ -23,7 +23,7 @@ from tideeof.disturbance.event_table import Event
 from tideeof.disturbance.half_cycles import HalfCycles
 from tideeof.disturbance.measuring import FIRST_WAVES_S, measure_wave
 from tideeof.disturbance.waveform import RINGING_RATIO, RINGING_S, beyond_drift, limit_of
-from tideeof.roughness.prediction import MEDIAN_TO_SIGMA
+from tideeof.roughness.prediction import MEDIAN_TO_SIGMA, RECENT_SAMPLES
 
 FEWEST_SPARSE_SAMPLES = 3  # beyond the limit; a glitch and the bend that it gives the tide are two
 SLOW_FLANK_S = 1800  # the tide fit cannot follow a step sooner
@@ -91,7 +91,7 @@ def _cm(metres: float) -> str:
 def _evidence(cycles: HalfCycles, first: int, limit_m: float) -> str:
     """Say why a strong half-cycle begins a wave; empty if nothing shows that it does."""
     beyond = f"beyond {_cm(limit_m)}"
-    if _is_offset_after_gap(cycles, first) or _is_hump_or_step(cycles, first, limit_m):
+    if _is_offset_after_hole(cycles, first) or _is_hump_or_step(cycles, first, limit_m):
         return ""
     if cycles.is_resolved(first):
         return f"a rise or fall of some minutes, {beyond} and clear of any shaking"
@@ -104,14 +104,17 @@ def _evidence(cycles: HalfCycles, first: int, limit_m: float) -> str:
     )
 
 
-def _is_offset_after_gap(cycles: HalfCycles, cycle: int) -> bool:
-    """Whether dense samples resume at its full height, so that nothing shows it to have risen.
+def _is_offset_after_hole(cycles: HalfCycles, cycle: int) -> bool:
+    """Whether dense samples resume within it, and too little follows to show a wave's rise.
 
-    If it is a wave's, the next half-cycle will give that wave away.
+    Either they resume at its top, or they are still too few to show any shaking. If it is a wave's,
+    later samples will give that wave away.
     """
-    first_row = cycles.top(cycle)[0]
-    sea = cycles.sea
-    return bool(sea.follows_gap[first_row] and sea.is_dense[first_row + 1 : first_row + 2].any())
+    resumes = cycles.sea.resumes_dense
+    resumes_at_top = resumes[cycles.top(cycle)[0]]
+    stop = cycles.stops[cycle]
+    has_just_resumed = resumes[max(stop - RECENT_SAMPLES, cycles.starts[cycle]) : stop].any()
+    return bool(resumes_at_top or has_just_resumed)
 
 
 def _keeps_ringing(cycles: HalfCycles, cycle: int, limit_m: float) -> bool:

@@ -40,6 +40,17 @@ def test_a_jump_in_the_newest_rows_is_never_a_wave(step_s):
         assert "wave" not in set(events_at(table, at(0, 30, minutes))["classification"])
 
 
+@pytest.mark.parametrize("hole_minutes", [4, 90])
+def test_an_offset_whose_edge_a_hole_hides_is_no_wave_but_a_rise_after_the_hole_is(hole_minutes):
+    def found(residual):
+        table = detided(residual, step_s=15, days=2)
+        is_lost = table["time"].between(at(0, 30, -hole_minutes), at(0, 30), inclusive="left")
+        return set(events_at(table[~is_lost], at(0, 30, 5))["classification"])
+
+    assert "wave" not in found(lambda hours: -0.07 * (hours >= 30))
+    assert found(lambda hours: train(hours, 29.99, 0.07)) == {"wave"}
+
+
 def test_an_uncertain_tide_hides_a_slow_rise_and_not_a_quick_one():
     def rising(minutes):
         return detided(lambda hours: np.interp(hours, [30 - minutes / 60, 30], [0, 0.028]), days=2)
@@ -86,6 +97,7 @@ def test_the_drift_of_a_real_tide_after_shaking_is_no_wave(real, station, time):
     ("name", "time"),
     [
         ("hard/32401_2005.csv", "2005-06-14T22:50Z"),
+        ("hard/5501002_2025.csv.gz", "2025-07-30T18:05Z"),
         ("kamchatka/46410", "2025-07-29T04:15Z"),
         ("kamchatka/46410", "2025-08-01T04:25Z"),
     ],
