@@ -54,6 +54,7 @@ def start_run(attempt: Attempt, plan: Plan) -> Iterator[Run]:
 
 @contextmanager
 def _open_run(attempt: Attempt, plan: Plan, ticket: str) -> Iterator[Run]:
+    """Prepare the locked archive as the plan asks, and give the run that the tasks share."""
     flow = attempt.flow
     settings = attempt.settings
     archive = attempt.archive

@@ -48,6 +48,7 @@ def poll_unless_busy(attempt: Attempt, opened: AbstractContextManager[Source]) -
 
 
 def _poll(attempt: Attempt, run: Run, source: Source) -> RunSummary:
+    """Ask the stations that are due, detide those with new rows, and send any news."""
     settings = attempt.settings
     all_urgent = bool(settings.stations)  # Whoever names a few stations wants each at every poll.
     with poll_schedule(run.archive, source, run.as_of, all_urgent=all_urgent) as schedule:

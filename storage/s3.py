@@ -84,6 +84,7 @@ def _remedy(report: str) -> str:
 
 
 def _client(bucket: str, region: str) -> fs.S3FileSystem:
+    """Arrow's client for one region, at the endpoint that the AWS variables name."""
     endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL") or ""
     scheme, _, host = endpoint.rstrip("/").rpartition("://")
     if "@" in host:

@@ -71,10 +71,7 @@ def serve(
                 stack.callback(_stop_runner, runner, server)
                 _wait_until_ready(server, runner)
             _print_banner(server, orders, next_night)
-            while server.is_running() and runner.is_running():
-                time.sleep(0.5)
-            part = "runner" if server.is_running() else "server"
-            raise TideeofError(f"Prefect's {part} stopped unexpectedly", "start `serve` again")
+            _fail_when_either_stops(server, runner)
     except KeyboardInterrupt:
         tell("stopped")
 
@@ -84,6 +81,13 @@ def _wait_until_ready(server: LocalServer, runner: Child) -> None:
     word, cause = runner.next_reply()
     if word != "ready":
         raise TideeofError(f"the schedules did not start: {cause or 'killed'}")
+
+
+def _fail_when_either_stops(server: LocalServer, runner: Child) -> None:
+    while server.is_running() and runner.is_running():
+        time.sleep(0.5)
+    part = "runner" if server.is_running() else "server"
+    raise TideeofError(f"Prefect's {part} stopped unexpectedly", "start `serve` again")
 
 
 def _print_banner(server: LocalServer, orders: Orders, next_night: str) -> None:

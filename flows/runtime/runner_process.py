@@ -44,6 +44,7 @@ class Orders:
 
 
 def main() -> None:
+    """Read the orders, register the deployments, reply to `serve`, and run the schedules."""
     replies = private_stdout()
     orders = Orders(**json.loads(sys.stdin.readline()))
     stop = threading.Event()
@@ -81,6 +82,7 @@ def _leave_the_working_folder() -> None:
 
 
 def _deployments(orders: Orders) -> list["RunnerDeployment"]:
+    """Prefect's deployment for each of ours, with the schedules and parameters of the orders."""
     from prefect.client.schemas.objects import ConcurrencyLimitConfig
     from prefect.schedules import Cron
     from prefect.types.entrypoint import EntrypointType

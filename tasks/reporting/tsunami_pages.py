@@ -128,6 +128,7 @@ def _digests(tsunamis: pd.DataFrame, arrivals: pd.DataFrame, as_of: datetime) ->
 
 
 def _write_tsunami(archive: Archive, tsunami: Row, arrivals: pd.DataFrame, as_of: datetime) -> None:
+    """Draw one tsunami's figures and its page. A station that it may yet reach is `awaited`."""
     rows = records(arrivals)
     windows = awaited_windows(tsunami, arrivals, as_of)
     for row in rows:

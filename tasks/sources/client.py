@@ -152,6 +152,7 @@ class Client:
             self._not_before = max(self._not_before, time.monotonic() + wait_s)
 
     def _get(self, path: str, known: Validators | None) -> Reply:
+        """Make one attempt, after any pause that the server has asked for."""
         while not self.down_because and (pause_s := self._not_before - time.monotonic()) > 0:
             time.sleep(pause_s)
         if self.down_because:

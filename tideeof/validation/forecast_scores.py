@@ -76,10 +76,16 @@ def tally_forecasts(
             errors = _Errors(tally.bins(times[rows]), error[rows], is_within_interval)
             _tally_errors(tally, product, method, errors)
             _tally_skill(tally, product, method, errors, persistence[time_index[rows]])
-            lead_s = times[rows] - origins[rows]
-            for band in LEAD_BANDS_H:
-                is_in_band = (lead_s > band[0] * HOUR_S) & (lead_s <= band[1] * HOUR_S)
-                _tally_errors(tally, product, method, errors.where(is_in_band), band_suffix(band))
+            _tally_by_lead(tally, product, method, errors, lead_s=times[rows] - origins[rows])
+
+
+def _tally_by_lead(
+    tally: DailyTally, product: str, method: str, errors: _Errors, lead_s: Ints
+) -> None:
+    for band in LEAD_BANDS_H:
+        shortest_h, longest_h = band
+        is_in_band = (lead_s > shortest_h * HOUR_S) & (lead_s <= longest_h * HOUR_S)
+        _tally_errors(tally, product, method, errors.where(is_in_band), band_suffix(band))
 
 
 def _tally_errors(

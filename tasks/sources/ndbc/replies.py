@@ -78,13 +78,7 @@ def judge_rows(reply: Reply, station: str, from_script: bool) -> ParsedRecord | 
     except TooLargeError as error:
         raise DownloadError(error.cause) from error
     except TideeofError as error:
-        is_page = head.startswith(b"<")
-        # A script has pages for "nothing here". In a file's place, a page is an outage's.
-        if _SAYS_MISSING.search(head) or (is_page and from_script):
-            return NoRows.DOUBTFUL
-        if is_page:
-            raise OutageError("a web page instead of data") from error
-        raise TransientError("not DART data") from error
+        return _judge_other_text(head, from_script, error)
 
     if parsed.station not in (None, station.upper()):
         raise TransientError("the reply is another station's")
@@ -95,6 +89,17 @@ def judge_rows(reply: Reply, station: str, from_script: bool) -> ParsedRecord | 
     if _ends_in_half_a_line(text, parsed):
         raise TransientError("the reply was cut off")
     return empty if parsed.record.empty else parsed
+
+
+def _judge_other_text(head: bytes, from_script: bool, error: TideeofError) -> NoRows:
+    """Judge a reply that is no record: it either says that there is no data, or is a fault."""
+    is_page = head.startswith(b"<")
+    # A script has pages for "nothing here". In a file's place, a page is an outage's.
+    if _SAYS_MISSING.search(head) or (is_page and from_script):
+        return NoRows.DOUBTFUL
+    if is_page:
+        raise OutageError("a web page instead of data") from error
+    raise TransientError("not DART data") from error
 
 
 def _ends_in_half_a_line(text: bytes, parsed: ParsedRecord) -> bool:

@@ -146,6 +146,7 @@ def _merged(
 
 
 def _read_list(client: Client, path: str) -> _List:
+    """Fetch and parse one list. A failure is given as its `problem`, and is not raised."""
     try:
         root = client.get(path, _judge_list, subject="stations")
     except DownloadError as error:
@@ -167,6 +168,7 @@ def _read_list(client: Client, path: str) -> _List:
 
 
 def _judge_list(reply: Reply) -> Element | None:
+    """The reply's XML, or None if there is no such file. A spoilt reply raises a DownloadError."""
     if reply.status != HTTPStatus.OK:
         return None
     text = unpacked(reply)

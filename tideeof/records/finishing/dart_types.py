@@ -45,14 +45,18 @@ def infer_dart_types(seconds: Ints, heights: Floats) -> NDArray[np.int16]:
 
     intervals = np.repeat(steps, row_counts)
     intervals[np.repeat(is_on_slot, row_counts) & np.isnan(heights)] = SLOT_S
+
+    # Where rows of several intervals share a time, their values tell which is which.
     lowest_heights = heights[first_rows]
     is_mixed = is_shared & (steps != SLOT_S) & (is_on_slot | has_mean) & ~is_disputed
     for index in np.flatnonzero(is_mixed):
         rows = first_rows[index] + np.arange(row_counts[index])
         rows = rows[~np.isnan(heights[rows])]
         possible = [int(steps[index])]
-        possible += [_MINUTE_S] if has_mean[index] else []
-        possible += [SLOT_S] if is_on_slot[index] else []
+        if has_mean[index]:
+            possible.append(_MINUTE_S)
+        if is_on_slot[index]:
+            possible.append(SLOT_S)
         if 1 < len(rows) <= len(possible):
             before = lowest_heights[max(index - 1, 0) : index]
             after = lowest_heights[index + 1 : index + 4]

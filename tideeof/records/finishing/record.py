@@ -85,10 +85,15 @@ class ParsedRecord:
 
 
 def finish_record(rows: Rows, options: ReadOptions) -> tuple[ParsedRecord, _Positions]:
-    """The record, and the position of each of its rows among `rows`."""
+    """Make the record, and give the position of each of its rows among `rows`.
+
+    The heights are turned into metres, the times into whole seconds, and each row gets its
+    interval. Then the rows are put in order, with one for each time and interval.
+    """
     heights, remarks = with_crests_upwards(heights_in_metres(rows, options), rows.labels)
     if rows.labels.zone == UTC_ASSUMED:
         remarks += summer_time_remarks(rows.seconds, heights, options)
+
     seconds = rows.seconds.astype(np.int64, copy=False)
     steps: NDArray[np.integer] | None = rows.intervals
     positions: _Positions = slice(None)
@@ -113,6 +118,7 @@ def finish_record(rows: Rows, options: ReadOptions) -> tuple[ParsedRecord, _Posi
     check_span(seconds)
     if len(seconds) >= max(_ROWS_TO_JUDGE_STEP, conflicts):
         _check_step(int(steps.min()))
+
     parsed = ParsedRecord(
         build_record(seconds, intervals, heights),
         replace(rows.labels, unit=options.height_unit or rows.labels.unit),

@@ -11,6 +11,7 @@ from tideeof.records.limits import check_table_size, check_unpacked_size
 
 
 def read_parquet(data: bytes) -> pd.DataFrame:
+    """Load a Parquet file, unless its metadata shows that it is past a limit."""
     import pyarrow.parquet as pq
 
     try:

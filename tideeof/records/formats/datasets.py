@@ -26,6 +26,7 @@ _CELL_BOUNDS = re.compile(r"_(bnds|bounds)$")
 
 
 def read_netcdf(data: bytes, options: ReadOptions) -> pd.DataFrame:
+    """The frame of a netCDF file's record, from whichever of its groups holds that."""
     netcdf = import_extra("netCDF4", "netCDF")
     xarray = import_extra("xarray", "netCDF")
     try:
@@ -133,6 +134,7 @@ def _time_names(dataset: Any) -> list[str]:
 
 
 def _time_name(dataset: Any, options: ReadOptions) -> str:
+    """Choose the variable of times. A calendar other than the real one is refused."""
     variables = dataset.variables
     arrays: list[str] = [name for name, variable in variables.items() if variable.ndim]
     candidates = [name for name in arrays if name == options.time_column] or _time_names(dataset)
@@ -151,6 +153,7 @@ def _time_name(dataset: Any, options: ReadOptions) -> str:
 
 
 def _frame_of(dataset: Any, options: ReadOptions) -> pd.DataFrame:
+    """Flatten the variables that follow the time into columns, with bursts or stations as rows."""
     dataset = dataset.squeeze([name for name, size in dataset.sizes.items() if size == 1])
     time_name = _time_name(dataset, options)
     time = dataset.variables[time_name]

@@ -74,6 +74,7 @@ class _Split(NamedTuple):
 
 
 def read_delimited(text: bytes, options: ReadOptions) -> Rows:
+    """Find a text table's layout, describe its columns from a sample, and read its rows."""
     layout = find_layout(text, options)
     start = 0
     for _ in range(layout.body_start):
@@ -182,6 +183,7 @@ def _types_if_clean(body: _Body) -> dict[str, pa.DataType] | None:
 
 
 def _split_any(body: _Body, example: Sequence[str]) -> _Split:
+    """Split a body of any kind, a block of lines at a time. `example` is a sound row."""
     positions = list(body.roles.positions)
     blocks = []
     heights = []

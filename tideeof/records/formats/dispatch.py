@@ -54,6 +54,7 @@ def _read_binary_table(data: bytes, options: ReadOptions) -> Rows:
 
 
 def _read_text(text: bytes, options: ReadOptions) -> Rows:
+    """Hand plain text to the reader of its format. A table is the last resort."""
     if not text or text.isspace():
         raise TideeofError("the file is empty; fetch or save it again")
     if signatures.is_seabird(text):

@@ -71,6 +71,7 @@ class _Heading:
 
 
 def find_layout(text: bytes, options: ReadOptions) -> Layout:
+    """Find the rows, and then the header above them, if there is one."""
     top = text[:MEBIBYTE].decode(errors="replace")
     lines = top.split("\n", _MOST_LINES_ABOVE_ROWS)[:_MOST_LINES_ABOVE_ROWS]
     filled = [index for index, line in enumerate(lines) if not is_blank_or_comment(line)]
@@ -217,6 +218,7 @@ def _layout_without_header(above: Sequence[str], shape: _RowShape) -> Layout:
 
 
 def _layout_with_header(above: Sequence[str], header: _Heading, shape: _RowShape) -> Layout:
+    """The layout below a header, which a row of units may follow."""
     names = header.cells
     units = [""] * len(names)
     body_start = header.index + 1

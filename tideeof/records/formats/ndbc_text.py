@@ -93,6 +93,7 @@ def _is_metres_in_utc(height_title: str, header: str) -> bool:
 
 
 def read_ndbc_text(text: bytes, options: ReadOptions) -> Rows:
+    """The sound rows of NDBC's text, in the order of the file. The others are named as damaged."""
     fields, loose = _read_lines(text)
     notes = read_notes(loose.notes)
     seconds, is_sound = _read_times(fields.integers, notes.zone, options)
@@ -174,6 +175,7 @@ def _read_times(
 
 
 def _read_exact_lines(characters: NDArray[np.uint8], starts: Ints, ends: Ints) -> _Fields:
+    """Convert all lines of the template's shape at once. Line k spans starts[k] to ends[k]."""
     lines = np.flatnonzero(ends - starts == len(_TEMPLATE))
     if not len(lines):
         return _Fields(lines, np.empty((len(_FIELD_DIGITS), 0), np.int32), np.empty(0))

@@ -38,6 +38,7 @@ _HALF_YEAR_DAYS = 183
 
 
 def read_seabird(text: bytes, options: ReadOptions) -> Rows:
+    """Read the file's pressure, or the column that the user named."""
     end = _END.search(text)
     if not end:
         raise TideeofError("the Sea-Bird header has no *END* line; convert the file again")
@@ -48,20 +49,7 @@ def read_seabird(text: bytes, options: ReadOptions) -> Rows:
     if not len(table):
         raise TideeofError("there is a header and no rows; check the span it was saved for")
 
-    is_bad = table == parse_number(_setting(header, "bad_flag"))
-    table[is_bad] = np.nan
-    names = [name for name, _ in titles]
-    columns = dict(zip(names, table.T, strict=True))
-    seconds = _seconds(columns, header, line_numbers - line_numbers[0])
-
-    measured = {name: each for name, each in columns.items() if not name.startswith("time")}
-    frame = pd.DataFrame({"time": seconds, **measured})
-    frame.attrs["units"] = {name: unit_in_title(title) for name, title in titles}
-    frame.attrs["units"]["time"] = "seconds since 1970-01-01"
-    frame.attrs["standard_name"] = {name: title.partition("[")[0] for name, title in titles}
-    if "flag" in names:  # it marks a whole scan as bad
-        frame["flag"] = is_bad[:, names.index("flag")]
-        frame.attrs["rejected_by"] = dict.fromkeys(measured, "flag")
+    frame = _frame_of(table, titles, header, scans=line_numbers - line_numbers[0])
 
     # A depth in the file is computed from its pressure.
     pressure = next((name for name, title in titles if re.match(r"Pressure(,| \[)", title)), None)
@@ -72,6 +60,30 @@ def read_seabird(text: bytes, options: ReadOptions) -> Rows:
         labels=replace(rows.labels, time="Sea-Bird's time"),
         damaged_lines=tuple(sorted([*damaged, *rows.damaged_lines])),
     )
+
+
+def _frame_of(
+    table: Floats, titles: list[tuple[str, str]], header: str, scans: Ints
+) -> pd.DataFrame:
+    """The numbers as a frame with one column of times, and with the header's units and flag.
+
+    `titles` holds each column's short name and its description.
+    """
+    is_bad = table == parse_number(_setting(header, "bad_flag"))
+    table[is_bad] = np.nan
+    names = [name for name, _ in titles]
+    columns = dict(zip(names, table.T, strict=True))
+    seconds = _seconds(columns, header, scans)
+
+    measured = {name: each for name, each in columns.items() if not name.startswith("time")}
+    frame = pd.DataFrame({"time": seconds, **measured})
+    frame.attrs["units"] = {name: unit_in_title(title) for name, title in titles}
+    frame.attrs["units"]["time"] = "seconds since 1970-01-01"
+    frame.attrs["standard_name"] = {name: title.partition("[")[0] for name, title in titles}
+    if "flag" in names:  # it marks a whole scan as bad
+        frame["flag"] = is_bad[:, names.index("flag")]
+        frame.attrs["rejected_by"] = dict.fromkeys(measured, "flag")
+    return frame
 
 
 def _setting(header: str, key: str) -> str:

@@ -45,6 +45,7 @@ class Site:
         return next(filter(None, pages), None)
 
     def _file(self, buoy: SimulatedBuoy, path: str) -> Page | None:
+        """The buoy's feed, monthly file or yearly file at a path, if NDBC would have it by now."""
         if path == addresses.feed(buoy.station):
             return self._feed(buoy, FEED_LENGTH)
         if path == addresses.short_feed(buoy.station):
