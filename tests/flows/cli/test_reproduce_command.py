@@ -6,6 +6,7 @@ import pytest
 from tests.loopback import simulated_server
 
 
+@pytest.mark.exhaustive  # tests/tideeof/paper runs a sample of the experiments.
 def test_the_paper_is_reproduced_on_real_records(cli, corpus, tmp_path):
     result = cli("reproduce", "--source", corpus / "ndbc", "-o", tmp_path)
     assert result.status == 0

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 import pandas as pd
+import pytest
 
 from flows.replay import replay
 from tests.archives import Recorder, at, run_flow, settings_for
@@ -50,6 +51,7 @@ def test_kamchatka(corpus, tmp_path):
     assert tsunami.sent <= crests["21416"] + 2 * POLL
 
 
+@pytest.mark.exhaustive
 def test_tohoku_from_its_yearly_file(corpus, tmp_path):
     earthquakes = corpus / "earthquakes/usgs_2004-2018_m7.5.csv"
     place = (tmp_path, corpus / "ndbc")

@@ -55,6 +55,7 @@ def test_kamchatka_is_one_tsunami_that_every_labelled_station_saw(corpus, tmp_pa
     assert errors_km.max(skipna=False) <= NEAR_ENOUGH_KM
 
 
+@pytest.mark.exhaustive
 def test_three_great_tsunamis_are_each_found_once_and_the_quiet_months_give_none(corpus, tmp_path):
     summary = backfill(tmp_path, corpus / "ndbc", "2009-08-01", "2011-03-31")
     archive, days = Archive(tmp_path), ["2009-09-29", "2010-02-27", "2011-03-09", "2011-03-11"]

@@ -57,9 +57,13 @@ def test_archived_tohoku_agrees_with_the_references(real, flagged):
     assert max(differences.values()) <= 0.015
 
 
+# The ratio depends on the height, so the sample has every height and sign, at the middle period.
+@pytest.mark.parametrize(
+    "periods", [{30}, pytest.param({10, 20, 30, 45, 60}, id="all", marks=pytest.mark.exhaustive)]
+)
 @pytest.mark.parametrize("event_mode", [True, False])
-def test_added_waves_come_out_with_a_third_of_the_plain_error(real, event_mode):
-    waves = [wave for wave in added_waves(real.quiet_months) if wave.period_minutes <= 60]
+def test_added_waves_come_out_with_a_third_of_the_plain_error(real, event_mode, periods):
+    waves = [wave for wave in added_waves(real.quiet_months) if wave.period_minutes in periods]
     ratios = []
     for wave in waves:
         record = wave.record(event_mode)
