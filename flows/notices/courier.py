@@ -63,6 +63,7 @@ class _Route:
 
     def __init__(self, recipient: Recipient, archive: Archive) -> None:
         self.delivered: list[Notice] = []
+        self._unkept: list[Notice] = []  # Those that the outbox could not take.
         self._recipient = recipient
         self._outbox = Outbox(archive, recipient.key)
         self._queue: queue.SimpleQueue[tuple[Notice, Path | None] | None] = queue.SimpleQueue()
@@ -82,6 +83,8 @@ class _Route:
         with suppress(TideeofError, OSError):
             if self._outbox.archive.exists:
                 path = self._outbox.add(notice)
+        if path is None:
+            self._unkept.append(notice)
         self._enqueue(notice, path)
         return path is not None
 
@@ -95,9 +98,13 @@ class _Route:
         missed_count = self._queued_count - len(self.delivered)
         if not missed_count:
             return None
+        if any(notice not in self.delivered for notice in self._unkept):
+            outlook = "the archive could not keep them all for the next run"
+        else:
+            outlook = "the next run sends them again"
         return (
             f"{self._recipient.name} did not take {missed_count} of {self._queued_count} notices "
-            f"({self._cause}); the next run sends them again"
+            f"({self._cause}); {outlook}"
         )
 
     def _enqueue(self, notice: Notice, path: Path | None) -> None:

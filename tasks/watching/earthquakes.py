@@ -19,7 +19,7 @@ class EarthquakeLookup:
 
     def __init__(self, archive: Archive, location: str | None, as_of: datetime) -> None:
         self.notes: list[str] = []
-        self.is_pending = location is not None
+        self.is_pending = bool(location)
         self._archive = archive
         self._reply: Future[EarthquakeList] = Future()
         self._deadline_s = time.monotonic() + LONGEST_WAIT_S

@@ -139,3 +139,9 @@ def test_a_worker_finds_the_address_of_a_stored_run_in_its_own_variable(monkeypa
 def test_a_comma_separates_addresses_but_may_stand_in_one():
     text = " mailto://h?to=a,b,https://h/x , json://h\n"
     assert split_addresses(text) == ["mailto://h?to=a,b", "https://h/x", "json://h"]
+
+
+def test_a_notice_that_could_not_be_kept_is_not_promised_for_later(tmp_path, webhook):
+    webhook.status = 503
+    [warning] = deliver(Archive(tmp_path / "absent"), [webhook.url], notice("run.failed"))
+    assert warning.endswith("the archive could not keep them all for the next run")
