@@ -10,7 +10,7 @@ from storage.parquet import encode_parquet
 from storage.schemas import Table
 
 # Each waiting file is held in memory, and is open while the batch is flushed.
-_MOST_WAITING_FILES = 32
+MOST_WAITING_FILES = 32
 
 
 class Batch:
@@ -30,7 +30,7 @@ class Batch:
     def add(self, table: Table, path: Path, rows: pa.Table) -> None:
         """Have a file written, with its rows in key order."""
         self._waiting[path] = (table, rows)
-        if len(self._waiting) >= _MOST_WAITING_FILES:
+        if len(self._waiting) >= MOST_WAITING_FILES:
             self.flush()
 
     def flush(self) -> None:
@@ -40,11 +40,7 @@ class Batch:
             path: encode_parquet(table, rows, simulated=self._simulated)
             for path, (table, rows) in self._waiting.items()
         }
-        contents = {
-            path: content
-            for path, content in encoded.items()
-            if not self._folder.holds(path, content)
-        }
+        contents = self._folder.changes_among(encoded)
         entries = [
             describe(self._folder.relative(path), *self._waiting[path], content)
             for path, content in contents.items()

@@ -31,14 +31,6 @@ def runs_of(days: Iterable[date], *, bridge_days: int = 0) -> list[tuple[date, d
     return [(date.fromordinal(run[0]), date.fromordinal(run[-1])) for run in runs if len(run)]
 
 
-def widen(days: Iterable[date], before: int, after: int) -> set[date]:
-    """These days, and so many days before and after each."""
-    widened: set[date] = set()
-    for first, last in runs_of(days):
-        widened |= days_from(first - before * DAY, last + after * DAY)
-    return widened
-
-
 def whole_days(span: timedelta) -> int:
     """The span in days, rounded up."""
     return math.ceil(span / DAY)

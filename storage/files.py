@@ -72,6 +72,10 @@ class Folder:
         """Whether the file has just this content already."""
         return path.is_file() and path.stat().st_size == len(content) and self.read(path) == content
 
+    def changes_among(self, contents: Mapping[Path, bytes]) -> dict[Path, bytes]:
+        """Those of the contents that their files do not hold already."""
+        return {path: each for path, each in contents.items() if not self.holds(path, each)}
+
     def write(self, path: Path, content: bytes, *, sync: bool = True) -> bool:
         """Replace `path` unless it already holds `content`. Returns whether it changed.
 

@@ -23,7 +23,7 @@ import pyarrow as pa
 
 from storage import schemas
 from storage.archive import Archive, Identity
-from storage.days import widen
+from storage.day_sets import DaySet
 from storage.errors import DamagedFileError
 from storage.ledger import load_ledger
 from storage.manifest import update_manifest
@@ -108,7 +108,7 @@ def _upgrade_detided(archive: Archive) -> None:
 def _upgrade_days(archive: Archive, days: set[date], upgrader: DetidedUpgrader) -> None:
     """Upgrade these daily files together, with the day on either side as their context."""
     stored: dict[date, pa.Table] = {}
-    for day in sorted(widen(days, 1, 1)):
+    for day in DaySet(days).widened(1, 1):
         with suppress(DamagedFileError):
             stored[day] = archive.read(DETIDED, archive.path(DETIDED, day=day))
     old_days = {day for day in days & stored.keys() if format_of(stored[day]) < FORMAT_VERSION}

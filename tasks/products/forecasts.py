@@ -9,16 +9,16 @@ from itertools import groupby
 import pandas as pd
 
 from storage.archive import Archive
-from storage.days import DAY, runs_of, widen
+from storage.day_sets import DaySet
+from storage.days import DAY
 from storage.ledger import FORECAST_DAYS, HISTORY_DAYS, Ledger
 from storage.observations import StationRecord
 from storage.schemas import FORECASTS
 from storage.staging import Staged
 from tideeof import Basis, QcSettings, forecast
 from tideeof.errors import TooFewSamplesError
-from tideeof.forecasting import hindcast
+from tideeof.forecasting import METHODS, hindcast
 
-METHODS = ("eof", "wiener")
 _COLUMNS = FORECASTS.schema.names[1:]
 _KEY = ["origin", "method", "time"]
 
@@ -41,33 +41,33 @@ def issue_live(record: StationRecord, staged: Staged, bases: BasisLookup) -> pd.
     parts = []
     if origin := staged.live_origin:
         history = record.days(origin.date() - (HISTORY_DAYS + 1) * DAY, origin.date())
-        for method in METHODS:
+        for method in sorted(METHODS):
             try:
                 basis = bases.load(bases.current_id)
                 parts.append(forecast(history, method=method, origin=origin, basis=basis))
             except TooFewSamplesError as error:
                 staged.notes.append(f"no {method} forecast: {error}")
     staged.live_issued = bool(parts)
-    return _joined(parts).assign(is_hindcast=False)
+    return _stacked(parts).assign(is_hindcast=False)
 
 
 def forecast_days(
     archive: Archive,
     ledger: Ledger,
     flagged: pd.DataFrame,
-    days: set[date],
+    days: DaySet,
     live: pd.DataFrame,
     bases: BasisLookup,
     qc: QcSettings,
 ) -> pd.DataFrame:
     """Gather every forecast that is issued on these days or falls on them, in key order."""
-    origin_days = widen(days, FORECAST_DAYS, 0) & ledger.requested_days
+    origin_days = days.widened(FORECAST_DAYS, 0) & ledger.requested_days
     stored = [
         archive.read_forecasts(ledger.station, first, last + DAY).query("not is_hindcast")
-        for first, last in runs_of(origin_days & ledger.live_days)
+        for first, last in (origin_days & ledger.live_days).runs()
     ]
     # The stored copy comes first and wins: a live forecast is never altered.
-    issued = _joined([*stored, live]).drop_duplicates(_KEY)
+    issued = _stacked([*stored, live]).drop_duplicates(_KEY)
     days_without_one = origin_days - {origin.date() for origin in issued["origin"].unique()}
 
     newest = ledger.latest_sample.date() if ledger.latest_sample else date.min
@@ -77,18 +77,18 @@ def forecast_days(
         origins = pd.DatetimeIndex(list(same_basis), tz="UTC")
         hindcasts.append(hindcast(flagged, origins, METHODS, bases.load(basis_id), qc))
 
-    forecasts = _joined([issued, *hindcasts])
+    forecasts = _stacked([issued, *hindcasts])
     # Hindcasts alone come in key order.
     return forecasts.sort_values(_KEY, ignore_index=True) if len(issued) else forecasts
 
 
-def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+def _stacked(parts: list[pd.DataFrame]) -> pd.DataFrame:
     """Stack forecasts. With none, the result still has the table's columns, less `station`."""
     filled = [part[_COLUMNS] for part in parts if len(part)]
-    joined: pd.DataFrame = pd.concat(filled or [_no_forecasts()], ignore_index=True)
-    return joined
+    stacked: pd.DataFrame = pd.concat(filled or [_no_forecasts()], ignore_index=True)
+    return stacked
 
 
 @cache
 def _no_forecasts() -> pd.DataFrame:
-    return FORECASTS.empty_frame()[_COLUMNS]
+    return FORECASTS.empty_frame().drop(columns="station")

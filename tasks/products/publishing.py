@@ -2,7 +2,7 @@
 
 Results are staged by station and year, while a daily file holds one day of every station. A worker
 therefore takes one month of all stations, sorts it by day, and writes the files that change. Once
-a year's months are written, each station's events are stored and its days stop being pending.
+all months are written, each station's events are stored and its days stop being pending.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -53,26 +53,21 @@ def publish_staged(
 
     Returns the detided days whose file changed, and the damaged files, whose days stay pending.
     """
-    stations_by_year = {
-        year: [station for station in sorted(years) if year in years[station]]
-        for year in sorted(set().union(*years.values()))
-    }
-    jobs_by_year = {
-        year: _submit_months(run, year, stations, workers)
-        for year, stations in stations_by_year.items()
-    }
-    changed: list[date] = []
-    errors: list[DamagedFileError] = []
-    for year, jobs in jobs_by_year.items():
-        months = [job.result() for job in jobs]
-        changed += [day for month in months for day in month.changed]
-        errors += [error for month in months for error in month.damaged.values()]
-        unpublished = DaySet(day for month in months for day in month.damaged)
-        for station in stations_by_year[year]:
-            try:
-                _finish_station(run, station, year, unpublished)
-            except DamagedFileError as error:
-                errors.append(error)
+    stations = sorted(station for station in years if years[station])
+    month_jobs = []
+    for year in sorted(set().union(*years.values())):
+        with_the_year = [station for station in stations if year in years[station]]
+        month_jobs += _submit_months(run, year, with_the_year, workers)
+    months = [job.result() for job in month_jobs]
+    changed = [day for month in months for day in month.changed]
+    errors = [error for month in months for error in month.damaged.values()]
+    unpublished = DaySet(day for month in months for day in month.damaged)
+
+    station_jobs = [
+        workers.submit(_finish_station, run, station, sorted(years[station]), unpublished)
+        for station in stations
+    ]
+    errors += [error for job in station_jobs for error in job.result()]
     return changed, errors
 
 
@@ -132,9 +127,9 @@ def _split_by_day(table: Table, rows: pa.Table, days: list[date]) -> list[pa.Tab
     order = np.argsort(row_days, kind="stable")
     rows = pc.take(rows.combine_chunks(), order, boundscheck=False)
     row_days = row_days[order]
-    wanted_days = np.array(days, "datetime64[D]")
-    starts = row_days.searchsorted(wanted_days, "left").tolist()
-    stops = row_days.searchsorted(wanted_days, "right").tolist()
+    day_values = np.array(days, "datetime64[D]")
+    starts = row_days.searchsorted(day_values, "left").tolist()
+    stops = row_days.searchsorted(day_values, "right").tolist()
     return [rows.slice(start, stop - start) for start, stop in zip(starts, stops, strict=True)]
 
 
@@ -177,7 +172,20 @@ def _updated_file(
     return None if _is_same(stored, updated) else updated
 
 
-def _finish_station(run: RunContext, station: str, year: int, unpublished: DaySet) -> None:
+def _finish_station(
+    run: RunContext, station: str, years: list[int], unpublished: DaySet
+) -> list[DamagedFileError]:
+    """Finish each of a station's years, and return the damage that held any of them back."""
+    errors = []
+    for year in years:
+        try:
+            _finish_year(run, station, year, unpublished)
+        except DamagedFileError as error:
+            errors.append(error)
+    return errors
+
+
+def _finish_year(run: RunContext, station: str, year: int, unpublished: DaySet) -> None:
     """Store a station's staged events, and clear the days of the year that were published."""
     with run.station(station) as (archive, ledger):
         staged = load_staged(archive, year, station)

@@ -146,8 +146,7 @@ def _compute(
             staged.event_days |= event_days
         if run.scores:
             flagged = record.days(piece.first - _CONTEXT, piece.last + _CONTEXT)
-            scored_days = set(piece.days)
-            forecasts = forecast_days(archive, ledger, flagged, scored_days, live, bases, run.qc)
+            forecasts = forecast_days(archive, ledger, flagged, piece.days, live, bases, run.qc)
             as_of = ledger.latest_as_of or run.as_of
             metrics = daily_metrics(flagged, detided, forecasts, list(piece.days), as_of, events)
             results.keep(schemas.FORECASTS, forecasts, piece.days)

@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from storage import Archive
+from storage.batch import MOST_WAITING_FILES
 from tasks.reporting.axes import time_axis
 from tasks.reporting.chart import Chart
 from tasks.reporting.drawn import redrawing
 from tasks.reporting.jobs import Spread
 from tasks.reporting.network import Station
-from tasks.reporting.pages import Row, records, slug, write_page
+from tasks.reporting.pages import Row, records, render, slug, write_page, write_rendered
 from tasks.reporting.record_charts import failed_chart, height_chart, residual_chart
 from tasks.reporting.traces import TraceReader
 from tideeof.core.arrays import DAY_S, HOUR_S, to_seconds
@@ -77,10 +78,15 @@ def write_event_pages(
 
 def _write_plots(archive: Archive, events: list[Row], names: dict[str, str]) -> None:
     reader = TraceReader(archive)
-    for event in events:
+
+    def page_of(event: Row) -> str:
         charts = _charts(reader, event)
         name = names.get(event["station"])
-        write_page(archive, event["page"], "event.html", event=event, name=name, charts=charts)
+        return render(archive, event["page"], "event.html", event=event, name=name, charts=charts)
+
+    for first in range(0, len(events), MOST_WAITING_FILES):
+        batch = events[first : first + MOST_WAITING_FILES]
+        write_rendered(archive, {event["page"]: page_of(event) for event in batch})
 
 
 def _charts(reader: TraceReader, event: Row) -> list[Chart]:

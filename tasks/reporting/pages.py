@@ -4,6 +4,7 @@ import math
 import os
 import pickle
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import cache
@@ -28,9 +29,16 @@ Row = dict[Any, Any]
 
 def write_page(archive: Archive, name: str, template: str, /, **values: Any) -> Path:
     """Render a template to reports/`name`. A page lost to a power cut is drawn again."""
-    html = render(archive, name, template, **values)
-    archive.folder.write(archive.reports / name, html.encode(errors="replace"), sync=False)
+    write_rendered(archive, {name: render(archive, name, template, **values)})
     return archive.reports / name
+
+
+def write_rendered(archive: Archive, html_by_name: Mapping[str, str]) -> None:
+    """Write those of the pages that change, together, which a disk does faster."""
+    contents = {
+        archive.reports / name: html.encode(errors="replace") for name, html in html_by_name.items()
+    }
+    archive.folder.replace(archive.folder.changes_among(contents), sync=False)
 
 
 def render(archive: Archive, name: str, template: str, /, **values: Any) -> str:

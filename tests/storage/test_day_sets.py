@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from storage.day_sets import DaySet
-from storage.days import DAY, days_from, runs_of, widen
+from storage.days import DAY, days_from, runs_of
 from storage.ledger import Ledger
 
 
@@ -20,7 +20,7 @@ def test_it_agrees_with_a_plain_set(seed):
     assert (list(days), len(days), days.runs()) == (sorted(one), len(one), runs_of(one))
     assert (days.first, days.last) == (min(one, default=None), max(one, default=None))
     assert {day for day in one | other if day in days} == one
-    assert days.widened(2, 1) == widen(one, 2, 1)
+    assert days.widened(2, 1) == {day + shift * DAY for day in one for shift in range(-2, 2)}
     assert days.bridged(3).runs() == runs_of(one, bridge_days=3)
     for combine in (operator.or_, operator.and_, operator.sub):
         expected = combine(one, other)

@@ -2,8 +2,8 @@
 
 QC looks both ways, so the stored flags of the hours before an origin may rest on samples after it.
 Running QC again for every origin would be exact, and slow. But its verdict can change only in the
-hours after a flagged sample, a hole or a jump. So QC is run again only for origins in such an
-unsettled span, and only on the last two days. Every other origin uses the stored flags.
+hours after a flagged sample, a hole or a jump. So QC is run again only for origins in such a
+span of doubt, and only on the last two days. Every other origin uses the stored flags.
 """
 
 from bisect import bisect_right
@@ -22,7 +22,7 @@ from tideeof.qc.settings import QcSettings
 from tideeof.roughness.prediction import ORDER, prediction_errors
 
 # A step is confirmed, and a run of offset values closed, within this time.
-UNSETTLED_S = 7 * HOUR_S
+IN_DOUBT_S = 7 * HOUR_S
 
 
 class Hindsight:
@@ -32,14 +32,14 @@ class Hindsight:
         self._samples = flagged_samples(flagged)
         self._settings = settings
         self._segments: dict[int, Segment] = {}
-        self._unsettled = _unsettled_spans(self._samples, settings)
+        self._in_doubt = _spans_in_doubt(self._samples, settings)
         self._overridden_s = _overridden_seconds(flagged)
 
     def known_at(self, origin_s: int) -> History:
         """The history that a forecast issued at this origin would have had."""
         segment = self._segment_at(origin_s)
         stored = segment.samples.between(origin_s - LOOK_BACK_S, origin_s)
-        if origin_s in self._unsettled:
+        if origin_s in self._in_doubt:
             afresh = History.before(self._judged_afresh(origin_s), origin_s)
             if not np.array_equal(afresh.samples.height_m, stored.height_m):
                 return afresh
@@ -88,15 +88,15 @@ class _Spans:
         return begun > 0 and time_s <= self.last_s[begun - 1]
 
 
-def _unsettled_spans(samples: Samples, settings: QcSettings) -> _Spans:
+def _spans_in_doubt(samples: Samples, settings: QcSettings) -> _Spans:
     """Find the spans in which QC may judge otherwise than it does later."""
     measured = samples[~np.isnan(samples.height_m)]
     seconds = measured.seconds
     rows = np.flatnonzero(surprises(seconds, measured.height_m, settings) | ~measured.usable)
-    last_s = seconds[rows] + UNSETTLED_S
+    last_s = seconds[rows] + IN_DOUBT_S
 
     # Once a fault shows in all its errors, one of them is over a third of its size. So a smaller
-    # surprise is settled as soon as those few samples have come.
+    # surprise is judged for good as soon as those few samples have come.
     errors = prediction_errors(seconds, measured.height_m)[rows]
     is_slight = (np.abs(errors) < settings.spike_min_m / 3) & measured.usable[rows]
     is_slight &= rows + ORDER < len(seconds)

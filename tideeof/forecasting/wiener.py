@@ -140,11 +140,11 @@ def _read_at_lags(histories: Sequence[History]) -> _LaggedHistories:
             continue
         nodes = history.nodes
         newest = (history.origin_s - nodes.first_s) // SLOT_S
-        wanted = newest - LAGS
-        start, stop = wanted.searchsorted((0, len(nodes.height_m))).tolist()
+        at_lags = newest - LAGS
+        start, stop = at_lags.searchsorted((0, len(nodes.height_m))).tolist()
         newest_s[origin] = nodes.first_s + newest * SLOT_S
-        height_m[origin, start:stop] = nodes.height_m.take(wanted[start:stop])
-        wave_variance[origin, start:stop] = nodes.wave_variance.take(wanted[start:stop])
+        height_m[origin, start:stop] = nodes.height_m.take(at_lags[start:stop])
+        wave_variance[origin, start:stop] = nodes.wave_variance.take(at_lags[start:stop])
     return _LaggedHistories(newest_s, height_m, wave_variance)
 
 
