@@ -128,6 +128,12 @@ def test_a_lone_wave_counts_only_with_its_earthquake():
     assert matched(lone, earthquakes=[earthquake("it", CHILE, 7.6, 0, np.nan)]) == [("it", [0])]
 
 
+def test_an_earthquake_names_a_stations_second_wave_though_the_first_has_no_source():
+    first, second = waves_from(CHILE)[:1], waves_from(CHILE, hours=14, scale=2)[:1]
+    listed = [earthquake("second", CHILE, 7.6, hours=14)]
+    assert matched(first, second, earthquakes=listed) == [("second", [1])]
+
+
 def test_waves_further_apart_than_a_wave_can_take_are_not_matched():
     waves = waves_from(JAPAN, scale=20)
     assert matched(waves[:1], waves_from(JAPAN, hours=8, scale=20)[1:2]) == []

@@ -17,6 +17,7 @@ from tideeof.disturbance.measuring import measure_wave
 from tideeof.disturbance.rows import DetidedRows
 from tideeof.disturbance.waveform import range_totals
 
+CREST_WITHIN_S = HOUR_S  # of the arrival; a window ends this long after the latest arrival
 # A calm sea passes both of these in one window of three hours in 300.
 EXPECTED_SIGMAS = 4.0
 SMALLEST_EXPECTED_M = 0.006
@@ -61,8 +62,8 @@ def measure_new_wave(
     """Look for a new wave in the coda of an earlier one.
 
     The noise is the RMS of the six hours before `start`, less any shaking. A wave shows as one high
-    half-cycle, or as a train of lower ones. Gives None if no usable row lies in the window, or none
-    before it.
+    half-cycle, or as a train of lower ones. The window's last hour is for its crest, so it must
+    begin before that. Gives None if no usable row lies in the window, or none before it.
     """
     window = _Window.of(detided, start, end)
     if window is None:
@@ -74,6 +75,9 @@ def measure_new_wave(
 
     limit_m = max(TRAIN_RATIO * noise_m, SMALLEST_EXPECTED_M)
     strong = window.beyond(limit_m)
+    begins_in_time = cycles.sea.seconds[cycles.starts[strong]] <= end.timestamp() - CREST_WITHIN_S
+    # Sparse samples can miss the first crests, and so date the wave late.
+    strong = strong[begins_in_time | ~cycles.sea.is_dense[cycles.peaks[strong]]]
     is_high = cycles.size_m[strong] > CODA_PEAK_RATIO * noise_m
     train_rms_m = np.max([window.rms_from(strong, span_s) for span_s in TRAIN_SPANS_S], axis=0)
     strong = strong[is_high | (train_rms_m > TRAIN_RATIO * noise_m)]

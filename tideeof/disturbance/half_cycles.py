@@ -116,7 +116,7 @@ class HalfCycles:
         sea = self.sea
         starts = sea.seconds.searchsorted(self.seconds[chosen] - 2 * SLOT_S)
         stops = sea.seconds.searchsorted(self.seconds[chosen] - SLOT_S)
-        holes = range_totals(~sea.is_dense * 1.0, starts + 1, self.peaks[chosen] + 1)
+        holes = range_totals((~sea.is_dense).astype(np.float64), starts + 1, self.peaks[chosen] + 1)
         count = np.where((holes == 0) & (stops > starts), stops - starts, np.nan)
         before_m = range_totals(sea.residual_m, starts, stops) / count
         shaking_m = range_totals(sea.shaking_m, starts, stops) / count

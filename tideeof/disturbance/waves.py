@@ -72,9 +72,9 @@ def _next_start(
     cycles: HalfCycles, is_strong: Bools, limits_m: Floats, first_free: int
 ) -> _Start | None:
     """Find the first strong half-cycle from `first_free` on that has the evidence of a wave."""
-    for cycle in first_free + np.flatnonzero(is_strong[first_free:]):
+    for cycle in (first_free + np.flatnonzero(is_strong[first_free:])).tolist():
         if evidence := _evidence(cycles, cycle, limits_m[cycle]):
-            return _Start(int(cycle), limits_m[cycle], evidence)
+            return _Start(cycle, limits_m[cycle], evidence)
     return None
 
 

@@ -55,6 +55,12 @@ def test_an_expected_wave_shows_at_four_times_the_coda(step_s):
     assert abs(found.arrival - at(2)) <= 16 * MINUTE
 
 
+def test_a_swell_that_begins_too_late_is_not_the_expected_wave():
+    table = detided(lambda hours: coda(hours) + train(hours, 48, 0.04, period_h=0.4))
+    assert measure_new_wave(table, at(0, 46), at(0, 49, 15)).seen
+    assert not measure_new_wave(table, at(0, 46), at(0, 48, 30)).seen
+
+
 def test_shaking_in_the_window_is_no_new_wave_and_shaking_before_it_is_no_noise():
     table = detided(lambda hours: coda(hours) + shaking(hours, 47.3, 0.2, 0.15))
     assert not measure_new_wave(table, at(0, 47), at(0, 49)).seen

@@ -11,14 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, to_seconds, to_times
+from tideeof.core.arrays import DAY_S, SLOT_S, Floats, to_seconds, to_times
 from tideeof.core.samples import is_usable
-from tideeof.disturbance.expected import WindowMeasure, measure_new_wave, measure_window
+from tideeof.disturbance.expected import (
+    CREST_WITHIN_S,
+    WindowMeasure,
+    measure_new_wave,
+    measure_window,
+)
 from tideeof.disturbance.tsunamis.off_time import LATE_S
 from tideeof.disturbance.tsunamis.sources import Earthquake, Source
 from tideeof.disturbance.waveform import NOISE_SIGMAS
 
-CREST_WITHIN_S = HOUR_S  # of the arrival
 LEAST_COVERAGE = 0.5  # of a window's slots, to say that no wave passed in it
 # An earthquake alone is reason to look only where it should raise a wave that a buoy can tell.
 LEAST_PREDICTED_M = 0.01

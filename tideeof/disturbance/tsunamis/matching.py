@@ -123,13 +123,14 @@ def _is_contested(waves: Waves, candidates: Candidates, claims: Claims) -> Bools
 def _fit_to_oldest(waves: Waves, is_open: Bools, claims: Claims) -> tuple[Source | None, Floats]:
     """Step 1: fit a source to the open waves within one ocean crossing of the oldest.
 
-    Gives the source and its scores. If those waves are all at one station there is no source,
-    and their scores are infinite, so that they count as tried and an earthquake can name them.
+    Gives the source and its scores. If those waves are all at one station there is no source.
+    The oldest alone then gets an infinite score, so that it counts as tried and an earthquake can
+    name it. The later ones may have earthquakes of their own.
     """
     oldest_s = waves.arrival_s[is_open][0]
     is_anchor = is_open & (waves.arrival_s <= oldest_s + LONGEST_TRAVEL_S)
     if waves.station_count(is_anchor) < FEWEST_STATIONS:
-        return None, np.where(is_anchor, np.inf, 0.0)
+        return None, np.where(is_anchor & (waves.arrival_s == oldest_s), np.inf, 0.0)
     shared = fit_source(waves, np.flatnonzero(is_anchor), claims.score)
     source = _first_of_two_sources(shared, waves, is_anchor) or shared
     return source, scores_of(source, waves)
