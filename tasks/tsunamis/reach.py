@@ -12,7 +12,7 @@ from tasks.tsunamis.earthquakes import LONGEST_TRAVEL, earthquakes_in, kept_eart
 from tasks.tsunamis.episodes import waves_among
 from tasks.tsunamis.places import PLACE, Places
 from tideeof.core.arrays import Floats
-from tideeof.disturbance.expected import CREST_WITHIN_S
+from tideeof.disturbance.measuring import CREST_WITHIN_S
 from tideeof.disturbance.tsunamis.arrivals import Row, window_at
 from tideeof.disturbance.tsunamis.geography import by_sea_km, great_circle_km
 from tideeof.disturbance.tsunamis.sources import Earthquake, Source, Waves, fit_source

@@ -82,6 +82,12 @@ def test_an_eruption_is_one_tsunami_though_its_air_wave_outruns_the_sea():
     assert matched(by_air, waves_from(TONGA, PACIFIC[1::2])) == [(None, [0] * 8 + [1] * 8)]
 
 
+def test_neighbours_that_show_an_eruption_by_air_and_by_sea_share_one_tsunami():
+    by_air = waves_from(TONGA, PACIFIC, speeds=(1100, 1130))
+    by_sea = waves_from(TONGA, [(north + 1, east) for north, east in PACIFIC], speeds=(700, 780))
+    assert matched(by_air, by_sea) == [(None, [0] * 16 + [1] * 16)]
+
+
 @pytest.mark.parametrize("hours", [3, 7])
 @pytest.mark.parametrize(
     "sources", [(MEXICO, ANTILLES), (JAPAN, SUMATRA), (SUMATRA, TONGA), (ALASKA, CHILE)], ids=str
@@ -103,6 +109,21 @@ def test_the_main_shock_is_chosen_over_its_foreshock_and_aftershocks():
     shocks += [earthquake(f"after {hours}", JAPAN, 7.9, hours) for hours in (0.15, 0.6)]
     found = matched(waves_from(JAPAN, PACIFIC, speeds=(680, 760)), earthquakes=shocks)
     assert [name for name, _ in found] == ["main"]
+
+
+@pytest.mark.parametrize(("magnitude", "names"), [(6.5, ["main"]), (7.5, ["main", "local"])])
+def test_a_late_wave_goes_to_a_local_earthquake_only_if_that_is_large_enough(magnitude, names):
+    hours = great_circle_km(JAPAN, CHILE) / 780 + 9
+    late = waves_from(CHILE, NEAR[CHILE][1:2], hours).assign(largest_m=0.03)
+    shocks = [earthquake("main", JAPAN), earthquake("local", CHILE, magnitude, hours)]
+    assert [name for name, _ in matched(waves_from(JAPAN), late, earthquakes=shocks)] == names
+
+
+def test_an_earthquake_that_times_most_waves_need_not_time_the_largest():
+    largest_is_late = waves_from(JAPAN, NEAR[JAPAN][:1], hours=2)
+    others = waves_from(JAPAN, PACIFIC[1:])
+    found = matched(largest_is_late, others, earthquakes=[earthquake("main", JAPAN)])
+    assert found == [("main", [0] + [1] * 15)]
 
 
 @pytest.mark.parametrize(

@@ -9,15 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints, range_extremes
+from tideeof.core.arrays import DAY_S, SLOT_S, Bools, Floats, Ints, range_extremes
 from tideeof.disturbance.half_cycles import HalfCycles
-from tideeof.disturbance.measuring import FIRST_WAVES_S
-from tideeof.disturbance.waveform import RINGING_S, SMALLEST_M, Waveform, range_totals
+from tideeof.disturbance.measuring import CREST_WITHIN_S, FIRST_WAVES_S
+from tideeof.disturbance.waveform import (
+    RINGING_S,
+    SMALLEST_M,
+    SUSTAIN_SHARE,
+    Waveform,
+    range_totals,
+)
 
-CODA_SHARE = 0.5  # of the limit: the coda lasts while it keeps passing this
 CODA_PAUSE_S = DAY_S  # echoes from an ocean's far shores come this far apart
 LONGEST_CODA_S = 5 * DAY_S  # after which even the greatest tsunamis are under a centimetre
-LEAD_IN_S = HOUR_S  # before a half-cycle, which may hold the start of its own wave
 NEW_WAVE_RATIO = 8.0  # to the coda's RMS; real echoes reach 6.3
 LARGEST_LATE_ECHO_M = 0.03  # after calm hours, an echo this high can still pass that ratio
 SHAKEN_WAVE_RATIO = 4.5  # after shaking; real codas pass it about once in four days
@@ -41,17 +45,17 @@ def follow_coda(cycles: HalfCycles, first: int, limit_m: float) -> Coda:
     """Find the end of the wave that half-cycle `first` began, by passing `limit_m`."""
     first_s = cycles.seconds[first]
     later = cycles.between(first_s, first_s + LONGEST_CODA_S)
-    ringing = later[cycles.size_m[later] > CODA_SHARE * limit_m]
+    ringing = later[cycles.size_m[later] > SUSTAIN_SHARE * limit_m]
     pause_s = np.diff(cycles.seconds[ringing], append=np.inf)
     ringing = ringing[: (pause_s > CODA_PAUSE_S).argmax() + 1]
 
-    is_late = cycles.seconds[ringing] > first_s + FIRST_WAVES_S + LEAD_IN_S
+    is_late = cycles.seconds[ringing] > first_s + FIRST_WAVES_S + CREST_WITHIN_S
     candidates = ringing[is_late & cycles.is_clear[ringing]]
     limits_m = _second_wave_limits(cycles, candidates)
     for place in np.flatnonzero(cycles.exceeds(limits_m, candidates)):
         cycle = int(candidates[place])
         if _is_more_than_a_spike(cycles, cycle):
-            own = ringing[cycles.seconds[ringing] <= cycles.seconds[cycle] - LEAD_IN_S]
+            own = ringing[cycles.seconds[ringing] <= cycles.seconds[cycle] - CREST_WITHIN_S]
             return Coda(int(own[-1]), cycle, limits_m[place])
     return Coda(int(ringing[-1]))
 
@@ -79,7 +83,7 @@ def _second_wave_limits(cycles: HalfCycles, candidates: Ints) -> Floats:
         return np.zeros(0)
     sea = cycles.sea
     seconds = cycles.seconds[candidates]
-    rms_m = coda_rms(sea, seconds - LEAD_IN_S)
+    rms_m = coda_rms(sea, seconds - CREST_WITHIN_S)
     return np.where(
         _follows_shaking(sea, seconds, rms_m),
         np.maximum(SHAKEN_WAVE_RATIO * rms_m, SMALLEST_M),

@@ -13,11 +13,10 @@ from tideeof.core.arrays import HOUR_S, SLOT_S, Floats, Ints
 from tideeof.disturbance import sensor
 from tideeof.disturbance.codas import coda_rms
 from tideeof.disturbance.half_cycles import HalfCycles
-from tideeof.disturbance.measuring import measure_wave
+from tideeof.disturbance.measuring import CREST_WITHIN_S, measure_wave
 from tideeof.disturbance.rows import DetidedRows
 from tideeof.disturbance.waveform import range_totals
 
-CREST_WITHIN_S = HOUR_S  # of the arrival; a window ends this long after the latest arrival
 # A calm sea passes both of these in one window of three hours in 300.
 EXPECTED_SIGMAS = 4.0
 SMALLEST_EXPECTED_M = 0.006

@@ -9,13 +9,14 @@ from tideeof.disturbance.half_cycles import HalfCycles
 from tideeof.disturbance.waveform import Waveform
 
 FIRST_WAVES_S = 2 * HOUR_S  # the longest period of a tsunami
+CREST_WITHIN_S = FIRST_WAVES_S // 2  # of the arrival: no half-cycle of a tsunami lasts longer
 FORERUNNER_SHARE = 0.2  # of the largest height; lower waves do not begin the wave proper
 FIRST_CREST_SHARE = 0.5  # of the highest crest among the first waves
 LOWEST_CREST_SHARE = 2 / 3  # of the limit; a lower crest is the noise
 LONGEST_RISE_S = 40 * 60  # from the arrival to the first crest or trough
 RISE_SHARE = 0.15  # of the first wave's height, at which it has arrived
 
-PERIOD_SPAN_S = 6 * HOUR_S  # three of the longest periods
+PERIOD_SPAN_S = 3 * FIRST_WAVES_S  # fewer cycles do not give a period
 PERIODS_MINUTES = np.geomspace(4, 120, 200)
 PERIOD_BAND = np.hanning(31)  # about a quarter of the period to each side
 

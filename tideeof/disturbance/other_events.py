@@ -12,13 +12,13 @@ from tideeof.disturbance.waveform import (
     NOISE_SIGMAS,
     NOISIEST_SEA_M,
     SMALLEST_M,
+    SUSTAIN_SHARE,
     Waveform,
 )
 
 PAUSE_S = 3 * HOUR_S  # a calm this long ends any disturbance but a wave
 SAMPLE_SIGMAS = 7.0  # single samples are many, and swell has longer tails than a normal variable
 LARGEST_NOISE_M = NOISE_SIGMAS * NOISIEST_SEA_M  # so that a noisy sensor cannot excuse itself
-SUSTAIN_SHARE = 0.5  # of the limit: a disturbance lasts while the residual keeps passing this
 FEWEST_SHAKEN_TURNS = 2  # one turn is a single spike and its way back
 
 

@@ -18,6 +18,7 @@ from tideeof.roughness.prediction import ORDER, gaps, noise_level, roughness, ru
 
 SMALLEST_M = 0.015  # the weather alone raises long waves of a centimetre at the quietest station
 NOISE_SIGMAS = 5.0  # a calm sea's noise passes this less than once a year
+SUSTAIN_SHARE = 0.5  # of the limit: a disturbance lasts while the residual keeps passing this
 DRIFT_SIGMAS = 3.0  # after shaking, a forecast tide strays by 1 to 2 cm within the hour
 NOISIEST_SEA_M = 0.008  # more noise than this in the deep ocean is the sensor's
 FINEST_STEP_S = 15  # DART's. Faster samples are averaged, since they add only swell

@@ -18,11 +18,17 @@ import numpy as np
 
 from tideeof.core.arrays import Bools, Floats
 from tideeof.disturbance import sensor
-from tideeof.disturbance.codas import CODA_SHARE, follow_coda
+from tideeof.disturbance.codas import follow_coda
 from tideeof.disturbance.event_table import Event
 from tideeof.disturbance.half_cycles import HalfCycles
 from tideeof.disturbance.measuring import FIRST_WAVES_S, measure_wave
-from tideeof.disturbance.waveform import RINGING_RATIO, RINGING_S, beyond_drift, limit_of
+from tideeof.disturbance.waveform import (
+    RINGING_RATIO,
+    RINGING_S,
+    SUSTAIN_SHARE,
+    beyond_drift,
+    limit_of,
+)
 from tideeof.roughness.prediction import MEDIAN_TO_SIGMA, RECENT_SAMPLES
 
 FEWEST_SPARSE_SAMPLES = 3  # beyond the limit; a glitch and the bend that it gives the tide are two
@@ -149,7 +155,7 @@ def _is_hump_or_step(cycles: HalfCycles, cycle: int, limit_m: float) -> bool:
     time_s = cycles.seconds[cycle]
     near = cycles.between(time_s - FIRST_WAVES_S, time_s + RINGING_S)
     largest_m = cycles.size_m[near].max()
-    tall = near[cycles.size_m[near] > max(largest_m / 2, CODA_SHARE * limit_m)]
+    tall = near[cycles.size_m[near] > max(largest_m / 2, SUSTAIN_SHARE * limit_m)]
     start_s = sea.seconds[cycles.starts[tall[0]]]
     end_s = sea.seconds[cycles.stops[tall[-1]] - 1]
 

@@ -71,3 +71,15 @@ def test_an_aftershocks_wave_in_the_coda_is_a_second_tsunami():
     (row,) = tsunamis[AFTERSHOCK.earthquake_id]
     assert timedelta(0) < row["largest_time"] - AFTERSHOCK.arrival(BUOY) < HOUR
     assert abs(row["arrival"] - AFTERSHOCK.arrival(BUOY)) < HOUR / 4
+
+
+def test_a_swell_of_the_coda_is_not_given_to_an_earthquake_too_small_to_show_in_it():
+    swelling = AFTERSHOCK.reaching(MAIN.reaching(BUOY), 0.035)
+    _, tsunamis = described(swelling, MAIN, replace(AFTERSHOCK, magnitude=6.8))
+    assert list(tsunamis) == [MAIN.earthquake_id]
+
+
+def test_a_tsunami_that_grows_in_its_first_hours_is_not_given_to_an_aftershock():
+    soon = replace(AFTERSHOCK, time=MAIN.time + 2 * HOUR)
+    growing = soon.reaching(MAIN.reaching(BUOY, 0.03), 0.05)
+    assert list(described(growing, MAIN, soon)[1]) == [MAIN.earthquake_id]

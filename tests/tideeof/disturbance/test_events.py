@@ -57,6 +57,11 @@ def test_a_small_offset_in_event_mode_is_not_a_wave(minutes):
     assert set(events_in(record.assign(qc_flag=1))["classification"]) == {"sensor"}
 
 
+def test_a_records_first_hours_take_their_noise_from_the_hours_after():
+    assert classes(detided(np.zeros_like, 15, days=2, noise_m=0.006)) == []
+    assert classes(detided(lambda hours: train(hours, -0.05, 0.1, 0.7, 3), 900, days=2)) == ["wave"]
+
+
 def test_a_centimetre_of_noise_makes_no_wave():
     events = events_in(sea(30, Degradation(at(-1), noise_m=0.01)))
     assert "wave" not in set(events["classification"][events["onset"] > at(1)])

@@ -13,12 +13,8 @@ import pandas as pd
 
 from tideeof.core.arrays import DAY_S, SLOT_S, Floats, to_seconds, to_times
 from tideeof.core.samples import is_usable
-from tideeof.disturbance.expected import (
-    CREST_WITHIN_S,
-    WindowMeasure,
-    measure_new_wave,
-    measure_window,
-)
+from tideeof.disturbance.expected import WindowMeasure, measure_new_wave, measure_window
+from tideeof.disturbance.measuring import CREST_WITHIN_S
 from tideeof.disturbance.tsunamis.off_time import LATE_S
 from tideeof.disturbance.tsunamis.sources import Earthquake, Source
 from tideeof.disturbance.waveform import NOISE_SIGMAS

@@ -38,8 +38,6 @@ FEWEST_STATIONS = 2  # any one arrival fits some place and time
 USUAL_EXCESS = 10**0.3
 GREATEST_EXCESS = 10**1.5
 NAMING_SHARE = 0.75  # of a source's waves, for an earthquake that does not fit the largest
-# Added to an earthquake's scores: a wave stays with it unless another source is twice as near.
-NAMED_SCORE = 0.5
 # Groups of stations this far apart have a source each, if that times their waves better by this
 # score, which is about twice as well.
 GROUP_KM = 4000.0
@@ -186,12 +184,11 @@ def _earthquake_behind(
 
 
 def _named_scores(earthquake: Earthquake, waves: Waves, is_taken: Bools) -> Floats:
-    """Score the taken waves as if each were just on time, and a little more.
+    """Score the taken waves as if each were just on time.
 
     A listed earthquake is known to have happened, while a fitted source was made to fit.
     """
-    best = [earthquake.travel_to(place).best_score for place in waves.place[is_taken]]
-    return np.array(best) + NAMED_SCORE
+    return np.array([earthquake.travel_to(place).best_score for place in waves.place[is_taken]])
 
 
 def _claim(

@@ -9,12 +9,11 @@ import numpy as np
 from tideeof.core.arrays import HOUR_S, Bools
 from tideeof.disturbance.tsunamis.claims import Claims
 from tideeof.disturbance.tsunamis.geography import great_circle_km
-from tideeof.disturbance.tsunamis.sources import Source, Waves
+from tideeof.disturbance.tsunamis.sources import NEAR_FIELD_KM, Source, Waves
 from tideeof.disturbance.tsunamis.travel import LONGEST_TRAVEL_S
 
 LATE_S = 12 * HOUR_S  # by which an event can begin later than its tsunami
 SHAKING_S = 2 * HOUR_S  # after the origin, in which the ground's motion can pass for an arrival
-NEAR_FIELD_KM = 500.0  # within which a wave has not yet begun to spread
 LARGEST_CODA_M = 0.05  # a larger one would not have been parted from its wave's event
 # Waves are so rare that two this close together are related, though their places are unknown.
 TOGETHER_S = 3 * HOUR_S

@@ -26,7 +26,7 @@ from tideeof.disturbance.tsunamis.travel import (
 # The warning centres expect no tsunami from a smaller earthquake, or from a deeper one.
 LEAST_MAGNITUDE = 6.5
 GREATEST_DEPTH_KM = 100.0
-NEAREST_KM = 100.0  # Abe's formula does not hold closer to the source
+NEAR_FIELD_KM = 100.0  # within this a wave has not begun to spread, and Abe's formula does not hold
 # The score that an air wave must gain over a sea wave, about that of three more stations.
 AIR_WAVE_COST = 9.0
 # Places and times that score within this of the best are as good a guess at an unlisted source.
@@ -104,7 +104,7 @@ class Earthquake:
 
         The formula was made for tide gauges, so a buoy in the deep ocean usually shows less.
         """
-        distance_km = np.maximum(great_circle_km(self.epicentre, places), NEAREST_KM)
+        distance_km = np.maximum(great_circle_km(self.epicentre, places), NEAR_FIELD_KM)
         return np.asarray(10 ** (self.magnitude - 5.8) / distance_km)
 
 
