@@ -13,6 +13,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 SLOT_S = 900  # a quiet buoy's sampling interval
+MINUTE_S = 60
 HOUR_S = 3600
 DAY_S = 86400
 LUNAR_DAY_SLOTS = 99  # 24 h 50 min, to the nearest slot

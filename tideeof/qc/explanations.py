@@ -14,14 +14,14 @@ range of neighbouring jumps. `offsets` weighs the runs against each other.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Bools, Floats, Ints, within
+from tideeof.core.arrays import DAY_S, HOUR_S, SLOT_S, Floats, Ints, within
 from tideeof.qc.copies import copy_beside
-from tideeof.qc.edges import MeasuredJumps, large_moves_near, measure_jumps, surprise
+from tideeof.qc.edges import MeasuredJumps, measure_jumps, surprise
 from tideeof.qc.levels import WAVE_REACH_S, rows_at
 from tideeof.qc.outliers import Outliers
 from tideeof.qc.reasons import Reason
@@ -29,16 +29,16 @@ from tideeof.qc.settings import QcSettings
 from tideeof.roughness.prediction import RESOLUTION_M, prediction_errors, spread
 
 # The costs were set on faults added to real tsunamis. Each is the cost of the claim ...
-RUN_COST = 8.0  # that a run of a given size starts at a given row
+RUN_COST = 10.0  # that a run of a given size starts at a given row
 STEP_COST = 19.0  # that a level step does, which is far rarer
 UNMATCHED_COST = 8.0  # that a run's edges differ, by any amount
 COPY_COST = 8.0  # that a run is of another day, on top of RUN_COST
 SHARP_COST = 18.0  # that the sea makes a jump of sharpness 1; it grows with the square
-DOUBTFUL_SHARE = 0.6  # of that cost, for a jump that may be half of a spike
-HOLE_CREDIT = 3.0  # faults come by the transmission, so their edges favour holes
+HOLE_CREDIT = 4.0  # faults come by the transmission, so their edges favour holes
 RINGING_COST_PER_HOUR = 8.0  # beyond a typical run, in a sea whose waves rival the offset
 NEGLIGIBLE_COST = 5.0  # a run that costs this much more than open jumps changes no probability
 
+CLEAR_EVIDENCE = 2.0  # a hidden edge needs this much for it; in a hole, less than this against it
 TYPICAL_RUN_S = HOUR_S // 2  # seven runs in eight are taken to be shorter
 MOST_EDGES = 4  # of one run; blocks overlap, or come side by side
 UNMISTAKABLE = 2.0  # the sharpness that both ends of a run of over an hour need
@@ -65,8 +65,8 @@ class Explanations:
 
     seconds: Ints
     heights: Floats
+    spike_rows: Ints
     jumps: Outliers
-    is_doubtful: Bools
     settings: QcSettings
 
     def all(self) -> Iterator[Run]:
@@ -130,12 +130,8 @@ class Explanations:
         shortest_s, longest_s = self._times_from(sharp_edge, hidden.row)
         longest_s[hidden.is_hole] = np.inf  # A hole ends a run, however long it would have lasted.
 
-        evidence = hidden.evidence_for(-edges.size_m.sum())
-        if 0 <= neighbour < len(self.jumps):
-            # A hole may also hide an edge of the neighbour's run, and then its jump tells little.
-            to_neighbour_s, _ = self._times_from(self.jumps.row[neighbour], hidden.row)
-            is_shared = hidden.is_hole & (to_neighbour_s <= TYPICAL_RUN_S)
-            evidence[is_shared] = evidence[is_shared].clip(-1, 1)
+        neighbours_m = self._edge_that_may_share(hidden, neighbour, is_after=is_after)
+        evidence = hidden.evidence_for(-edges.size_m.sum(), beside_m=neighbours_m)
         costs = (
             RUN_COST * (len(group) + 1) / 2
             + _length_cost(shortest_s, longest_s)
@@ -146,17 +142,26 @@ class Explanations:
         is_worth = costs < self._open_costs[group].sum() + NEGLIGIBLE_COST
         is_worth &= shortest_s <= HIDDEN_REACH_S
         is_worth &= (hidden.row > 0) | (sharp_edge <= STUB_SAMPLES)
-        if not is_worth.any():
-            return
-
-        # A sea that often jumps by about this much vouches for none of its jumps as an edge.
-        rivals = large_moves_near(self.seconds, self._mended, sharp_edge, offset_m)
-        is_vouched_for = not self.is_doubtful[group].any() and len(rivals) <= MOST_EDGES
+        is_shown = evidence > np.where(hidden.is_hole, -CLEAR_EVIDENCE, CLEAR_EVIDENCE)
         for index in np.flatnonzero(is_worth):
-            rows = range(*sorted([hidden.row[index], sharp_edge]))
-            if not (hidden.is_hole[index] or (is_vouched_for and evidence[index] > 1)):
-                rows = range(0)  # It flags nothing, but still competes with the other runs.
+            # A run whose edge does not show flags nothing, but still competes with the others.
+            rows = range(*sorted([hidden.row[index], sharp_edge])) if is_shown[index] else range(0)
             yield Run(group, rows, costs[index], Reason.POSSIBLE_OFFSET, offset_m)
+
+    def _edge_that_may_share(
+        self, hidden: MeasuredJumps, neighbour: int, *, is_after: bool
+    ) -> Floats:
+        """For each row, the size of an edge of the neighbour's run that it may hide too, or 0."""
+        if not 0 <= neighbour < len(self.jumps):
+            return np.zeros(len(hidden.row))
+        first = neighbour if is_after else max(neighbour - 1, 0)
+        pair = self.jumps[first : neighbour + 1 + is_after]  # the neighbour, and the jump beyond it
+        is_closed = abs(pair.size_m.sum()) < CLOSURE * np.abs(pair.size_m).max()
+        if is_closed and np.ptp(self.seconds[pair.row]) <= TYPICAL_RUN_S:
+            return np.zeros(len(hidden.row))
+        to_neighbour_s, _ = self._times_from(self.jumps.row[neighbour], hidden.row)
+        is_in_reach = hidden.is_hole & (to_neighbour_s <= TYPICAL_RUN_S)
+        return np.where(is_in_reach, -self.jumps.size_m[neighbour], 0)
 
     def _measured_before(self, index: int) -> MeasuredJumps:
         """The rows between the jump of that number and the one before, or the record's end."""
@@ -182,8 +187,20 @@ class Explanations:
                     cost = max(RUN_COST + COPY_COST - copy.evidence, 0)
                     rows = range(copy.first, copy.stop)
                     yield Run(touched, rows, cost, Reason.WRONG_DAY)
-                    if len(touched) > 1:  # its first jump may also end the run before it
-                        yield Run(touched[1:], rows, cost, Reason.WRONG_DAY)
+                    yield from self._with_run_cut_short(Run(touched, rows, cost, Reason.WRONG_DAY))
+
+    def _with_run_cut_short(self, copy: Run) -> Iterator[Run]:
+        """The copy, explaining a neighbouring jump too: it may hide that run's other edge."""
+        first, stop = copy.jumps.start, copy.jumps.stop
+        sides = (
+            (first - 1, copy.rows.start, range(first - 1, stop)),
+            (stop, copy.rows.stop, range(first, stop + 1)),
+        )
+        for neighbour, end, group in sides:
+            if 0 <= neighbour < len(self.jumps):
+                shortest_s, _ = self._times_from(self.jumps.row[neighbour], np.array([end]))
+                cost = RUN_COST + _length_cost(shortest_s, np.inf)[0] - HOLE_CREDIT
+                yield replace(copy, jumps=group, cost=copy.cost + cost)
 
     def _duration_s(self, group: range) -> int:
         """The time from the first row after the group's first jump to the last before its last."""
@@ -209,8 +226,7 @@ class Explanations:
     @cached_property
     def _open_costs(self) -> Floats:
         """An open jump is the sea's doing or a level step, whichever is likelier."""
-        costs = np.minimum(SHARP_COST * self.jumps.sharpness**2, STEP_COST)
-        return np.where(self.is_doubtful, DOUBTFUL_SHARE * costs, costs)
+        return np.minimum(SHARP_COST * self.jumps.sharpness**2, STEP_COST)
 
     @cached_property
     def _mended(self) -> Floats:
@@ -222,7 +238,7 @@ class Explanations:
         """The rows within reach of a jump, and the row beyond them, which may follow a hole."""
         is_near = within(self.seconds, self.seconds[self.jumps.row], HIDDEN_REACH_S)
         is_near[1:] |= is_near[:-1].copy()
-        return measure_jumps(self.seconds, self._mended, np.flatnonzero(is_near))
+        return measure_jumps(self.seconds, self._mended, self.spike_rows, np.flatnonzero(is_near))
 
 
 def _length_cost(shortest_s: Floats, longest_s: Floats) -> Floats:

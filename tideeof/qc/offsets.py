@@ -15,13 +15,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.core.arrays import Bools, Floats, Ints
+from tideeof.core.arrays import Floats, Ints
 from tideeof.qc.explanations import Explanations, Run
 from tideeof.qc.outliers import Outliers
 from tideeof.qc.reasons import Reason
 from tideeof.qc.settings import QcSettings
 
-LIKELY = 0.93  # the probability from which a row is flagged; to lose real sea is the worse mistake
+LIKELY = 0.9  # the probability from which a row is flagged; to lose real sea is the worse mistake
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +33,13 @@ class Offsets:
 
 
 def find_offsets(
-    seconds: Ints, heights: Floats, jumps: Outliers, is_doubtful: Bools, settings: QcSettings
+    seconds: Ints, heights: Floats, spike_rows: Ints, jumps: Outliers, settings: QcSettings
 ) -> Offsets:
     """Find the rows that are likely to lie in a run.
 
-    `heights` are with the spikes taken out. A jump that `is_doubtful` may be half of a spike.
+    `heights` are with the spikes taken out.
     """
-    runs = list(Explanations(seconds, heights, jumps, is_doubtful, settings).all())
+    runs = list(Explanations(seconds, heights, spike_rows, jumps, settings).all())
     probabilities = _probabilities(runs, len(jumps))
 
     found = Offsets(np.zeros(len(seconds), dtype=np.int64), np.zeros(len(seconds)))

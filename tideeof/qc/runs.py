@@ -2,9 +2,9 @@
 
 The steps:
 
-1. `outliers` finds the spikes and the sharp jumps, and `edges` adds the fainter jumps that a
-   ringing sea hides from it.
-2. A jump that arrived in two parts is joined into one. One that is part of a spike is dropped.
+1. `outliers` finds the spikes and the sharp jumps. `edges` adds the fainter jumps that a ringing
+   sea hides from it, and drops those that are only one side of a spike.
+2. A jump that arrived in two parts is joined into one.
 3. `offsets` decides which rows between the jumps are off the sea's level.
 4. Neighbouring spikes and offset rows form one glitch. It fails, unless it is too new, too small or
    too close to a gap to be sure of; then it is only suspect.
@@ -16,9 +16,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tideeof.core.arrays import HOUR_S, SLOT_S, Bools, Ints, runs, totals
-from tideeof.qc.edges import faint_jumps, large_moves_near
-from tideeof.qc.explanations import MOST_EDGES, UNMISTAKABLE
+from tideeof.core.arrays import SLOT_S, Bools, Ints, runs, totals
+from tideeof.qc.edges import confirmed_jumps, faint_jumps
 from tideeof.qc.measured import Measured
 from tideeof.qc.offsets import find_offsets
 from tideeof.qc.outliers import Outliers, find_outliers
@@ -26,7 +25,6 @@ from tideeof.qc.reasons import Reason
 from tideeof.qc.settings import QcSettings
 from tideeof.roughness.prediction import ORDER
 
-CROWD_OF_SPIKES = 3  # within an hour to each side
 SHORT_RUN_SAMPLES = 4  # a minute of 15-second values, which shaking can move together
 SHAKING_SHOWS_S = 300  # after this long without shaking, a glitch was not its first sample
 # In units of `spike_min_m`. A smaller lone value may be a moment of shaking, or a wave that was
@@ -62,18 +60,17 @@ def judge_glitches(rows: Measured, settings: QcSettings) -> Glitches:
 
     if len(jumps):
         spikes, jumps = _merge_returns_into_spikes(rows, spikes, jumps)
+        despiked = spikes.taken_from(rows.heights)
+        jumps = confirmed_jumps(rows.seconds, despiked, spikes.row, jumps, settings)
         jumps, halfway_rows = _join_split_jumps(jumps)
         reason[halfway_rows] = Reason.RATE_OF_CHANGE
-        jumps = jumps[~_is_part_of_a_spike(rows, jumps)]
-        is_doubtful = _is_among_spikes(rows.seconds, jumps, spikes)
-        despiked = spikes.taken_from(rows.heights)
-        offsets = find_offsets(rows.seconds, despiked, jumps, is_doubtful, settings)
+        offsets = find_offsets(rows.seconds, despiked, spikes.row, jumps, settings)
 
         in_a_run = offsets.reason != Reason.NONE
         reason[in_a_run] = offsets.reason[in_a_run]
         in_closed_run = offsets.reason == Reason.OFFSET_RUN
         offset_m[in_closed_run] = offsets.offset_m[in_closed_run]
-        jumps = jumps[(jumps.sharpness > 1) & ~is_doubtful & ~_borders(jumps, in_closed_run)]
+        jumps = jumps[(jumps.sharpness > 1) & ~_borders(jumps, in_closed_run)]
         is_open = ~_borders(jumps, in_a_run)
 
     if len(outliers):
@@ -118,17 +115,6 @@ def _join_split_jumps(jumps: Outliers) -> tuple[Outliers, Ints]:
     return joined[np.delete(np.arange(len(jumps)), first_parts)], jumps.row[first_parts]
 
 
-def _is_part_of_a_spike(rows: Measured, jumps: Outliers) -> Bools:
-    """The jumps right beside a move as large, in an hour that is full of such moves."""
-    found = np.zeros(len(jumps), dtype=bool)
-    for index in np.flatnonzero(jumps.sharpness < 1.5 * UNMISTAKABLE):
-        row = jumps.row[index]
-        moves = large_moves_near(rows.seconds, rows.heights, row, jumps.size_m[index])
-        moves = np.setdiff1d(moves, jumps.row)
-        found[index] = len(moves) > MOST_EDGES and np.abs(moves - row).min() <= ORDER
-    return found
-
-
 def _merge_returns_into_spikes(
     rows: Measured, spikes: Outliers, jumps: Outliers
 ) -> tuple[Outliers, Outliers]:
@@ -145,14 +131,6 @@ def _merge_returns_into_spikes(
             is_return[index] = True
             size_m[(spikes.row >= row - ORDER) & (spikes.row < row)] -= jumps.size_m[index]
     return replace(spikes, size_m=size_m), jumps[~is_return]
-
-
-def _is_among_spikes(seconds: Ints, jumps: Outliers, spikes: Outliers) -> Bools:
-    """The jumps that lie in a crowd of spikes, and may well be half of one more."""
-    spikes_s = seconds[spikes.row]
-    jumps_s = seconds[jumps.row]
-    nearby = spikes_s.searchsorted(jumps_s + HOUR_S) - spikes_s.searchsorted(jumps_s - HOUR_S)
-    return (nearby >= CROWD_OF_SPIKES) & (jumps.sharpness < UNMISTAKABLE)
 
 
 def _small_m(interval_s: int, settings: QcSettings) -> float:

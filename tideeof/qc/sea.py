@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.core.arrays import HOUR_S, Ints
+from tideeof.core.arrays import HOUR_S, Bools, Ints
 from tideeof.qc.bursts import bursts
 from tideeof.qc.levels import LONGEST_OUTAGE_S
 from tideeof.qc.measured import Measured
@@ -43,8 +43,11 @@ def check_the_sea(rows: Measured, settings: QcSettings) -> SeaVerdict:
     # A run that was flagged from one edge may be only a part of a transmission of another day.
     is_unclosed_run = (reason == Reason.POSSIBLE_OFFSET) | (reason == Reason.WRONG_DAY)
     left = rows.without((reason != Reason.NONE) & ~is_unclosed_run)
+    is_copy = reason == Reason.WRONG_DAY
     for run in transmissions_of_another_day(left, _breaks(left, unclosed), settings):
         wrong = left.record_row[run]
+        if _is_after_or_before_a_copy(wrong, is_copy):
+            continue
         reason[wrong] = Reason.WRONG_DAY
         jumps = jumps[(jumps.row < wrong[0] - 1) | (jumps.row > wrong[-1] + 2)]
 
@@ -76,6 +79,13 @@ def _breaks(left: Measured, jumps: Outliers) -> Ints:
         return left.after_gaps
     edges = left.record_row.searchsorted(jumps.row)
     return np.union1d(left.after_gaps, edges[(edges > 0) & (edges < len(left))])
+
+
+def _is_after_or_before_a_copy(run: Ints, is_copy: Bools) -> bool:
+    """Whether a copy ends right beside the run, and so is itself the cause of the jump there."""
+    ends = run[[0, -1]]
+    beside = is_copy.take(ends + np.array([-1, 1]), mode="clip")
+    return bool((beside & ~is_copy[ends]).any())
 
 
 def _too_new_to_judge(seconds: Ints, steps: Ints, jump_rows: Ints) -> Ints:

@@ -91,12 +91,19 @@ def repeated_days(seconds: Ints, heights: Floats) -> Bools:
         if seconds[later[-1]] - seconds[later[0]] < SHORTEST_REPEAT_S:
             continue
         # The copy is the later run, unless it is plainly the earlier one that breaks the sea.
-        plain_m = 2 * _edges_m(seconds, heights, later) + PLAIN_JUMP_M
+        plain_m = _edges_m(seconds, heights, later) + PLAIN_JUMP_M
         is_repeated[earlier if _edges_m(seconds, heights, earlier) > plain_m else later] = True
     return is_repeated
 
 
 def _edges_m(seconds: Ints, heights: Floats, rows: Ints) -> float:
-    """The sizes of the jumps into and out of a run of rows, added up."""
-    edges = np.array([rows[0], min(rows[-1] + 1, len(seconds) - 1)])
-    return float(np.abs(excess_jumps(seconds, heights, edges)).sum())
+    """Add up the largest jumps in the quarter hours before and after a run of rows.
+
+    Where only one of two days is in event mode, the run's true ends lie somewhere in those.
+    """
+    first = min(seconds.searchsorted(seconds[rows[0]] - SLOT_S, "right"), rows[0])
+    last = min(seconds.searchsorted(seconds[rows[-1]] + SLOT_S), len(seconds) - 1)
+    into = np.arange(first, rows[0] + 1)
+    out_of = np.arange(rows[-1] + 1, last + 1)
+    jumps_m = [np.abs(excess_jumps(seconds, heights, side)) for side in (into, out_of)]
+    return float(sum(side.max(initial=0) for side in jumps_m))

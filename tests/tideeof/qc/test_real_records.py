@@ -1,4 +1,5 @@
 from functools import cache
+from itertools import product
 
 import pandas as pd
 import pytest
@@ -130,9 +131,10 @@ def tsunamis(real):
     [
         ("ten drops", 0.9),
         ("25 drops of 5 to 13 cm", 0.5),
-        ("a block", 0.9),
-        ("a block beside a hole", 0.85),
-        ("two blocks", 0.9),
+        ("a block", 0.95),
+        ("a block beside a hole", 0.9),
+        ("two blocks", 0.95),
+        ("two blocks, beside holes or not", 0.9),
         ("rows of another day", 0.75),
     ],
 )
@@ -142,10 +144,25 @@ def test_faults_added_to_real_tsunamis_are_found_and_cost_no_wave(tsunamis, kind
     assert trials["lost"].max() <= faults.MOST_LOST
 
 
+@pytest.mark.parametrize(
+    ("kind", "number"),
+    [
+        *product(["25 drops of 5 to 13 cm"], [63, 132, 370, 506, 738, 782]),  # spikes as edges
+        ("two blocks", 763),  # an edge that looks like a spike
+        ("two blocks, beside holes or not", 804),
+        ("any two faults", 1022),  # a block that rows of another day cut short
+        ("any two faults", 1204),  # a copy of the next day, whose end lies between its rows
+        ("any two faults", 2473),  # real sea between two copies
+    ],
+)
+def test_the_hardest_trials_cost_no_wave(tsunamis, kind, number):
+    assert faults.trials(tsunamis, kind, 1, first=number)["lost"].item() <= faults.MOST_LOST
+
+
 def test_a_block_behind_a_short_hole_is_flagged_and_the_true_row_after_it_passes(checked_file):
     checked = checked_file("hard/5501002_2025.csv.gz", False).set_index("time")
     assert checked["qc_flag"]["2025-07-30 17:50":"2025-07-30 17:59"].eq(1).all()
-    assert checked["qc_flag"]["2025-07-30 18:00":"2025-07-30 18:03:00"].tolist() == [3] * 13
+    assert checked["qc_flag"]["2025-07-30 18:00":"2025-07-30 18:03:00"].tolist() == [4] * 13
     assert checked["qc_flag"]["2025-07-30 18:03:15":"2025-07-30 18:30"].eq(1).all()
 
 
