@@ -56,7 +56,8 @@ def wave_news(
     """The new waves at these stations, and the retracted ones. Updates `announced`."""
     oldest_news = as_of - WAVE_NEWS_LASTS
     events = archive.read_events(stations, oldest_news)
-    present = _present_waves(events, archive.read_arrivals(), stations, oldest_news)
+    arrivals = archive.read_arrivals()
+    present = _present_waves(events, arrivals, stations, oldest_news)
     if announced.waves is None:
         announced.waves = _told_by_an_older_release(present, announced)
 
@@ -69,7 +70,9 @@ def wave_news(
         if partner := _nearest_continuation(earlier, unpaired):
             unpaired.remove(partner)
             remembered.append(partner.as_announced(earlier.announced_arrival))
-        elif earlier.station in stations and (retraction := _retraction(earlier, present, events)):
+        elif earlier.station not in stations:
+            remembered.append(earlier)
+        elif retraction := _retraction(earlier, present, events, arrivals):
             retractions.append(retraction)
         else:
             remembered.append(earlier)
@@ -133,7 +136,10 @@ def _nearest_continuation(
 
 
 def _retraction(
-    earlier: AnnouncedWave, present: list[_PresentWave], events: pd.DataFrame
+    earlier: AnnouncedWave,
+    present: list[_PresentWave],
+    events: pd.DataFrame,
+    arrivals: pd.DataFrame,
 ) -> Retraction | None:
     """The retraction of a wave that found no partner, if the rows do show that it was none."""
     if any(each.continues(earlier) for each in present):
@@ -146,8 +152,18 @@ def _retraction(
     in_its_place = events[is_in_its_place]
     if ((in_its_place["classification"] == "unclear") & ~in_its_place["is_final"]).any():
         return None  # More rows will tell.
+    if in_its_place.empty and _is_undecided(earlier, arrivals):
+        return None  # A small wave may sink below its limit for a poll or two, and come back.
     classification = next(iter(in_its_place["classification"]), None)
     return Retraction(earlier.station, earlier.announced_arrival, classification)
+
+
+def _is_undecided(earlier: AnnouncedWave, arrivals: pd.DataFrame) -> bool:
+    """Whether the wave's tsunami has too few rows yet to say that it missed the station."""
+    is_its_row = (arrivals["station"] == earlier.station) & (
+        arrivals["tsunami_id"] == earlier.tsunami_id
+    )
+    return bool((arrivals["status"][is_its_row] == "no_data").any())
 
 
 def _time(timestamp: pd.Timestamp) -> datetime:

@@ -115,6 +115,16 @@ def test_a_small_wave_that_only_its_tsunami_reveals_is_told_once(poll, archive):
     assert poll(60, event("wave", 15, 60)) == ["wave"]
 
 
+def test_a_small_wave_that_fades_is_retracted_only_once_its_window_is_over(poll, archive):
+    row = {"tsunami_id": "t", "station": "1"}
+    seen = row | {"status": "seen", "arrival": at(0)}
+    told = []
+    for state in (seen, row | {"status": "no_data"}, seen, row | {"status": "not_seen"}):
+        write(archive, ARRIVALS, [state])
+        told.append(poll(20))
+    assert told == [[("detected", at(0))], [], [], [("retracted", at(0), None)]]
+
+
 def test_a_night_after_a_week_off_tells_of_the_wave_but_not_of_last_year(poll):
     last_year = event("wave", -500_000, -499_000)
     assert poll(7 * 1440, last_year, event("wave", 0, 600)) == [("detected", at(0))]
