@@ -36,8 +36,10 @@ def detide_realtime(replay: Replay, basis: Basis) -> TideEstimate:
         start = int(start_of_row[first])
         track = slice(start, stop)
         steps = _steps_since(samples.seconds, samples.seconds[start])
+        # The filter takes a sample in only some steps later, by QC's verdict of that moment.
         newest_when_taken_in = np.maximum(steps.searchsorted(steps + HELD_STEPS), first)
         is_usable_later = replay.usable_when(newest_when_taken_in)
+
         tracker = Tracker(samples[track], is_usable_later[track], shaking[track], basis.spectrum)
         fit = tracker.run(steps[track])
         tide_m[first:stop] = fit.tide_m[first - start :]

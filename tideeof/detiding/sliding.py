@@ -64,24 +64,24 @@ def fit_sliding(
     slot = grid.slot[rows]
     is_between = (grid.fraction[rows] > 0) & (slot != OUTSIDE)
     slot_before = slot[is_between]
+
+    # Solve the windows that are not plain, and those on both sides of a row between two slots.
     is_beside_a_row = np.zeros(grid.size, dtype=bool)
     is_beside_a_row[slot_before] = True
     is_beside_a_row[slot_before + 1] = True
-
     is_solved = is_beside_a_row | _lacks_plain_windows(grid, slot, sums, shifts, solved_slots)
     solved = np.flatnonzero(is_solved)
     fits = solve_windows(sums, modes, prior, grid, solved, shifts, is_beside_a_row[solved])
 
-    # A slot that could not be solved lies in no plain window, but `_correlate` would spread a NaN.
-    stand_ins = np.nan_to_num(fits.tide_m)
-    heights = sums.on_grid_height.copy()
-    heights[solved] = np.where(sums.is_irregular[solved], stand_ins, heights[solved])
-    tide, variance = _fit_plain(heights, modes, prior, shifts)
+    # Give every other slot its plain fit.
+    tide, variance = _fit_plain(_with_stand_ins(sums, solved, fits), modes, prior, shifts)
     tide[solved] = fits.tide_m
     variance[solved] = fits.variance
     tide[OUTSIDE] = variance[OUTSIDE] = np.nan
 
-    row_tide, row_variance = tide[slot], variance[slot]
+    # Read each row from its slot, or from the two that it lies between.
+    row_tide = tide[slot]
+    row_variance = variance[slot]
     fraction = grid.fraction[rows][is_between]
     row_tide[is_between] = _blend(fits, solved.searchsorted(slot_before), fraction)
     row_variance[is_between] += fraction * (variance[slot_before + 1] - variance[slot_before])
@@ -101,6 +101,15 @@ def _lacks_plain_windows(
     return np.asarray(
         has_a_row & np.any([np.roll(is_not_plain, -shift) for shift in shifts], axis=0)
     )
+
+
+def _with_stand_ins(sums: SlotSums, solved: Ints, fits: SlotFits) -> Floats:
+    """Give each slot its height, or the solved tide if the slot is irregular."""
+    # A slot that could not be solved lies in no plain window, but `_correlate` would spread a NaN.
+    stand_ins = np.nan_to_num(fits.tide_m)
+    heights = sums.on_grid_height.copy()
+    heights[solved] = np.where(sums.is_irregular[solved], stand_ins, heights[solved])
+    return heights
 
 
 def _fit_plain(heights: Floats, modes: Modes, prior: Floats, shifts: tuple[int, ...]) -> Fit:

@@ -17,7 +17,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tideeof.core.arrays import MINUTE_S, Bools, Floats, Ints
-from tideeof.roughness.prediction import RECENT_SAMPLES, RESOLUTION_M
+from tideeof.qc.outliers import NEAR_SAMPLES
+from tideeof.roughness.prediction import RESOLUTION_M
 
 NEIGHBOURS = 4  # the changes on each side that a change is predicted from; more gain little
 SIDE_PLACES = 40  # several for each weight, and few enough to follow a wave's decay
@@ -98,8 +99,8 @@ def _standard_error(weights: Floats, misses_m: Floats) -> Floats:
     later_m = misses_m[:, MIDDLE + NEIGHBOURS + 2 :]
 
     # A jump shows in the misses of the changes that are predicted from it, and is taken out there.
-    away = np.arange(1, RECENT_SAMPLES + 1)
-    shown_m = np.zeros((len(weights), RECENT_SAMPLES))
+    away = np.arange(1, NEAR_SAMPLES + 1)
+    shown_m = np.zeros((len(weights), NEAR_SAMPLES))
     shown_m[:, :NEIGHBOURS] = -weights * misses_m[:, MIDDLE, None]
     near_m = np.hstack([misses_m[:, MIDDLE - away] - shown_m, misses_m[:, MIDDLE + away] - shown_m])
     return np.asarray(np.maximum(np.fmax(_rms(earlier_m), _rms(later_m)), _rms(near_m)))

@@ -9,6 +9,9 @@ The steps:
 4. Neighbouring spikes and offset rows form one glitch. It fails, unless it is too new, too small or
    too close to a gap to be sure of; then it is only suspect.
 
+    heights   ___|___/‾‾‾‾\\____/‾‾‾‾‾‾‾‾‾‾
+               spike  closed run   open jump
+
 The jumps that nothing explains are handed on, to be tested as level steps.
 """
 
@@ -56,6 +59,7 @@ def judge_glitches(rows: Measured, settings: QcSettings) -> Glitches:
     spikes = outliers[~outliers.is_jump]
     jumps = outliers[outliers.is_jump]
     is_open = np.zeros(0, dtype=bool)
+    # How far each row is off the sea: by its spike now, or by its closed run below.
     offset_m = totals(spikes.row, spikes.size_m, len(rows))
 
     if len(jumps):
@@ -64,13 +68,15 @@ def judge_glitches(rows: Measured, settings: QcSettings) -> Glitches:
         jumps = confirmed_jumps(rows.seconds, despiked, spikes.row, jumps, settings)
         jumps, halfway_rows = _join_split_jumps(jumps)
         reason[halfway_rows] = Reason.RATE_OF_CHANGE
-        offsets = find_offsets(rows.seconds, despiked, spikes.row, jumps, settings)
 
+        offsets = find_offsets(rows.seconds, despiked, spikes.row, jumps, settings)
         in_a_run = offsets.reason != Reason.NONE
         reason[in_a_run] = offsets.reason[in_a_run]
         in_closed_run = offsets.reason == Reason.OFFSET_RUN
         offset_m[in_closed_run] = offsets.offset_m[in_closed_run]
-        jumps = jumps[(jumps.sharpness > 1) & ~_borders(jumps, in_closed_run)]
+
+        is_sharp = jumps.sharpness > 1
+        jumps = jumps[is_sharp & ~_borders(jumps, in_closed_run)]
         is_open = ~_borders(jumps, in_a_run)
 
     if len(outliers):
