@@ -241,10 +241,10 @@ class Explanations:
         return measure_jumps(self.seconds, self._mended, self.spike_rows, np.flatnonzero(is_near))
 
 
-def _length_cost(shortest_s: Floats, longest_s: Floats) -> Floats:
+def _length_cost(shortest_s: Floats, longest_s: Floats | float) -> Floats:
     """The cost of a run whose length lies between two durations."""
 
-    def share_longer_than(duration_s: Floats) -> Floats:
+    def share_longer_than(duration_s: Floats | float) -> Floats | float:
         return (1 + duration_s / TYPICAL_RUN_S) ** -3
 
     probability = share_longer_than(shortest_s) - share_longer_than(longest_s)
