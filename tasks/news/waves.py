@@ -21,6 +21,9 @@ WAVE_NEWS_LASTS = FEED_LENGTH
 # A leading trough that comes to count moves an arrival by up to 90 minutes. A second wave is never
 # told from the first within this time.
 SAME_WAVE_WITHIN = timedelta(hours=3)
+# A tsunami's small wave can sink below its limit and rise again, while the noise around it is still
+# being measured. So long after its arrival, its mere absence is no reason to retract it.
+FADING_WAVE_MAY_RETURN = timedelta(hours=6)
 
 
 @dataclass(frozen=True)
@@ -61,18 +64,21 @@ def wave_news(
     if announced.waves is None:
         announced.waves = _told_by_an_older_release(present, announced)
 
+    tsunami_ids = set(arrivals["tsunami_id"])
     remembered: list[AnnouncedWave] = []
     retractions = []
     unpaired = list(present)
     for earlier in announced.waves:
         if earlier.end < oldest_news:
             continue
+        is_recent = as_of < earlier.arrival + FADING_WAVE_MAY_RETURN
+        may_return = is_recent and earlier.tsunami_id in tsunami_ids
         if partner := _nearest_continuation(earlier, unpaired):
             unpaired.remove(partner)
             remembered.append(partner.as_announced(earlier.announced_arrival))
         elif earlier.station not in stations:
             remembered.append(earlier)
-        elif retraction := _retraction(earlier, present, events, arrivals):
+        elif retraction := _retraction(earlier, present, events, may_return):
             retractions.append(retraction)
         else:
             remembered.append(earlier)
@@ -136,10 +142,7 @@ def _nearest_continuation(
 
 
 def _retraction(
-    earlier: AnnouncedWave,
-    present: list[_PresentWave],
-    events: pd.DataFrame,
-    arrivals: pd.DataFrame,
+    earlier: AnnouncedWave, present: list[_PresentWave], events: pd.DataFrame, may_return: bool
 ) -> Retraction | None:
     """The retraction of a wave that found no partner, if the rows do show that it was none."""
     if any(each.continues(earlier) for each in present):
@@ -152,18 +155,10 @@ def _retraction(
     in_its_place = events[is_in_its_place]
     if ((in_its_place["classification"] == "unclear") & ~in_its_place["is_final"]).any():
         return None  # More rows will tell.
-    if in_its_place.empty and _is_undecided(earlier, arrivals):
-        return None  # A small wave may sink below its limit for a poll or two, and come back.
+    if in_its_place.empty and may_return:
+        return None
     classification = next(iter(in_its_place["classification"]), None)
     return Retraction(earlier.station, earlier.announced_arrival, classification)
-
-
-def _is_undecided(earlier: AnnouncedWave, arrivals: pd.DataFrame) -> bool:
-    """Whether the wave's tsunami has too few rows yet to say that it missed the station."""
-    is_its_row = (arrivals["station"] == earlier.station) & (
-        arrivals["tsunami_id"] == earlier.tsunami_id
-    )
-    return bool((arrivals["status"][is_its_row] == "no_data").any())
 
 
 def _time(timestamp: pd.Timestamp) -> datetime:

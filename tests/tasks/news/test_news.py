@@ -115,14 +115,14 @@ def test_a_small_wave_that_only_its_tsunami_reveals_is_told_once(poll, archive):
     assert poll(60, event("wave", 15, 60)) == ["wave"]
 
 
-def test_a_small_wave_that_fades_is_retracted_only_once_its_window_is_over(poll, archive):
-    row = {"tsunami_id": "t", "station": "1"}
-    seen = row | {"status": "seen", "arrival": at(0)}
+def test_a_tsunamis_small_wave_that_fades_is_retracted_only_after_six_hours(poll, archive):
+    unseen = {"tsunami_id": "t", "station": "1", "status": "not_seen"}
+    seen = unseen | {"status": "seen", "arrival": at(0)}
     told = []
-    for state in (seen, row | {"status": "no_data"}, seen, row | {"status": "not_seen"}):
-        write(archive, ARRIVALS, [state])
-        told.append(poll(20))
-    assert told == [[("detected", at(0))], [], [], [("retracted", at(0), None)]]
+    for minutes, row in ((20, seen), (180, unseen), (200, seen), (355, unseen), (360, unseen)):
+        write(archive, ARRIVALS, [row])
+        told.append(poll(minutes))
+    assert told == [[("detected", at(0))], [], [], [], [("retracted", at(0), None)]]
 
 
 def test_a_night_after_a_week_off_tells_of_the_wave_but_not_of_last_year(poll):
