@@ -4,8 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest
-QUICK_TESTS := -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder \
-	-m "not (browser or wheel or s3 or spark or exhaustive)"
+QUICK_TESTS := -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 LOWEST := $(VENV)-lowest
 WEED := $(or $(shell command -v weed),$(VENV)/seaweedfs/bin/weed)
 

@@ -102,12 +102,12 @@ class _Fitter:
         part = self._samples[rows]
         slot = self._grid.slot[rows]
         weights = self._share[slot] / (1 + waves[slot] / QUIET_NOISE_M**2)
-        wanted = is_bent[slot]
+        is_refitted = is_bent[slot]
         again = fit_sliding(
-            part_grid, part, self._modes, weights[part.usable], self._prior, rows=wanted
+            part_grid, part, self._modes, weights[part.usable], self._prior, rows=is_refitted
         )
-        fit.tide_m[rows[wanted]] = again.tide_m
-        fit.variance[rows[wanted]] = again.variance
+        fit.tide_m[rows[is_refitted]] = again.tide_m
+        fit.variance[rows[is_refitted]] = again.variance
 
     def _slot_means(self, values: Floats) -> Floats:
         return totals(self._slot, values, self._grid.size) * self._share

@@ -1,4 +1,4 @@
-"""The Kalman filter behind `guarded` in real time. docs/method.md gives the same equations.
+"""The Kalman filter behind `guarded` in real time. docs/method.md introduces it.
 
 The tide is a sum of oscillations: the spectrum's tidal lines, and the parts of its background.
 

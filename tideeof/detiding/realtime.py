@@ -18,7 +18,9 @@ from tideeof.detiding.tracker import HELD_STEPS, SURPRISE_SIGMAS, Tracker
 from tideeof.qc.replay import Replay
 from tideeof.roughness.prediction import prediction_errors, shaking_variance
 
-JOLT_FACTOR = 20 / SURPRISE_SIGMAS**2  # a jolt's prediction error holds a twentieth of its square
+# A jolt's prediction error holds a twentieth of its square. With this variance for each squared
+# error, the whole jolt lies just within the tracker's limit of surprise.
+JOLT_FACTOR = 20 / SURPRISE_SIGMAS**2
 LONGEST_SILENCE_S = 30 * DAY_S  # the filter has forgotten the level long before
 
 
@@ -30,20 +32,22 @@ def detide_realtime(replay: Replay, basis: Basis) -> TideEstimate:
     tide_m, variance = np.full((2, len(samples)), np.nan)
 
     # QC finds a level step some hours after it. The rows from then on are tracked from the step,
-    # while those before keep the values that they had.
+    # while those before keep the values that they had. So each track runs from `start`, but gives
+    # results only from `first_result`.
     changes = np.flatnonzero(np.diff(start_of_row, prepend=-1)).tolist()
-    for first, stop in pairwise([*changes, len(samples)]):
-        start = int(start_of_row[first])
+    for first_result, stop in pairwise([*changes, len(samples)]):
+        start = int(start_of_row[first_result])
         track = slice(start, stop)
         steps = _steps_since(samples.seconds, samples.seconds[start])
         # The filter takes a sample in only some steps later, by QC's verdict of that moment.
-        newest_when_taken_in = np.maximum(steps.searchsorted(steps + HELD_STEPS), first)
+        # A track that is run again knows at least what was known when the step was found.
+        newest_when_taken_in = np.maximum(steps.searchsorted(steps + HELD_STEPS), first_result)
         is_usable_later = replay.usable_when(newest_when_taken_in)
 
         tracker = Tracker(samples[track], is_usable_later[track], shaking[track], basis.spectrum)
         fit = tracker.run(steps[track])
-        tide_m[first:stop] = fit.tide_m[first - start :]
-        variance[first:stop] = fit.variance[first - start :]
+        tide_m[first_result:stop] = fit.tide_m[first_result - start :]
+        variance[first_result:stop] = fit.variance[first_result - start :]
 
     slots_so_far = np.r_[0, np.cumsum(samples.usable * samples.interval_s)] / SLOT_S
     filled_slots = slots_so_far[1:] - slots_so_far[start_of_row]

@@ -2,7 +2,8 @@
 
 Every slot has its own window of 99 slots, centred on it wherever its block allows. A sample on a
 slot takes that window's fit, and a sample between two slots blends their two fits. So there are no
-seams, and nothing depends on where the record or the calendar day starts.
+seams, and nothing depends on where the record or the calendar day starts. With `shifts`, as `eof`
+asks, a slot takes the mean of a few off-centre windows instead.
 
 In each window the coefficients c of the modes solve the normal equations
 
@@ -55,9 +56,10 @@ def fit_sliding(
         prior: one for each mode.
         shifts: a row gets the mean of the windows that are centred this many slots after it.
         rows: those to give a result for.
-        solved_slots: only windows centred this near to an irregular slot are solved. In the
-            others the solved tide stands in for the irregular slots, so each of those needs a
-            row. By default the others hold no such slot, and the result is exact.
+        solved_slots: trades exactness for speed. Only windows centred within so many slots of an
+            irregular one are solved. Farther windows are treated as plain, with the solved tide
+            standing in for that slot's height, so every irregular slot must be among `rows`. The
+            default solves each window that holds an irregular slot, and is exact.
     """
     prior = np.broadcast_to(prior, modes.vectors.shape[1])
     sums = SlotSums.of(grid, samples, weights)
@@ -77,7 +79,7 @@ def fit_sliding(
     tide, variance = _fit_plain(_with_stand_ins(sums, solved, fits), modes, prior, shifts)
     tide[solved] = fits.tide_m
     variance[solved] = fits.variance
-    tide[OUTSIDE] = variance[OUTSIDE] = np.nan
+    tide[OUTSIDE] = variance[OUTSIDE] = np.nan  # The dummy slot of rows that lie in no block.
 
     # Read each row from its slot, or from the two that it lies between.
     row_tide = tide[slot]

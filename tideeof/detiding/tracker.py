@@ -17,7 +17,8 @@ For each step that has samples, the tracker does this:
 5. Learn how much livelier than the spectrum this station's quiet sea is.
 
 That last factor is the *scale*. Variances of the filter and of waves are kept in the spectrum's
-terms, so the true ones are `scale` times as large.
+terms, so the true ones are `scale` times as large. So are this module's limits on a wave's size,
+which therefore grow with the square root of the scale.
 """
 
 import math
@@ -104,8 +105,9 @@ class Tracker:
         self._wave_variance = opening.wave_variance
         self._scale = 1.0
         self._step = 0
-        # The last steps twice over: as QC first saw them, and as it will have by their turn.
+        # The last steps by QC's first verdict, for the provisional correction.
         self._held: list[Observation] = []
+        # The same steps by the verdict that QC will have reached when they join the filter.
         self._waiting: deque[_Waiting] = deque()
         # The side of the tide on which the surprises have lain, and for how many steps.
         self._side = 0.0

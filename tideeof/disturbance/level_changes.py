@@ -18,8 +18,10 @@ SMALLEST_STEP_M = 0.1  # the deep ocean's own steps seldom pass half of this
 MOVING_STEP_M = 0.025  # a change lasts while the steps pass this
 LARGEST_WEATHER_M = 0.3  # over twice the most that weather gives in the real records
 WEATHER_HOURS = 72  # weather is half undone within this
-LONGEST_HOLE_S = 3 * HOUR_S  # a straight line across more would leave tide in the mean
-LONGEST_OUTAGE_S = 3 * DAY_S  # a night recomputes only a few days, and could not see across more
+# A straight line across more would leave tide in the mean.
+LONGEST_INTERPOLATION_S = 3 * HOUR_S
+# A night recomputes only a few days, and could not see across more.
+LONGEST_COMPARED_OUTAGE_S = 3 * DAY_S
 STEP_REACH_S = MEAN_HOURS * HOUR_S  # a change shows in the steps this long before and after it
 BENT_SHARE = 0.6  # of a level change's fastest day: the tide fit misses a step by half of it
 BENT_S = 8 * HOUR_S  # and is bent for this long to each side
@@ -54,7 +56,7 @@ def find_level_changes(seconds: Ints, tide_m: Floats) -> list[LevelChange]:
     """Find the changes in the fitted tide, given at the times that have a usable sample."""
     if not len(seconds):
         return []
-    outages = np.flatnonzero(np.diff(seconds) > LONGEST_OUTAGE_S) + 1
+    outages = np.flatnonzero(np.diff(seconds) > LONGEST_COMPARED_OUTAGE_S) + 1
     stretches = zip(np.split(seconds, outages), np.split(tide_m, outages), strict=True)
     return [change for stretch in stretches for change in _changes(*stretch)]
 
@@ -119,7 +121,7 @@ def _daily_means(seconds: Ints, tide_m: Floats) -> tuple[Ints, Floats]:
     sample_before_s = seconds[seconds.searchsorted(hours_s, "right") - 1]
     sample_after_s = seconds[seconds.searchsorted(hours_s)]
     hourly_m = np.interp(hours_s, seconds, tide_m)
-    hourly_m[sample_after_s - sample_before_s > LONGEST_HOLE_S] = np.nan
+    hourly_m[sample_after_s - sample_before_s > LONGEST_INTERPOLATION_S] = np.nan
 
     means_m = np.convolve(hourly_m, np.full(MEAN_HOURS, 1 / MEAN_HOURS), "valid")
     centres_s = hours_s[MEAN_HOURS // 2 :][: len(means_m)]

@@ -18,7 +18,7 @@ from tideeof.qc.measured import Measured
 OCEAN_DEPTHS_M = (10.0, 11_000.0)
 # Shaking near a great earthquake moves 15-second values by metres, but hardly 1-minute means.
 SHAKING_FACTOR = 4.0
-LARGEST_TIDE_M = 2.5  # an amplitude; a day that swings by more is mostly garbage
+WIDEST_SWING_M = 2.5  # an amplitude; a day that swings by more is mostly garbage
 BURST_REACH_SAMPLES = 4  # two gross values this close make a burst
 BURST_SHARE = 0.2  # of the gross range: inside a burst, this much is garbage too
 
@@ -79,5 +79,5 @@ def _beyond_the_tide(seconds: Ints, heights: Floats) -> Floats:
     level_m = row_quantile(days_m, 0.5)
     # A sinusoid's amplitude is about 1.5 times its median size.
     amplitude_m = 1.5 * row_quantile(np.abs(days_m - level_m[:, None]), 0.5)
-    swing_m = np.minimum(amplitude_m, LARGEST_TIDE_M)
+    swing_m = np.minimum(amplitude_m, WIDEST_SWING_M)
     return np.asarray(np.abs(heights - level_m[slot_of_row]) - swing_m[slot_of_row])

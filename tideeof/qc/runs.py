@@ -6,8 +6,8 @@ The steps:
    sea hides from it, and drops those that are only one side of a spike.
 2. A jump that arrived in two parts is joined into one.
 3. `offsets` decides which rows between the jumps are off the sea's level.
-4. Neighbouring spikes and offset rows form one glitch. It fails, unless it is too new, too small or
-   too close to a gap to be sure of; then it is only suspect.
+4. Neighbouring spikes and offset rows form one glitch. It fails, unless it is too new or too small
+   to be sure of, or is the last thing before a gap; then it is only suspect.
 
     heights   ___|___/‾‾‾‾\\____/‾‾‾‾‾‾‾‾‾‾
                spike  closed run   open jump
@@ -42,7 +42,7 @@ class Glitches:
 
     Attributes:
         reason: one for each row.
-        unclosed_jumps: the sharp jumps that no other sharp jump undoes.
+        unclosed_jumps: the sharp jumps that no other undoes. Faint ones are left out.
         is_open: which of those no flagged run ends at, so that nothing explains them.
     """
 

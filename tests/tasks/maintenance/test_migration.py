@@ -96,7 +96,7 @@ def test_events_come_from_the_stored_residuals_and_are_matched(new):
 
 
 def test_events_do_not_depend_on_how_much_is_read_at_once(old, new, monkeypatch):
-    monkeypatch.setattr(stored_events, "DAYS_PER_READ", 3)
+    monkeypatch.setattr(stored_events, "DAYS_PER_SEARCH", 3)
     pd.testing.assert_frame_equal(migrated(old).read_events(), new.read_events())
 
 

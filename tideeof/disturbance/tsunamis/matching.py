@@ -7,10 +7,12 @@ scores 0. Arrays named `scores`, and masks named `is_...`, have one value for ea
 Sources are chosen one at a time, for as long as some wave is *open*. A wave is open if no source
 has claimed it, or if a listed earthquake would time it better than the source that has.
 
-1. Fit a place and a time to the oldest open waves.
+1. Fit a place and a time to the oldest open waves. If they form two far groups that a source each
+   would time much better, take only the earlier group's.
 2. If a listed earthquake times much the same waves, take that as the source instead.
 3. The source claims every wave that it scores higher than the wave's present owner does.
 4. It also claims the small unclaimed waves that come late, which add nothing to its evidence.
+   An earlier fitted source whose waves all count as late was only a coda, and loses them.
 
 Last come the waves that began early, and those at unknown places (`off_time`). A source is a
 tsunami if it keeps the waves of two stations, or of one if it is a listed earthquake.
@@ -33,9 +35,10 @@ from tideeof.disturbance.tsunamis.sources import Earthquake, Source, Waves, fit_
 from tideeof.disturbance.tsunamis.travel import LONGEST_TRAVEL_S
 
 FEWEST_STATIONS = 2  # any one arrival fits some place and time
-# Of a wave's height to the one that an earthquake's size predicts. Slow earthquakes and focusing
-# make waves far larger than usual, but not 30 times as large.
+# An excess is a wave's height over the one that an earthquake's size predicts.
+# Up to twice the prediction is ordinary, so the earthquake may take that wave from another source.
 USUAL_EXCESS = 10**0.3
+# Slow earthquakes and focusing make waves far larger than usual, but not 30 times as large.
 GREATEST_EXCESS = 10**1.5
 NAMING_SHARE = 0.75  # of a source's waves, for an earthquake that does not fit the largest
 # Groups of stations this far apart have a source each, if that times their waves better by this
@@ -59,6 +62,7 @@ def match_waves(waves: Waves, earthquakes: Sequence[Earthquake] = ()) -> list[Ma
     """List the tsunamis among the waves, by first arrival. A lone wave belongs to none."""
     claims = _choose_sources(waves, _candidates(waves, earthquakes))
     claim_early_waves(waves, claims)
+    # Taken now, since the unplaced waves score 0 too, and do count towards their source.
     is_off_time = ~claims.is_unclaimed & (claims.score == 0)
     claim_unplaced_waves(waves, claims)
 
@@ -102,8 +106,9 @@ def _choose_sources(waves: Waves, candidates: Candidates) -> Claims:
 
         is_taken = scores > claims.score
         is_explained = is_open & is_taken
-        # Each round closes at least one wave, so the loop ends.
-        is_untried &= ~is_explained if is_explained.any() else ~is_open
+        # A round that explains nothing gives up on all the open waves, so the loop ends.
+        is_closed = is_explained if is_explained.any() else is_open
+        is_untried &= ~is_closed
         if earthquake:
             _claim(waves, claims, earthquake, is_taken, _named_scores(earthquake, waves, is_taken))
         elif source and waves.station_count(is_explained) >= FEWEST_STATIONS:
@@ -122,13 +127,14 @@ def _fit_to_oldest(waves: Waves, is_open: Bools, claims: Claims) -> tuple[Source
     """Step 1: fit a source to the open waves within one ocean crossing of the oldest.
 
     Gives the source and its scores. If those waves are all at one station there is no source.
-    The oldest alone then gets an infinite score, so that it counts as tried and an earthquake can
-    name it. The later ones may have earthquakes of their own.
+    The oldest wave then gets an infinite score, which makes it this round's only fitted wave, for
+    step 2 to name. The later ones stay open, since they may have earthquakes of their own.
     """
     oldest_s = waves.arrival_s[is_open][0]
     is_anchor = is_open & (waves.arrival_s <= oldest_s + LONGEST_TRAVEL_S)
     if waves.station_count(is_anchor) < FEWEST_STATIONS:
-        return None, np.where(is_anchor & (waves.arrival_s == oldest_s), np.inf, 0.0)
+        is_oldest = is_anchor & (waves.arrival_s == oldest_s)
+        return None, np.where(is_oldest, np.inf, 0.0)
     shared = fit_source(waves, np.flatnonzero(is_anchor), claims.score)
     source = _first_of_two_sources(shared, waves, is_anchor) or shared
     return source, scores_of(source, waves)
