@@ -31,6 +31,7 @@ class _PresentWave:
     """A wave that the tables hold now."""
 
     wave: Wave
+    onset: datetime
     end: datetime
 
     def continues(self, earlier: AnnouncedWave) -> bool:
@@ -39,7 +40,7 @@ class _PresentWave:
         if wave.station != earlier.station:
             return False
         is_same_tsunami = wave.tsunami_id is not None and wave.tsunami_id == earlier.tsunami_id
-        overlaps = wave.arrival <= earlier.end and earlier.arrival <= self.end
+        overlaps = self.onset <= earlier.end and earlier.arrival <= self.end
         arrives_alike = abs(wave.arrival - earlier.arrival) <= SAME_WAVE_WITHIN
         return is_same_tsunami or overlaps or arrives_alike
 
@@ -103,7 +104,7 @@ def _present_waves(
         wave = Wave(
             row["station"], _time(arrival), row["first_crest_m"], row["largest_m"], tsunami_id
         )
-        present.append(_PresentWave(wave, _time(row["end"])))
+        present.append(_PresentWave(wave, _time(row["onset"]), _time(row["end"])))
 
     with_an_event = {(each.wave.station, each.wave.tsunami_id) for each in present}
     for row in seen[seen["arrival"] >= since].to_dict("records"):
@@ -111,7 +112,7 @@ def _present_waves(
             heights_m = (row["first_crest_m"], row["largest_m"])
             wave = Wave(row["station"], _time(row["arrival"]), *heights_m, row["tsunami_id"])
             end = row["arrival"] if pd.isna(row["largest_time"]) else row["largest_time"]
-            present.append(_PresentWave(wave, _time(end)))
+            present.append(_PresentWave(wave, wave.arrival, _time(end)))
     return sorted(present, key=lambda each: (each.wave.arrival, each.wave.station))
 
 

@@ -104,7 +104,9 @@ class Waveform:
     def resumes_dense(self) -> Bools:
         """Which rows begin dense samples after a gap, or after a short hole among dense ones."""
         ends_short_hole = ~self.is_dense & np.roll(self.is_dense, 1)
-        return np.asarray((self.follows_gap | ends_short_hole) & np.roll(self.is_dense, -1))
+        # The newest row has no next one, and is taken to go on as the rows before it did.
+        next_is_dense = np.append(self.is_dense[1:], ends_short_hole[-1:])
+        return np.asarray((self.follows_gap | ends_short_hole) & next_is_dense)
 
     @cached_property
     def long_wave_m(self) -> Floats:

@@ -57,6 +57,10 @@ def find_waves(cycles: HalfCycles) -> Iterator[Event]:
     while start:
         coda = follow_coda(cycles, start.cycle, start.limit_m)
         among = np.arange(first_free, coda.last + 1)
+        # The newest samples after a hole may be a fault that QC cannot judge yet.
+        is_newest = coda.last == len(limits_m) - 1 and coda.last > start.cycle
+        if is_newest and _is_offset_after_hole(cycles, coda.last):
+            among = among[:-1]
         wave = measure_wave(cycles, among, start.cycle, start.limit_m, start.evidence)
 
         arrival_s = max(wave.onset, free_from_s)

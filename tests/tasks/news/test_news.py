@@ -100,6 +100,12 @@ def test_a_wave_that_was_none_is_retracted_once(poll, left):
     assert poll(65, *left) == []
 
 
+def test_an_arrival_that_moves_past_all_the_earlier_rows_is_the_same_wave(poll):
+    poll(240, event("wave", 0, 240))
+    assert poll(260, event("wave", 5, 260, arrival=250)) == []
+    assert poll(265, event("wave", 0, 265)) == []
+
+
 def test_a_second_wave_in_a_coda_is_told_and_joining_them_retracts_neither(poll):
     poll(1400, event("wave", 0, 1400))
     assert poll(1420, event("wave", 0, 1380), event("wave", 1390, 1420)) == [("detected", at(1390))]

@@ -108,6 +108,14 @@ def test_a_real_fault_in_the_newest_rows_begins_no_wave(real, name, time):
     assert not (events["arrival"] > now - 360 * MINUTE).any()
 
 
+def test_a_wrong_newest_sample_after_a_hole_is_not_a_running_waves_crest(real):
+    record = real.read("kamchatka/5501005", as_feed=True)
+    events = tideeof.find_events(detided_at(record, pd.Timestamp("2025-07-30T16:00Z")))
+    (wave,) = events[events["classification"] == "wave"].itertuples()
+    assert abs(wave.arrival - pd.Timestamp("2025-07-30T11:40Z")) <= 5 * MINUTE
+    assert wave.largest_m == pytest.approx(0.03, abs=0.005)
+
+
 @pytest.mark.exhaustive
 def test_every_labelled_crest_in_event_mode_is_told_in_time_and_kept(real):
     crests = [(crest.record, crest.time) for crest in real.crests()] + [
