@@ -37,9 +37,11 @@ def mark_slots(samples: Samples, *, realtime: bool = False) -> SlotMarks:
         return SlotMarks(is_regular=np.ones(len(samples), dtype=bool), is_gap=is_empty)
 
     slot_s = slot_times(samples)
-    regular_rows = _first_due_rows(samples, slot_s) if realtime else best_rows(samples, slot_s)
-    is_regular = np.zeros(len(samples), dtype=bool)
-    is_regular[regular_rows] = True
+    if realtime:
+        is_regular = np.zeros(len(samples), dtype=bool)
+        is_regular[_first_due_rows(samples, slot_s)] = True
+    else:
+        is_regular = _is_best_of_its_slot(samples, slot_s)
     if not samples.is_dart:  # A recorder's samples are due at its own step.
         return SlotMarks(is_regular, is_gap=is_empty)
     is_gap = is_regular & ~_is_measured_so_far(is_empty, slot_s)
@@ -60,6 +62,8 @@ def slot_times(samples: Samples) -> Ints:
     """
     seconds = samples.seconds
     beats_s = _rhythm(samples)
+    if not (np.diff(beats_s) % SLOT_S).any():  # One rhythm throughout needs no search.
+        return nearest_step(seconds, SLOT_S, int(beats_s[0]))
     previous_beat_s = beats_s[np.maximum(beats_s.searchsorted(seconds, "right") - 1, 0)]
     next_beat_s = beats_s[np.minimum(beats_s.searchsorted(seconds), len(beats_s) - 1)]
     slot_s = nearest_step(seconds, SLOT_S, previous_beat_s)
@@ -87,6 +91,16 @@ def best_rows(samples: Samples, slot_s: Ints) -> Ints:
     row_counts = np.diff(starts, append=len(samples))
     cheapest = np.flatnonzero(cost == np.repeat(lowest_cost, row_counts))
     return cheapest[cheapest.searchsorted(starts)]
+
+
+def _is_best_of_its_slot(samples: Samples, slot_s: Ints) -> Bools:
+    """Mark the rows of `best_rows`. Most slots hold a single row, which needs no comparing."""
+    is_with_next = slot_s[1:] == slot_s[:-1]
+    is_shared = np.append(is_with_next, False) | np.append(False, is_with_next)
+    is_best: Bools = ~is_shared
+    if (shared := np.flatnonzero(is_shared)).size:
+        is_best[shared[best_rows(samples[shared], slot_s[shared])]] = True
+    return is_best
 
 
 def _rhythm(samples: Samples) -> Ints:
