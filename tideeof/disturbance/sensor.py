@@ -16,6 +16,7 @@ JUMP_NEIGHBOURS = np.r_[-15:-1, 2:16]  # not the next, since a jump may fall wit
 LONGEST_BLOCK_S = HOUR_S  # a jump that is undone this soon disturbs nothing around it
 JUMP_REACH_S = 4 * HOUR_S  # a sensor creeps for hours around a jump, and the tide fit bends
 JUMP_OVERSHOOT = 1.25  # the most by which that residual exceeds the jump
+ON_THE_TIDE = 0.25  # of a jump: a residual below this share no longer holds its offset
 FEWEST_SWINGS = 6  # of a wave in that reach; a sag, a jump and a slow return make three
 FEWEST_DIPS = 4  # within an hour to each side; they come every 8 or 16 minutes
 DIP_TIMING = 0.15  # of their spacing, to which they keep time
@@ -31,7 +32,7 @@ class _Jump(NamedTuple):
     def is_undone_by(self, later: "_Jump") -> bool:
         """Whether the two are the edges of one offset block."""
         is_soon = later.time_s - self.time_s <= LONGEST_BLOCK_S
-        return is_soon and 0.5 < -later.size_m / self.size_m < 2
+        return is_soon and bool(_is_undone(self.size_m, by_m=later.size_m))
 
 
 def fault_sizes(sea: Waveform) -> Floats:
@@ -40,9 +41,13 @@ def fault_sizes(sea: Waveform) -> Floats:
     jumps = _jumps(sea)
     while jumps:
         jump = jumps.pop(0)
-        if jumps and jump.is_undone_by(jumps[0]):
-            back = jumps.pop(0)
-            explained_m[sea.between(jump.time_s - SMOOTHING_S, back.time_s + SMOOTHING_S)] = np.inf
+        span_s = _span_off_the_tide(jump, sea)
+        if not span_s and jumps and jump.is_undone_by(jumps[0]):
+            span_s = jump.time_s, jumps[0].time_s
+        if span_s:
+            first_s, last_s = span_s
+            explained_m[sea.between(first_s - SMOOTHING_S, last_s + SMOOTHING_S)] = np.inf
+            jumps = [later for later in jumps if later.time_s > last_s + SMOOTHING_S]
             continue
         near = _rows_disturbed_by(jump, sea)
         # A jump also leads a forecast tide astray.
@@ -51,6 +56,37 @@ def fault_sizes(sea: Waveform) -> Floats:
         if (np.abs(sea.long_wave_m[near]) < reach_m).all():
             explained_m[near] = np.maximum(explained_m[near], reach_m)
     return explained_m
+
+
+def _span_off_the_tide(jump: _Jump, sea: Waveform) -> tuple[int, int] | None:
+    """Find the first and last time of the offset block that a jump begins or ends, if any.
+
+    On one side of the jump the residual must stay off the tide, and then come back between two
+    samples. That other edge need not show as a jump: a hole, sparse samples or shaking may hide it.
+    A lasting step has no such edge, for the tide fit takes it up gradually.
+    """
+    row = int(sea.seconds.searchsorted(jump.time_s))
+    near = sea.between(jump.time_s - JUMP_REACH_S, jump.time_s + JUMP_REACH_S)
+    leaves_the_tide = abs(sea.residual_m[row]) > abs(sea.residual_m[row - 1])
+    offset_m = jump.size_m if leaves_the_tide else -jump.size_m
+    # The rows on the side that is off the tide, the nearest first.
+    rows = np.arange(row, near.stop) if leaves_the_tide else np.arange(near.start, row)[::-1]
+
+    comes_back = _is_undone(offset_m, by_m=np.diff(sea.residual_m[rows]))
+    if not comes_back.any():
+        return None
+    block = rows[: comes_back.argmax() + 1]
+    # The nearest row may hold only a part of the jump.
+    if (sea.residual_m[block[1:]] / offset_m < ON_THE_TIDE).any():
+        return None
+    other_edge_s = int(sea.seconds[block[-1]])
+    return min(jump.time_s, other_edge_s), max(jump.time_s, other_edge_s)
+
+
+def _is_undone(size_m: float, by_m: Floats | float) -> Bools:
+    """Whether a change is the opposite of a jump, to within a factor of two."""
+    share = -np.asarray(by_m) / size_m
+    return np.asarray((share > 0.5) & (share < 2))
 
 
 def _rows_disturbed_by(jump: _Jump, sea: Waveform) -> slice:
@@ -65,7 +101,7 @@ def _rows_disturbed_by(jump: _Jump, sea: Waveform) -> slice:
     if swings < FEWEST_SWINGS:
         return near
     seconds = sea.seconds[near]
-    on_the_tide_s = seconds[np.abs(sea.residual_m[near]) < abs(jump.size_m) / 4]
+    on_the_tide_s = seconds[np.abs(sea.residual_m[near]) < ON_THE_TIDE * abs(jump.size_m)]
     first_s = on_the_tide_s[on_the_tide_s < jump.time_s].max(initial=seconds[0])
     last_s = on_the_tide_s[on_the_tide_s >= jump.time_s].min(initial=seconds[-1])
     return sea.between(first_s - SMOOTHING_S, last_s + SMOOTHING_S)

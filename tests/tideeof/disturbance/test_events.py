@@ -269,3 +269,27 @@ def test_an_instruments_days_on_deck_are_no_event():
     assert classes(table) == []
     table.loc[table["time"] == at(2), ["height_m", "qc_flag"]] = [10.0, 4]
     assert classes(table) == ["glitch"]
+
+
+@pytest.mark.parametrize("offset_m", [0.15, -0.15])
+@pytest.mark.parametrize(
+    ("blocks_h", "sparse_h"),
+    [
+        ([(49, 49.3)], (49.2, 54)),
+        ([(49.2, 49.5)], (49, 49.3)),
+        ([(49, 50.6)], (51, 54)),
+        ([(49.2, 49.5), (50, 50.3)], (49, 49.3)),
+    ],
+    ids=["last edge hidden", "first edge hidden", "long", "two, and one edge hidden"],
+)
+def test_a_block_that_passed_does_not_make_a_brief_wave_the_sensors(blocks_h, sparse_h, offset_m):
+    def residual(hours):
+        in_a_block = sum((hours >= first) & (hours < last) for first, last in blocks_h)
+        return train(hours, 48, 0.045, period_h=1, decay_h=0.5) + offset_m * in_a_block
+
+    table = detided(residual)
+    is_sparse = table["time"].between(*(at(0, hour) for hour in sparse_h))
+    events = tideeof.find_events(table[~is_sparse | (table["time"].dt.minute % 15 == 0)])
+    (wave,) = events[events["classification"] == "wave"].itertuples()
+    assert abs(wave.arrival - at(2)) <= 5 * MINUTE
+    assert wave.largest_m == pytest.approx(0.045, abs=0.006)
