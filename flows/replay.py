@@ -9,6 +9,7 @@ from flows.settings import Settings
 from flows.watch import poll_unless_busy
 from tasks.common.summary import RunSummary
 from tasks.sources.replay import open_replay_source
+from tasks.stations import Scope
 
 
 @conceals_passwords
@@ -18,4 +19,5 @@ def replay(settings: Settings) -> RunSummary:
     """Poll as of a past time. Its notices say that they are a replay."""
     replayed = Attempt("watch", settings, settings.now(), is_recorded=False, is_replay=True)
     with attempted(replayed) as attempt:
-        return poll_unless_busy(attempt, open_replay_source(settings.source, settings.timeout_s))
+        source = open_replay_source(settings.source, settings.timeout_s)
+        return poll_unless_busy(attempt, source, Scope.ALL_STORED)

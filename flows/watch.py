@@ -34,20 +34,22 @@ def watch(settings: Settings) -> RunSummary:
     """Poll the small feed once, publish provisional values, and tell of waves and tsunamis."""
     with attempted(Attempt("watch", settings, settings.now())) as attempt:
         source = open_source(settings.source, settings.timeout_s, patient=False)
-        return poll_unless_busy(attempt, source)
+        return poll_unless_busy(attempt, source, Scope.STORED)
 
 
-def poll_unless_busy(attempt: Attempt, opened: AbstractContextManager[Source]) -> RunSummary:
+def poll_unless_busy(
+    attempt: Attempt, opened: AbstractContextManager[Source], scope: Scope
+) -> RunSummary:
     """Make one poll, or skip it if another run is writing."""
     plan = Plan(waits_for_lock=False, scores=False)
     try:
         with opened as source, start_run(attempt, plan) as run:
-            return _poll(attempt, run, source)
+            return _poll(attempt, run, source, scope)
     except ArchiveBusyError:
         return _skipped(attempt, "skipped this poll, since another run is writing")
 
 
-def _poll(attempt: Attempt, run: Run, source: Source) -> RunSummary:
+def _poll(attempt: Attempt, run: Run, source: Source, scope: Scope) -> RunSummary:
     """Ask the stations that are due, detide those with new rows, and send any news."""
     settings = attempt.settings
     all_urgent = bool(settings.stations)  # Whoever names a few stations wants each at every poll.
@@ -57,7 +59,7 @@ def _poll(attempt: Attempt, run: Run, source: Source) -> RunSummary:
         if schedule.pause:
             return _skipped(attempt, schedule.pause)
         earthquakes = EarthquakeLookup(run.archive, settings.earthquakes, run.as_of)
-        stations = list_stations(run, source, settings.stations, Scope.STORED)
+        stations = list_stations(run, source, settings.stations, scope)
         polled = poll(run, stations, source, schedule, earthquakes)
 
     changed = [each for each in polled if has_work(run, each)]

@@ -21,6 +21,7 @@ class Scope(Enum):
     """Which stations a flow works on, unless its user has chosen some."""
 
     STORED = auto()  # The active ones. The source's lists are read only if none is stored.
+    ALL_STORED = auto()  # Likewise, with the retired ones, which a past span may still have had.
     ACTIVE = auto()  # The active ones, and retired ones whose work an earlier run began.
     ALL = auto()  # All that there have ever been.
 
@@ -31,7 +32,8 @@ def list_stations(run: Run, source: Source, chosen: tuple[str, ...], scope: Scop
     listed, problems = _station_table(run, source, scope)
     if len(listed) and (unlisted := sorted(set(chosen) - set(listed["station"]))):
         run.notes.append(f"the source does not list {', '.join(unlisted)}; check --station")
-    in_scope = listed if scope is Scope.ALL else listed[listed["is_active"]]
+    takes_retired = scope in (Scope.ALL, Scope.ALL_STORED)
+    in_scope = listed if takes_retired else listed[listed["is_active"]]
     ids = set(chosen or in_scope["station"])
     if not ids:
         raise TideeofError(
@@ -66,7 +68,7 @@ def _station_table(run: Run, source: Source, scope: Scope) -> tuple[pd.DataFrame
         stored = archive.read_stations()
     except DamagedFileError:
         stored = STATIONS.empty_frame()
-    if scope is Scope.STORED and stored["is_active"].any():
+    if scope in (Scope.STORED, Scope.ALL_STORED) and stored["is_active"].any():
         return stored, ()
 
     kept = kept_history(archive)

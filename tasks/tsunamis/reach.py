@@ -20,7 +20,7 @@ from tideeof.disturbance.tsunamis.travel import Travel
 
 
 def stations_in_reach(archive: Archive, now: datetime) -> set[str]:
-    """List the active stations at which a first wave can be arriving, or rising to its crest.
+    """List the stations at which a first wave can be arriving, or rising to its crest.
 
     The wave is that of a kept earthquake, or one that some station has seen. A station with no
     position is in reach for as long as any wave travels. Damage to a table gives none.
@@ -40,9 +40,9 @@ def stations_in_reach(archive: Archive, now: datetime) -> set[str]:
     except DamagedFileError:
         return set()
 
-    active = set(stations["station"][stations["is_active"]])
+    known = set(stations["station"])
     if not set(waves["station"]) <= places.keys():
-        return active
+        return known
     ages_s = (now - waves["arrival"]).dt.total_seconds()
     sightings = list(zip([places[each] for each in waves["station"]], ages_s, strict=True))
 
@@ -51,7 +51,7 @@ def stations_in_reach(archive: Archive, now: datetime) -> set[str]:
             return True
         return any(_can_follow(seen_at, age_s, place) for seen_at, age_s in sightings)
 
-    return {each for each in active if each not in places or is_in_reach(places[each])}
+    return {each for each in known if each not in places or is_in_reach(places[each])}
 
 
 def awaited_windows(tsunami: Row, arrivals: pd.DataFrame, now: datetime) -> dict[str, Span]:

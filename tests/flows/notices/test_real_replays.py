@@ -61,3 +61,9 @@ def test_tohoku_from_its_yearly_file(corpus, tmp_path):
     assert_told_in_time(notices, "21418", first_crest=at("2011-03-11T06:19"))
     [tsunami] = notices[notices["event"] == "tsunami.matched"].itertuples()
     assert tsunami.magnitude == 9.1
+
+
+def test_a_station_that_has_since_been_retired_is_replayed_too(corpus, tmp_path):
+    notices = replayed(tmp_path, corpus / "ndbc", "2011-03-11T06:55", "2011-03-11T06:55")
+    waves = notices[notices["event"] == "wave.detected"]
+    assert "21401" in set(waves["station"][pd.to_datetime(waves["arrival"]).dt.day == 11])
