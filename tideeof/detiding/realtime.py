@@ -18,10 +18,10 @@ from tideeof.detiding.tracker import HELD_STEPS, SURPRISE_SIGMAS, Tracker
 from tideeof.qc.replay import Replay
 from tideeof.roughness.prediction import prediction_errors, shaking_variance
 
-# A jolt's prediction error holds a twentieth of its square. With this variance for each squared
-# error, the whole jolt lies just within the tracker's limit of surprise.
+# A prediction error weighs four heights as (1, 3, 3, 1)/√20, so it holds a twentieth of a new
+# jolt's square. With this factor, the whole jolt lies just within the tracker's limit of surprise.
 JOLT_FACTOR = 20 / SURPRISE_SIGMAS**2
-LONGEST_SILENCE_S = 30 * DAY_S  # the filter has forgotten the level long before
+LONGEST_SILENCE_S = 30 * DAY_S  # by then the sensor may have drifted or been replaced
 
 
 def detide_realtime(replay: Replay, basis: Basis) -> TideEstimate:
@@ -31,7 +31,7 @@ def detide_realtime(replay: Replay, basis: Basis) -> TideEstimate:
     start_of_row = _track_starts(replay)
     tide_m, variance = np.full((2, len(samples)), np.nan)
 
-    # QC finds a level step some hours after it. The rows from then on are tracked from the step,
+    # QC finds a level step some hours after it. The rows from then on are tracked from there,
     # while those before keep the values that they had. So each track runs from `start`, but gives
     # results only from `first_result`.
     changes = np.flatnonzero(np.diff(start_of_row, prepend=-1)).tolist()
@@ -40,7 +40,7 @@ def detide_realtime(replay: Replay, basis: Basis) -> TideEstimate:
         track = slice(start, stop)
         steps = _steps_since(samples.seconds, samples.seconds[start])
         # The filter takes a sample in only some steps later, by QC's verdict of that moment.
-        # A track that is run again knows at least what was known when the step was found.
+        # A track that is run again knows at least what was known when its level was found.
         newest_when_taken_in = np.maximum(steps.searchsorted(steps + HELD_STEPS), first_result)
         is_usable_later = replay.usable_when(newest_when_taken_in)
 

@@ -1,16 +1,17 @@
 """Fit a lunar day of modes around every sample of a long record.
 
-Every slot has its own window of 99 slots, centred on it wherever its block allows. A sample on a
-slot takes that window's fit, and a sample between two slots blends their two fits. So there are no
-seams, and nothing depends on where the record or the calendar day starts. With `shifts`, as `eof`
-asks, a slot takes the mean of a few off-centre windows instead.
+Every slot has its own window of 99 slots, centred on it except near the ends of its *block*: a
+stretch with no level step and no long hole. A sample on a slot takes that window's fit, and a
+sample between two slots blends their two fits. So there are no seams, and nothing depends on where
+the calendar day starts. With `shifts`, as `eof` asks, a slot takes the mean of a few off-centre
+windows instead, and the mean of their variances.
 
 In each window the coefficients c of the modes solve the normal equations
 
     (GᵀWG + prior) c = GᵀWh
 
     G    the modes at the samples' times (samples x modes)
-    W    the samples' weights
+    W    the samples' weights, which are inverse variances
     h    their heights, less a level that is typical of the block
 
 A year has 35,000 windows, and two things make that fast.
@@ -53,7 +54,7 @@ def fit_sliding(
 
     Args:
         weights: one for each usable sample.
-        prior: one for each mode.
+        prior: for each mode, the inverse of its coefficient's variance; 0 leaves it free.
         shifts: a row gets the mean of the windows that are centred this many slots after it.
         rows: those to give a result for.
         solved_slots: trades exactness for speed. Only windows centred within so many slots of an

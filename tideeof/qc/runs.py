@@ -5,7 +5,8 @@ The steps:
 1. `outliers` finds the spikes and the sharp jumps. `edges` adds the fainter jumps that a ringing
    sea hides from it, and drops those that are only one side of a spike.
 2. A jump that arrived in two parts is joined into one.
-3. `offsets` decides which rows between the jumps are off the sea's level.
+3. `offsets` decides which rows between the jumps are off the sea's level, by the probabilities
+   of `explanations`.
 4. Neighbouring spikes and offset rows form one glitch. It fails, unless it is too new or too small
    to be sure of, or is the last thing before a gap; then it is only suspect.
 
@@ -91,6 +92,7 @@ def _reason_of_glitch(
 ) -> Reason:
     """The reason for the rows ``first:stop``, which are off by up to `size_m`."""
     since_s = rows.seconds[-1] - rows.seconds[stop - 1]
+    # A spike shows in the errors of the `ORDER` rows after it, and one more must show calm again.
     if len(rows) - stop <= ORDER or since_s <= SHAKING_SHOWS_S:
         return Reason.PROVISIONAL
     if stop in rows.after_gaps:

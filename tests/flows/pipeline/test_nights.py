@@ -8,7 +8,7 @@ import pytest
 
 import tideeof
 from flows.settings import SettingError
-from storage import Archive
+from storage import FORMAT_VERSION, Archive
 from tasks.maintenance.verify import verify
 from tests.archives import (
     TABLES,
@@ -133,7 +133,7 @@ def test_outside_readers_need_no_options(archive):
         for file in files:
             notes = pq.read_metadata(file).metadata
             assert (notes[b"tideeof.format_version"], notes[b"tideeof.simulated"]) == (
-                b"3",
+                b"%d" % FORMAT_VERSION,
                 b"true",
             )
 

@@ -72,7 +72,7 @@ def test_format_1_reads_with_nulls_and_empty_new_tables(release):
 
 
 def test_every_file_is_rewritten_with_its_values(release, new):
-    assert formats(new.root) == {b"3"}
+    assert formats(new.root) == {b"%d" % FORMAT_VERSION}
     for name in UNCHANGED:
         before, after = (stored_rows(root, name) for root in (release.archive, new.root))
         kept = before.columns.drop("is_gap", errors="ignore")
@@ -143,7 +143,7 @@ def test_the_release_is_kept_out_from_the_first_write(old, monkeypatch):
 def test_a_poll_migrates_too_and_announces_nothing_old(old, release):
     (old / "archive.json").unlink()
     summary = poll(old, release.source, "2024-01-04T06:30")
-    assert formats(old) == {b"3"}
+    assert formats(old) == {b"%d" % FORMAT_VERSION}
     assert not summary.disturbances
     assert not any(each.is_new for each in summary.tsunamis)
     assert len(Archive(old).read_tsunamis()) == 1
@@ -179,4 +179,4 @@ def test_a_file_restored_from_an_old_backup_is_migrated_by_repair(old, release, 
         shutil.copy(release.archive / name, old / name)
     assert len(verify(Archive(old))) == 2
     assert cli("verify", "--repair", "--archive", old).status == 0
-    assert formats(old) == {b"3"}
+    assert formats(old) == {b"%d" % FORMAT_VERSION}

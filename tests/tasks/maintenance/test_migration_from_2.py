@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from storage import Archive, schemas
+from storage import FORMAT_VERSION, Archive, schemas
 from storage.ledger import ledger_path
 from tasks.maintenance.verify import verify
 from tests.archives import snapshot
@@ -32,7 +32,7 @@ def new(release, tmp_path_factory):
 
 
 def test_every_value_stays_but_for_false_gaps(release, new):
-    assert formats(new.root) == {b"3"}
+    assert formats(new.root) == {b"%d" % FORMAT_VERSION}
     for name in INTERFACE_2["columns"]:
         before, after = (stored_rows(root, name) for root in (release, new.root))
         kept = before.columns.drop("is_gap", errors="ignore")

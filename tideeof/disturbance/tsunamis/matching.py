@@ -5,12 +5,14 @@ arrival is by the path from the source than by chance (`Travel.score`). A wave t
 scores 0. Arrays named `scores`, and masks named `is_...`, have one value for each wave.
 
 Sources are chosen one at a time, for as long as some wave is *open*. A wave is open if no source
-has claimed it, or if a listed earthquake would time it better than the source that has.
+has claimed it, or if a listed earthquake of ample size would time it better than the source that
+has. No wave is open again once a round has explained it.
 
 1. Fit a place and a time to the oldest open waves. If they form two far groups that a source each
    would time much better, take only the earlier group's.
 2. If a listed earthquake times much the same waves, take that as the source instead.
-3. The source claims every wave that it scores higher than the wave's present owner does.
+3. The source claims every wave that it scores higher than the wave's present owner does. An
+   earthquake's claims count as just on time, so a fitted source can hardly take them back.
 4. It also claims the small unclaimed waves that come late, which add nothing to its evidence.
    An earlier fitted source whose waves all count as late was only a coda, and loses them.
 
@@ -36,7 +38,7 @@ from tideeof.disturbance.tsunamis.travel import LONGEST_TRAVEL_S
 
 FEWEST_STATIONS = 2  # any one arrival fits some place and time
 # An excess is a wave's height over the one that an earthquake's size predicts.
-# Up to twice the prediction is ordinary, so the earthquake may take that wave from another source.
+# Up to twice the prediction is ordinary, so the earthquake opens that wave again, if claimed.
 USUAL_EXCESS = 10**0.3
 # Slow earthquakes and focusing make waves far larger than usual, but not 30 times as large.
 GREATEST_EXCESS = 10**1.5
@@ -59,7 +61,7 @@ class Match:
 
 
 def match_waves(waves: Waves, earthquakes: Sequence[Earthquake] = ()) -> list[Match]:
-    """List the tsunamis among the waves, by first arrival. A lone wave belongs to none."""
+    """List the tsunamis among the waves, by first arrival. A wave may belong to none."""
     claims = _choose_sources(waves, _candidates(waves, earthquakes))
     claim_early_waves(waves, claims)
     # Taken now, since the unplaced waves score 0 too, and do count towards their source.
