@@ -80,3 +80,33 @@ def test_no_fit_event_or_forecast_uses_the_deck():
     live = tideeof.detide(record, realtime=True)
     assert live["residual_m"][live["time"] > at(4)].abs().max() < 0.05
     assert live["residual_m"][~live["time"].between(LANDS, LEAVES)].isna().all()
+
+
+def test_a_short_time_on_deck_is_told_by_the_airs_pressure():
+    record = recovered(way_minutes=2)
+    assert_only_the_sea_floor_passes(record[record["time"] >= at(1, 22)])
+
+
+@pytest.mark.parametrize(("step_s", "amplitude_m"), [(60, 1), (60, -1), (3600, 6), (3600, -6)])
+def test_a_running_tide_is_no_part_of_the_descent(step_s, amplitude_m):
+    record = recovered(step_s)
+    hours = (record["time"] - LANDS) / pd.Timedelta(hours=1)
+    tide_m = amplitude_m * np.sin(hours / 1.977) * record["time"].between(LANDS, LEAVES)
+    checked = tideeof.quality_control(record.assign(height_m=record["height_m"] + tide_m))
+    is_off = checked["qc_reason"] == "off_sea_floor"
+    assert is_off.tolist() == (~record["time"].between(LANDS, LEAVES)).tolist()
+
+
+def test_a_low_block_around_high_water_is_too_short_to_show_that_it_has_no_tide():
+    record = sea(6)
+    high_water = record["time"][200 + record["height_m"][200:300].argmax()]
+    reach = pd.Timedelta(minutes=90)
+    checked = tideeof.quality_control(shifted(record, high_water - reach, high_water + reach, -40))
+    assert "off_sea_floor" not in set(checked["qc_reason"])
+
+
+def test_a_small_step_in_a_tideless_sea_is_no_visit_to_the_deck():
+    record = sea(6)
+    record["height_m"] = (record["height_m"] - record["height_m"].mean()) / 50
+    checked = tideeof.quality_control(shifted(record, at(3), at(6), 1.5))
+    assert set(checked["qc_flag"]) == {1}
