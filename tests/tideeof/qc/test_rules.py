@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from tests.seas import at, recorder, sea, shifted, without
 from tideeof import quality_control
@@ -79,14 +78,20 @@ def test_a_glitch_in_the_newest_minutes_may_be_the_start_of_shaking():
 
 def test_a_jump_too_small_for_a_step_waits_for_the_edge_that_undoes_it():
     record = shifted(sea(4, Trigger(at(3), shaking_m=0)), at(3, 1), at(4), 0.04)
-    checked = quality_control(record[record["time"] <= at(3, 1, 20)])
+    checked = quality_control(record[record["time"] <= at(3, 1, 20)].dropna())
     assert set(checked["qc_reason"][checked["time"] >= at(3, 1)]) == {"provisional"}
 
 
-def test_a_record_that_begins_inside_a_block_loses_only_those_rows():
-    checked = quality_control(shifted(QUIET, at(), at(0, 0, 45), 0.5))
-    assert checked.index[checked["qc_flag"] > 1].tolist() == [0, 1, 2, 3]
+def test_a_record_that_begins_in_a_blocks_last_two_rows_loses_only_those():
+    checked = quality_control(shifted(QUIET, at(), at(0, 0, 15), 0.5))
+    assert checked.index[checked["qc_flag"] > 1].tolist() == [0, 1]
     assert checked["segment"].max() == 0
+
+
+def test_a_records_first_hour_at_another_level_is_a_segment_of_its_own():
+    checked = quality_control(shifted(QUIET, at(), at(0, 0, 45), 0.5))
+    assert set(checked["qc_flag"]) == {1}
+    assert checked.index[checked["segment"] == 0].tolist() == [0, 1, 2, 3]
 
 
 def test_a_replay_finds_the_step_after_an_outage_with_no_surprise_to_prompt_it():
