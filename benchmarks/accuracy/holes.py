@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import tideeof
+from benchmarks.accuracy.contest import MM
 from benchmarks.accuracy.corpus import Corpus
 from tideeof.core.grid import lay_out
 from tideeof.detiding.eof import LARGEST_NOISE_GAIN, WINDOW_SHIFTS
@@ -67,7 +68,7 @@ def _fit_with_holes(
         {
             "gain": np.sqrt(variance),
             "filled": grid.filled_slots(holed, WINDOW_SHIFTS),
-            "error": 1000 * np.abs(tide - whole.height_m),
+            "error": MM * np.abs(tide - whole.height_m),
             "measured": ~lost,
         }
     )

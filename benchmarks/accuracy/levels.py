@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import tideeof
-from benchmarks.accuracy.contest import rms
+from benchmarks.accuracy.contest import MM, rms
 from benchmarks.accuracy.corpus import DAY, Corpus
 from tideeof.filters import amplitude_spectrum
 
@@ -14,7 +14,7 @@ TIDAL_BANDS_CPD = ((0.85, 1.15), (1.8, 2.1))
 def levels(corpus: Corpus) -> pd.DataFrame:
     """`find_level` on the quiet months: errors by record (mm)."""
     errors = pd.DataFrame(map(level_errors, corpus.quiet_months.values()))
-    return 1000 * errors.agg(["median", "max"]).T
+    return MM * errors.agg(["median", "max"]).T
 
 
 def level_errors(month: pd.DataFrame) -> dict[str, float]:

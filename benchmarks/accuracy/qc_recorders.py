@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import tideeof
+from benchmarks.accuracy.contest import MM
 from benchmarks.accuracy.corpus import TRANSMITTED, Corpus
 
 WRONG_M = 0.02  # a row further than this from the recorder's value is wrong
@@ -39,6 +40,6 @@ def qc_against_recorders(corpus: Corpus) -> pd.DataFrame:
             flags = checked["qc_flag"][rows]
             table[station, truth] = {
                 **{verdict: (flags == flag).sum() for flag, verdict in VERDICTS.items()},
-                "largest miss that passed, mm": 1000 * size_m[rows][flags == 1].max(),
+                "largest miss that passed, mm": MM * size_m[rows][flags == 1].max(),
             }
     return pd.DataFrame.from_dict(table, orient="index")

@@ -5,7 +5,7 @@ import pandas as pd
 
 import tideeof
 from benchmarks.accuracy import rivals
-from benchmarks.accuracy.contest import rms
+from benchmarks.accuracy.contest import MM, rms
 from benchmarks.accuracy.corpus import DAY, Corpus
 from tideeof.core.arrays import DAY_S, to_seconds
 
@@ -22,7 +22,7 @@ def week_ahead(corpus: Corpus) -> pd.DataFrame:
         for day in ORIGIN_DAYS
     )
     by_record = errors.groupby(["day", "record"])[["wiener", "UTide"]].agg(rms)
-    rmse = 1000 * by_record.groupby("day").agg(["median", "max"])
+    rmse = MM * by_record.groupby("day").agg(["median", "max"])
     rmse.columns = [f"{method}, {figure}".replace("max", "worst") for method, figure in rmse]
     inside = errors["wiener"].abs() <= 1.96 * errors["sigma_m"]
     return rmse.assign(**{"% inside the 95% interval": 100 * inside.groupby(errors["day"]).mean()})

@@ -9,7 +9,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from flows.garbage import paused_garbage_collection as paused_garbage_collection
 from tideeof.errors import TideeofError
 
 

@@ -16,6 +16,7 @@ SLOT_S = 900  # a quiet buoy's sampling interval
 MINUTE_S = 60
 HOUR_S = 3600
 DAY_S = 86400
+SLOTS_A_DAY = DAY_S // SLOT_S
 LUNAR_DAY_SLOTS = 99  # 24 h 50 min, to the nearest slot
 
 

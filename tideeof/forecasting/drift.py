@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.core.arrays import Floats
+from tideeof.core.arrays import SLOTS_A_DAY, Floats
 from tideeof.core.least_squares import least_squares
-from tideeof.forecasting.operator import SLOTS_A_DAY, Operator
+from tideeof.forecasting.operator import Operator
 
 WEATHER_RANGE_M = 0.1  # a smooth curve through weeks of weather spans less
 SETTLING_DAYS = 3.0

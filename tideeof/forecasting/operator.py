@@ -12,11 +12,10 @@ import numpy as np
 
 from tideeof.bases import constituents
 from tideeof.bases.spectrum import Spectrum
-from tideeof.core.arrays import DAY_S, SLOT_S, Bools, Floats, Ints
+from tideeof.core.arrays import DAY_S, SLOT_S, SLOTS_A_DAY, Bools, Floats, Ints
 from tideeof.core.gaussian import Gaussian, squared_lengths
 from tideeof.forecasting.leads import quarter_hours
 
-SLOTS_A_DAY = DAY_S // SLOT_S
 SLOTS_A_WEEK = 7 * SLOTS_A_DAY
 HISTORY_WEEKS = 4  # enough to part M2 from N2
 SPARSE_SLOTS = 8  # before the last day, every second hour is read

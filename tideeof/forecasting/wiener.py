@@ -36,14 +36,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tideeof.bases import constituents
 from tideeof.bases.spectrum import Spectrum
-from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, Ints
+from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, SLOTS_A_DAY, Floats, Ints
 from tideeof.forecasting.conditioning import condition
 from tideeof.forecasting.drift import find_drift
 from tideeof.forecasting.history import History
 from tideeof.forecasting.lines import LineSystem
 from tideeof.forecasting.operator import (
     LAGS,
-    SLOTS_A_DAY,
     SLOTS_A_WEEK,
     SPARSE_SLOTS,
     Operator,

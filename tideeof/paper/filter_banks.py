@@ -6,11 +6,10 @@ import numpy as np
 
 from tideeof.bases.basis import ONE_DAY_EOFS
 from tideeof.bases.modes import Modes
-from tideeof.core.arrays import LUNAR_DAY_SLOTS
+from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOTS_A_DAY
 from tideeof.core.colours import GREY
 from tideeof.eof import train_modes
 from tideeof.filters import SlidingFilter, projection_bank
-from tideeof.forecasting.operator import SLOTS_A_DAY
 from tideeof.paper.catalogue import UNSTEADY
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs
 from tideeof.paper.drawing import (

@@ -5,10 +5,9 @@ import pandas as pd
 
 from tideeof.bases.basis import THREE_DAY_SLOTS, builtin_basis
 from tideeof.bases.modes import Modes
-from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, Floats, to_seconds
+from tideeof.core.arrays import LUNAR_DAY_SLOTS, SLOT_S, SLOTS_A_DAY, Floats, to_seconds
 from tideeof.core.colours import BLUE, GREY
 from tideeof.filters import amplitude_spectrum, predicting_bank
-from tideeof.forecasting.operator import SLOTS_A_DAY
 from tideeof.paper.catalogue import FORECAST_21413, FORECAST_46403
 from tideeof.paper.claims import LEEWAY, Claim, Drawing, Experiment, Outputs
 from tideeof.paper.drawing import FREQUENCY_LABEL, STYLES, lines_cpd, panes

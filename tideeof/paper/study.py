@@ -9,10 +9,9 @@ import pandas as pd
 
 from tideeof.bases.basis import ONE_DAY_EOFS, THREE_DAY_EOFS, THREE_DAY_SLOTS, builtin_basis
 from tideeof.bases.modes import Modes
-from tideeof.core.arrays import DAY_S, LUNAR_DAY_SLOTS, SLOT_S, Floats, to_seconds
+from tideeof.core.arrays import DAY_S, LUNAR_DAY_SLOTS, SLOT_S, SLOTS_A_DAY, Floats, to_seconds
 from tideeof.core.samples import is_kept
 from tideeof.eof import sample_fragments, train_modes
-from tideeof.forecasting.operator import SLOTS_A_DAY
 from tideeof.paper.catalogue import OCEANS, TRAINING, Excerpt, QuietRole, Tsunami
 from tideeof.qc import quality_control
 from tideeof.training.fitting import FRAGMENTS_PER_STATION

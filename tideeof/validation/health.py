@@ -8,7 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
-from tideeof.core.arrays import DAY_S, HOUR_S, to_seconds
+from tideeof.core.arrays import DAY_S, HOUR_S, SLOTS_A_DAY, to_seconds
 from tideeof.errors import TideeofError
 from tideeof.validation.pooling import Pooled, metric_rows, pool_rows
 from tideeof.validation.rounding import as_hours, as_millimetres, as_percent
@@ -25,7 +25,7 @@ HEALTH_WINDOW = pd.Timedelta(days=7)
 MIN_RESIDUAL_SAMPLES = 24
 MIN_FORECAST_SAMPLES = 192
 # A great tsunami disturbs five days, so fewer than six say nothing about the sensor.
-MIN_QUIET_SHARE_SAMPLES = 6 * 96
+MIN_QUIET_SHARE_SAMPLES = 6 * SLOTS_A_DAY
 
 
 def status_rank(status: str) -> int:

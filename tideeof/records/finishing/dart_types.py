@@ -16,9 +16,8 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import NDArray
 
-from tideeof.core.arrays import SLOT_S, Bools, Floats, Ints
+from tideeof.core.arrays import MINUTE_S, SLOT_S, Bools, Floats, Ints
 
-_MINUTE_S = 60
 _BURST_STEP_S = 15
 _SHORTEST_BURST = 4  # 15-second samples; echoed 1-minute rows line up in twos or threes
 _NEARBY_S = 180  # a 1-minute row has at least two others this close
@@ -41,7 +40,7 @@ def infer_dart_types(seconds: Ints, heights: Floats) -> NDArray[np.int16]:
     differs = is_shared & (heights[first_rows + row_counts - 1] != heights[first_rows])
     is_disputed = (row_counts == 2) & _is_in_repeated_burst(times, steps, differs)
     has_mean = _has_minute_mean(times, steps, is_shared, differs & ~is_disputed) & ~is_disputed
-    steps[has_mean & ~is_shared] = _MINUTE_S  # a burst's spacing sweeps in the means at its ends
+    steps[has_mean & ~is_shared] = MINUTE_S  # a burst's spacing sweeps in the means at its ends
 
     intervals = np.repeat(steps, row_counts)
     intervals[np.repeat(is_on_slot, row_counts) & np.isnan(heights)] = SLOT_S
@@ -54,7 +53,7 @@ def infer_dart_types(seconds: Ints, heights: Floats) -> NDArray[np.int16]:
         rows = rows[~np.isnan(heights[rows])]
         possible = [int(steps[index])]
         if has_mean[index]:
-            possible.append(_MINUTE_S)
+            possible.append(MINUTE_S)
         if is_on_slot[index]:
             possible.append(SLOT_S)
         if 1 < len(rows) <= len(possible):
@@ -74,12 +73,12 @@ def _steps_by_spacing(times: Ints) -> NDArray[np.int16]:
     gap_after = np.append(gaps, SLOT_S)
     nearby = times.searchsorted(times + _NEARBY_S, "right") - times.searchsorted(times - _NEARBY_S)
     is_dense = np.maximum(gap_before, gap_after) < SLOT_S / 2
-    is_close = (np.minimum(gap_before, gap_after) <= _MINUTE_S) & (nearby >= min(3, len(times)))
+    is_close = (np.minimum(gap_before, gap_after) <= MINUTE_S) & (nearby >= min(3, len(times)))
 
     run_numbers = np.cumsum(gap_before > _BURST_STEP_S)
     run_lengths = np.bincount(run_numbers)[run_numbers]
     is_in_burst = run_lengths >= max(2, min(_SHORTEST_BURST, len(times)))
-    steps = np.select([is_in_burst, is_close | is_dense], [_BURST_STEP_S, _MINUTE_S], SLOT_S)
+    steps = np.select([is_in_burst, is_close | is_dense], [_BURST_STEP_S, MINUTE_S], SLOT_S)
     return steps.astype(np.int16)
 
 
@@ -92,7 +91,7 @@ def _is_on_slot(times: Ints, steps: NDArray[np.int16]) -> Bools:
 
 def _is_in_repeated_burst(times: Ints, steps: NDArray[np.int16], differs: Bools) -> Bools:
     """The times in a burst that is there twice. Its doubled whole minutes are no 1-minute means."""
-    doubled = times[differs & (steps == _BURST_STEP_S) & (times % _MINUTE_S != 0)]
+    doubled = times[differs & (steps == _BURST_STEP_S) & (times % MINUTE_S != 0)]
     return np.isin(times - _BURST_STEP_S, doubled) | np.isin(times + _BURST_STEP_S, doubled)
 
 
@@ -100,8 +99,8 @@ def _has_minute_mean(
     times: Ints, steps: NDArray[np.int16], is_shared: Bools, differs: Bools
 ) -> Bools:
     """The times in a 15-second burst at which the series of 1-minute means goes on."""
-    is_whole_minute = (steps == _BURST_STEP_S) & (times % _MINUTE_S == 0)
-    is_surely_mean = (steps == _MINUTE_S) | (is_whole_minute & differs & (times % SLOT_S != 0))
+    is_whole_minute = (steps == _BURST_STEP_S) & (times % MINUTE_S == 0)
+    is_surely_mean = (steps == MINUTE_S) | (is_whole_minute & differs & (times % SLOT_S != 0))
     means = times[is_surely_mean]
     is_near_mean = np.any([np.isin(times + lag, means) for lag in (-120, -60, 60, 120)], axis=0)
     is_inside = np.isin(times - _BURST_STEP_S, times) & np.isin(times + _BURST_STEP_S, times)
@@ -115,10 +114,10 @@ def _best_assignment(
 
     def misfit(assignment: tuple[int, ...]) -> float:
         height_of: dict[int, float] = dict(zip(assignment, heights.tolist(), strict=True))
-        if _BURST_STEP_S in height_of and _MINUTE_S in height_of and len(after) == 3:
+        if _BURST_STEP_S in height_of and MINUTE_S in height_of and len(after) == 3:
             # A 1-minute value is the mean of the four 15-second values from its time on.
             mean = (height_of[_BURST_STEP_S] + float(after.sum())) / 4
-            return abs(height_of[_MINUTE_S] - mean)
+            return abs(height_of[MINUTE_S] - mean)
         neighbours: list[float] = [*before.tolist(), *after[:1].tolist()]
         return abs(height_of[intervals[0]] - sum(neighbours) / len(neighbours))
 
