@@ -14,6 +14,7 @@ from flows.cli.options import resolve_settings
 from flows.cli.printing import own_command, print_labelled
 from flows.cli.session import flow_session
 from flows.runtime.api import environment_variables, proxy_exemption
+from flows.schedules import NIGHTLY_CRON
 from tideeof.errors import TideeofError
 
 if TYPE_CHECKING:
@@ -88,9 +89,9 @@ def replay_command(archive: Path, last_night: datetime) -> str:
 
 def _last_night() -> datetime:
     """When the default schedule last came round."""
-    now = datetime.now(UTC)
-    today = now.replace(hour=6, minute=30, second=0, microsecond=0)
-    return today if today <= now else today - timedelta(days=1)
+    from cronsim import CronSim
+
+    return next(CronSim(NIGHTLY_CRON, datetime.now(UTC), reverse=True))
 
 
 def _run_nights(folder: Path, nights: int, last_night: datetime) -> "RunSummary":
