@@ -70,6 +70,11 @@ def distinct(values: Ints) -> Ints:
     return ordered[is_new]
 
 
+def rms(values: Floats) -> float:
+    """The root mean square of all the values."""
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
 def totals(groups: Ints, values: Floats, size: int) -> Floats:
     """The sum of the values in each of `size` groups."""
     return np.bincount(groups, values, size).astype(np.float64, copy=False)

@@ -105,6 +105,7 @@ def _evidence(cycles: HalfCycles, first: int, limit_m: float) -> str:
         return ""
     if cycles.is_resolved(first):
         return f"a rise or fall of some minutes, {beyond} and clear of any shaking"
+    # Dense samples would have resolved a wave, so what they leave unresolved is too brief for one.
     is_too_brief = cycles.sea.is_dense[cycles.peaks[first]]
     if is_too_brief or not _keeps_ringing(cycles, first, limit_m):
         return ""
@@ -115,7 +116,7 @@ def _evidence(cycles: HalfCycles, first: int, limit_m: float) -> str:
 
 
 def _is_offset_after_hole(cycles: HalfCycles, cycle: int) -> bool:
-    """Whether dense samples resume within it, and too little follows to show a wave's rise.
+    """Whether dense samples resume within a half-cycle, too late to show a wave's rise.
 
     Either they resume at its top, or they are still too few to show any shaking. If it is a wave's,
     later samples will give that wave away.

@@ -90,7 +90,10 @@ class Result:
 
 @dataclass(frozen=True)
 class Experiment:
-    """`steps` yields a finding for each claim that the records allow, and the drawings."""
+    """One of the paper's experiments, with the claims that it tests.
+
+    `steps` yields a finding for each claim that the records allow, and the drawings.
+    """
 
     title: str
     method: str

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tideeof.core.arrays import Bools, Floats, Ints
+from tideeof.core.arrays import Bools, Floats, Ints, rms
 from tideeof.roughness.prediction import ORDER, RESOLUTION_M
 
 # The sea is read at even steps: the record's own, or longer ones for a long stretch.
@@ -61,7 +61,7 @@ def jump_across(seconds: Ints, heights: Floats, before: int, after: int) -> tupl
     # Waves die down, so the nearest slides tell the error best.
     count = FEWEST_SLIDES
     sides = (fitted[fitted < own][-count:], fitted[fitted > own][:count])
-    error_m = max(np.std(misses_m[side], mean=0) for side in sides if side.size)
+    error_m = max(rms(misses_m[side]) for side in sides if side.size)
     return float(misses_m[own]), float(max(error_m, _roughness_at_the_ends(sea)))
 
 
@@ -104,4 +104,5 @@ def _roughness_at_the_ends(sea: _Readings) -> float:
     """
     away = np.arange(NEAR_STEPS)
     ends_m = sea.height_m[[REACH_STEPS - away, REACH_STEPS + sea.steps_across + away]]
-    return float(np.std(np.diff(ends_m, 2) / 2, mean=0))
+    off_the_line_m = np.diff(ends_m, 2) / 2
+    return rms(off_the_line_m)

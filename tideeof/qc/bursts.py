@@ -6,7 +6,7 @@ garbage stops from one sample to the next.
 
 import numpy as np
 
-from tideeof.core.arrays import Bools, Floats, neighbourhoods
+from tideeof.core.arrays import Bools, Floats, neighbourhoods, rms
 from tideeof.core.least_squares import least_squares
 from tideeof.qc.measured import Measured
 from tideeof.qc.settings import QcSettings
@@ -63,7 +63,7 @@ def _strays_throughout(heights: Floats, sizes: Floats) -> bool:
     """
     medians = np.median(neighbourhoods(heights, ORDER, ORDER), axis=1)
     off_m = (heights - medians)[ORDER:-ORDER]
-    rms_error_m = np.std(np.nan_to_num(sizes), mean=0)
+    rms_error_m = rms(np.nan_to_num(sizes))
     return bool(min(2 * np.median(np.abs(off_m)), off_m.max(), -off_m.min()) > rms_error_m / 2)
 
 

@@ -178,20 +178,25 @@ class Explanations:
 
     def _copies(self, index: int) -> Iterator[Run]:
         """The runs on either side of a jump that copy another day. They explain all they touch."""
-        edge, jump_m = self.jumps.row[index], self.jumps.size_m[index]
+        edge = self.jumps.row[index]
+        jump_m = self.jumps.size_m[index]
         for reach_s in (-self._longest_s, self._longest_s):
             for shift_s in (-DAY_S, DAY_S):
                 copy = copy_beside(self.seconds, self.heights, edge, jump_m, reach_s, shift_s)
                 if copy:
                     touched = range(*self.jumps.row.searchsorted([copy.first, copy.stop + 1]))
                     cost = max(RUN_COST + COPY_COST - copy.evidence, 0)
-                    rows = range(copy.first, copy.stop)
-                    yield Run(touched, rows, cost, Reason.WRONG_DAY)
-                    yield from self._with_run_cut_short(Run(touched, rows, cost, Reason.WRONG_DAY))
+                    run = Run(touched, range(copy.first, copy.stop), cost, Reason.WRONG_DAY)
+                    yield run
+                    yield from self._with_run_cut_short(run)
 
     def _with_run_cut_short(self, copy: Run) -> Iterator[Run]:
-        """The copy, explaining a neighbouring jump too: it may hide that run's other edge."""
-        first, stop = copy.jumps.start, copy.jumps.stop
+        """Extend a copy to explain the jump before it, or the one after it.
+
+        That jump may be one edge of an offset run whose other edge lies under the copy.
+        """
+        first = copy.jumps.start
+        stop = copy.jumps.stop
         sides = (
             (first - 1, copy.rows.start, range(first - 1, stop)),
             (stop, copy.rows.stop, range(first, stop + 1)),

@@ -46,7 +46,7 @@ def check_the_sea(rows: Measured, settings: QcSettings) -> SeaVerdict:
     is_copy = reason == Reason.WRONG_DAY
     for run in transmissions_of_another_day(left, _breaks(left, unclosed), settings):
         wrong = left.record_row[run]
-        if _is_after_or_before_a_copy(wrong, is_copy):
+        if _is_beside_a_copy(wrong, is_copy):
             continue
         reason[wrong] = Reason.WRONG_DAY
         jumps = jumps[(jumps.row < wrong[0] - 1) | (jumps.row > wrong[-1] + 2)]
@@ -81,7 +81,7 @@ def _breaks(left: Measured, jumps: Outliers) -> Ints:
     return np.union1d(left.after_gaps, edges[(edges > 0) & (edges < len(left))])
 
 
-def _is_after_or_before_a_copy(run: Ints, is_copy: Bools) -> bool:
+def _is_beside_a_copy(run: Ints, is_copy: Bools) -> bool:
     """Whether a copy ends right beside the run, and so is itself the cause of the jump there."""
     ends = run[[0, -1]]
     beside = is_copy.take(ends + np.array([-1, 1]), mode="clip")

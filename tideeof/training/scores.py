@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tideeof.bases.basis import THREE_DAY_SLOTS, Basis
-from tideeof.core.arrays import DAY_S, LUNAR_DAY_SLOTS, SLOT_S, Floats
+from tideeof.core.arrays import DAY_S, LUNAR_DAY_SLOTS, SLOT_S, Floats, rms
 from tideeof.core.samples import Samples
 from tideeof.eof import predicting_matrix, projection_matrix
 from tideeof.forecasting import wiener
@@ -77,4 +77,4 @@ def score(basis: Basis, stations: Sequence[Cases]) -> Scores:
 def _rms(errors: Floats) -> float:
     """The RMS of the errors that are known, or NaN if no forecast could be made."""
     made = errors[~np.isnan(errors)]
-    return float(np.sqrt(np.mean(made**2))) if made.size else np.nan
+    return rms(made) if made.size else np.nan
